@@ -1,0 +1,54 @@
+# Every target sets up what it needs in .venv, at the versions in constraints.txt.
+
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+BIN := .venv/bin
+PINNED := pyproject.toml constraints.txt
+
+.PHONY: serve test lint openapi bench paper load constraints clean
+
+serve: .venv/has-base  ## make serve ARGS="--port 9000"
+	exec $(BIN)/jumpgrid serve $(ARGS)
+
+test: .venv/has-test  ## make test ARGS="tests/service -k batch"
+	$(BIN)/pytest $(ARGS)
+
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+openapi: .venv/has-base
+	$(BIN)/python -m jumpgrid_service._http.openapi > .venv/openapi.json
+	mv .venv/openapi.json openapi/openapi.json
+
+bench: .venv/has-bench
+	$(BIN)/python benchmarks/race.py $(ARGS)
+
+paper: .venv/has-bench
+	$(BIN)/python benchmarks/paper.py $(ARGS)
+
+load: .venv/has-bench
+	$(BIN)/python benchmarks/load.py $(ARGS)
+
+# Pins the newest versions that pyproject.toml allows.
+constraints:
+	$(PYTHON) -m venv --clear build/pins
+	build/pins/bin/pip install --quiet --editable '.[dev,bench]'
+	{ echo '# Written by `make constraints`.'; build/pins/bin/pip freeze --exclude-editable; } > constraints.txt
+
+clean:
+	rm -rf .venv build dist
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo 'jumpgrid needs Python 3.11 or later: make PYTHON=/path/to/python3.11' >&2; exit 1; }
+	$(PYTHON) -m venv .venv
+
+.venv/has-base: $(PINNED) | $(BIN)/pip
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	@touch $@
+
+.venv/has-%: $(PINNED) | $(BIN)/pip
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[$*]'
+	@touch $@ .venv/has-base
