@@ -1,0 +1,55 @@
+"""Option prices under jump-diffusion models, with an error bound.
+
+    >>> import jumpgrid as jg
+    >>> model = jg.Model(jg.BlackScholes(0.15), jg.Kou(0.1, 0.3445, 3.0465, 3.0775))
+    >>> round(jg.price(jg.Market(spot=100, rate=0.05), model, jg.Vanilla("call", 100, 0.25)).price, 3)
+    3.973
+
+The names in `__all__` are the Python API. Modules and attributes with a leading underscore are internal.
+"""
+
+from jumpgrid._contracts import American, Bermudan, Digital, European, KnockIn, KnockOut, Vanilla
+from jumpgrid._diffusions import CEV, BlackScholes, Heston, Leverage, LocalVol
+from jumpgrid._errors import InputError
+from jumpgrid._jumps.kou import Kou
+from jumpgrid._jumps.merton import Merton
+from jumpgrid._jumps.nig import NIG
+from jumpgrid._jumps.tempered_stable import CGMY, TemperedSide, TemperedStable, VarianceGamma
+from jumpgrid._market import Curve, Dividend, Market
+from jumpgrid._pricing.api import price, price_batch
+from jumpgrid._request import Grid, Item, Model, Scenario
+from jumpgrid._results import ItemResult, Result
+
+__all__ = [
+    "CEV",
+    "CGMY",
+    "NIG",
+    "American",
+    "Bermudan",
+    "BlackScholes",
+    "Curve",
+    "Digital",
+    "Dividend",
+    "European",
+    "Grid",
+    "Heston",
+    "InputError",
+    "Item",
+    "ItemResult",
+    "KnockIn",
+    "KnockOut",
+    "Kou",
+    "Leverage",
+    "LocalVol",
+    "Market",
+    "Merton",
+    "Model",
+    "Result",
+    "Scenario",
+    "TemperedSide",
+    "TemperedStable",
+    "Vanilla",
+    "VarianceGamma",
+    "price",
+    "price_batch",
+]

@@ -1,0 +1,31 @@
+"""Internal: what the service needs of the solver beyond the public API."""
+
+from jumpgrid._contracts import American, Vanilla
+from jumpgrid._diffusions import Heston, Leverage
+from jumpgrid._jumps.kou import Kou
+from jumpgrid._market import Market
+from jumpgrid._operators.cache import PROPAGATORS
+from jumpgrid._pricing.api import price, price_item
+from jumpgrid._pricing.batch import Group, never, solve, split
+from jumpgrid._pricing.blas import single_threaded_blas
+from jumpgrid._pricing.solver import Cancelled
+from jumpgrid._request import Grid, Model
+
+__all__ = [
+    "PROPAGATORS",
+    "Cancelled",
+    "Group",
+    "never",
+    "price_item",
+    "single_threaded_blas",
+    "solve",
+    "split",
+    "warm_up",
+]
+
+
+def warm_up() -> None:
+    """Compile the kernels, or load them from disk, with one small solve that calls them all."""
+    leverage = Leverage(spots=(0.5, 2.0), times=(0.0,), values=((1.1, 0.9),))
+    model = Model(Heston(0.04, 1.0, 0.04, 0.3, -0.5, leverage), Kou(1.0, 0.5, 10.0, 10.0))
+    price(Market(1.0, 0.05), model, Vanilla("put", 1.0, 0.5, exercise=American()), Grid(tolerance=0.1))

@@ -1,0 +1,1 @@
+"""Grids in space, variance and time. They know no finance."""

@@ -1,0 +1,143 @@
+"""The grid in x = ln S: dense around its centres, with chosen points on nodes at every refinement."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from jumpgrid._arrays import Floats
+
+# The length of a base cell in the stretched coordinate. Free ends are rounded out to whole cells.
+BASE_CELL = 0.5
+FEWEST_CELLS = 8
+GHOSTS = 2
+
+
+class Centre(NamedTuple):
+    """Spacing grows like hypot(width, x - at) / weight."""
+
+    at: float
+    width: float
+    weight: float = 1.0
+
+
+def _stretch(centres: tuple[Centre, ...], x: float) -> float:
+    return sum(weight * math.asinh((x - at) / width) for at, width, weight in centres)
+
+
+def _unstretch(centres: tuple[Centre, ...], targets: Floats) -> Floats:
+    if len(centres) == 1:
+        at, width, weight = centres[0]
+        return at + width * np.sinh(targets / weight)
+    ats, widths, weights = np.array(centres).T
+    offsets = np.sinh(np.linspace(-16, 16, 161))
+    samples = np.unique(np.clip(ats + widths * offsets[:, None], -1e3, 1e3))
+    x = np.interp(targets, np.arcsinh((samples[:, None] - ats) / widths) @ weights, samples)
+    for _ in range(4):
+        away = x[:, None] - ats
+        x -= (np.arcsinh(away / widths) @ weights - targets) / (1 / np.hypot(away, widths) @ weights)
+    return np.asarray(x)
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A grid at every resolution. Between successive `pins` lie `cells` base cells, even in the stretched coordinate.
+
+    An end that is not `closed` is only roughly placed. A closed one is followed by ghost nodes.
+    """
+
+    centres: tuple[Centre, ...]
+    pins: tuple[float, ...]
+    cells: tuple[int, ...]
+    closed: tuple[bool, bool]
+
+    @staticmethod
+    def covering(
+        centres: tuple[Centre, ...], low: float, high: float, pins: tuple[float, ...], closed: tuple[bool, bool]
+    ) -> "Shape":
+        """The shape that reaches at least from `low` to `high`, with `pins` and closed ends on nodes."""
+        ends = (end for end, is_closed in zip((low, high), closed, strict=True) if is_closed)
+        exact = sorted({*(pin for pin in pins if low < pin < high), *ends}) or [min(max(centres[0].at, low), high)]
+        marks = [_stretch(centres, pin) for pin in exact]
+        bottom, top = _stretch(centres, low), _stretch(centres, high)
+        cell = min(BASE_CELL, (top - bottom) / FEWEST_CELLS)
+        cells = [max(1, round((after - before) / cell)) for before, after in pairwise(marks)]
+        # An outer piece continues its neighbour's spacing, unless that is a sliver between two close pins.
+        inner = [(after - before) / count for (before, after), count in zip(pairwise(marks), cells, strict=True)]
+        below, above = (max(inner[end], cell / 2) if inner else cell for end in (0, -1))
+        if not closed[0]:
+            cells.insert(0, max(1, math.ceil((marks[0] - bottom) / below)))
+            exact.insert(0, float(_unstretch(centres, np.array([marks[0] - cells[0] * below]))[0]))
+        if not closed[1]:
+            cells.append(max(1, math.ceil((top - marks[-1]) / above)))
+            exact.append(float(_unstretch(centres, np.array([marks[-1] + cells[-1] * above]))[0]))
+        return Shape(centres, tuple(exact), tuple(cells), closed)
+
+    def nodes(self, steps: int) -> Floats:
+        scale = steps / sum(self.cells)
+        pieces = len(self.cells)
+        edges = [0]
+        for index, total in enumerate(accumulate(self.cells), 1):
+            edges.append(min(max(round(total * scale), edges[-1] + 1), steps - (pieces - index)))
+        marks = [_stretch(self.centres, pin) for pin in self.pins]
+        # Free ends give way, so that the spacing is in proportion whatever the number of steps.
+        if not self.closed[0]:
+            marks[0] = marks[1] - (marks[1] - marks[0]) * min(edges[1] / (self.cells[0] * scale), 1.1)
+        if not self.closed[1]:
+            marks[-1] = marks[-2] + (marks[-1] - marks[-2]) * min((steps - edges[-2]) / (self.cells[-1] * scale), 1.1)
+        x = _unstretch(self.centres, np.interp(np.arange(steps + 1), edges, marks))
+        exact = slice(0 if self.closed[0] else 1, None if self.closed[1] else -1)
+        x[edges[exact]] = self.pins[exact]
+        beyond = np.arange(1, GHOSTS + 1)
+        below = x[0] - (x[1] - x[0]) * beyond[::-1] if self.closed[0] else []
+        above = x[-1] + (x[-1] - x[-2]) * beyond if self.closed[1] else []
+        return np.concatenate((below, x, above))
+
+
+@dataclass(frozen=True)
+class EvenShape(Shape):
+    """Equal steps, for schemes that need them. Only the first and last exact pins are sure to be nodes."""
+
+    def nodes(self, steps: int) -> Floats:
+        exact = self.pins[0 if self.closed[0] else 1 : None if self.closed[1] else -1]
+        length, span, base = self.pins[-1] - self.pins[0], exact[-1] - exact[0], sum(self.cells)
+        step = length / steps
+        if span > 0:
+            step = span / max(1, round(max(1, math.floor(base * span / length + 1e-9)) * steps / base))
+        before = 0 if self.closed[0] else round((exact[0] - self.pins[0]) / step)
+        if self.closed[1]:
+            before = steps - round(span / step)
+        first, end = -GHOSTS * self.closed[0], steps + 1 + GHOSTS * self.closed[1]
+        return exact[0] + step * (np.arange(first, end) - before)
+
+
+class Mesh(NamedTuple):
+    x: Floats
+    spots: Floats
+    stencil: Floats
+
+
+def stencil_of(x: Floats) -> Floats:
+    """Three-point S² ∂²/∂S² and S ∂/∂S, both exact on 1 and S. The end nodes see a straight line."""
+    steps = np.diff(x)
+    below, above = -np.expm1(-steps[:-1]), np.expm1(steps[1:])
+    width = below + above
+    stencil = np.zeros((4, x.size))
+    stencil[:, 1:-1] = 2 / (below * width), 2 / (above * width), -above / (below * width), below / (above * width)
+    stencil[3, 0], stencil[2, -1] = 1 / math.expm1(steps[0]), 1 / math.expm1(-steps[-1])
+    return stencil
+
+
+def _build(shape: Shape, steps: int) -> Mesh:
+    x = shape.nodes(steps)
+    return Mesh(x, np.exp(x), stencil_of(x))
+
+
+_remembered = lru_cache(maxsize=256)(_build)
+
+
+def mesh_of(shape: Shape, steps: int) -> Mesh:
+    return _remembered(shape, steps) if steps <= 2_048 else _build(shape, steps)

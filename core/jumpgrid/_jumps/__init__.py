@@ -1,0 +1,1 @@
+"""Jump laws: each one is its Lévy density."""

@@ -1,0 +1,37 @@
+"""Normal inverse Gaussian jumps."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import k1e
+
+from jumpgrid import _errors as check
+from jumpgrid._arrays import Floats
+from jumpgrid._jumps.law import MAX_DECAY, JumpLaw, Tail
+
+
+@dataclass(frozen=True)
+class NIG(JumpLaw):
+    """Tail steepness `alpha`, skew `beta` and scale `delta` a year."""
+
+    alpha: float
+    beta: float
+    delta: float
+
+    def __post_init__(self) -> None:
+        alpha = check.number("alpha", self.alpha, high=MAX_DECAY, above=0.5)
+        hint = "a finite forward needs -alpha < beta < alpha - 1"
+        check.settle(
+            self,
+            alpha=alpha,
+            beta=check.number("beta", self.beta, above=-alpha, below=alpha - 1, hint=hint),
+            delta=check.number("delta", self.delta, 0, 1e4),
+        )
+
+    def _tail(self, side: int) -> Tail | None:
+        return Tail(self.alpha - side * self.beta, alpha=1.0) if self.delta > 0 else None
+
+    def _log_density(self, side: int, size: Floats) -> Floats:
+        scale = math.log(self.delta) + math.log(self.alpha / math.pi)
+        return scale + np.log(k1e(self.alpha * size) / size) - (self.alpha - side * self.beta) * size

@@ -1,0 +1,1 @@
+"""A model on a grid: generators, propagators and their cache. They know no contract."""

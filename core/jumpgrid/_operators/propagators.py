@@ -1,0 +1,36 @@
+"""The jump step as a precomputed matrix exponential."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jumpgrid._arrays import Floats
+from jumpgrid._grids.space import Shape, mesh_of
+from jumpgrid._operators.cache import PROPAGATORS
+from jumpgrid._operators.exponential import increments
+from jumpgrid._operators.schemes import JumpScheme
+
+
+class Propagator(NamedTuple):
+    """J and each exp(Δτ·J) - I, transposed to multiply rows of values."""
+
+    generator: Floats
+    increments: Floats
+
+    @property
+    def nbytes(self) -> int:
+        return self.generator.nbytes + self.increments.nbytes
+
+
+def propagator(
+    scheme: JumpScheme, shape: Shape, steps: int, walls: tuple[int, int], sizes: tuple[float, ...]
+) -> tuple[Propagator, bool]:
+    """The propagator that leaves nodes at and beyond the `walls` alone, and whether the cache had it."""
+
+    def build() -> Propagator:
+        generator = scheme.generator(mesh_of(shape, steps), shape.closed)
+        generator[: walls[0] + 1] = generator[walls[1] :] = 0.0
+        generator = np.ascontiguousarray(generator.T)
+        return Propagator(generator, increments(generator, sizes))
+
+    return PROPAGATORS.fetch((scheme, shape, steps, walls, sizes), build)

@@ -1,0 +1,59 @@
+"""What a jump scheme provides, and the default one."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from jumpgrid._arrays import Floats
+from jumpgrid._grids.space import GHOSTS, Mesh
+from jumpgrid._jumps.law import DOWN, UP, JumpLaw
+from jumpgrid._kernels.coefficients import CURVE_ABOVE, CURVE_BELOW, SLOPE_ABOVE, SLOPE_BELOW
+from jumpgrid._kernels.jump_kernel import add_hat_integrals
+from jumpgrid._operators.measure import measure_of
+
+
+class JumpScheme(Protocol):
+    """A discrete jump generator. It is hashable, and part of the cache key."""
+
+    @property
+    def order(self) -> int:
+        """The order of convergence in space that extrapolation may assume."""
+
+    @property
+    def handed_drift(self) -> float:
+        """The generator stands for J + handed_drift · S ∂/∂S; the diffusion step takes that drift back."""
+
+    def generator(self, mesh: Mesh, closed: tuple[bool, bool]) -> Floats:
+        """The dense generator. Beyond a `closed` end the value is that of the ghost nodes."""
+
+
+@dataclass(frozen=True)
+class AutoScheme:
+    """J = W·G: the three-point S² ∂²/∂S², smoothed by the law's kernel. Second order for every law; O(N²) to build."""
+
+    law: JumpLaw
+    handed_drift: float
+    order: int = 2
+
+    def generator(self, mesh: Mesh, closed: tuple[bool, bool]) -> Floats:
+        x, stencil, size = mesh.x, mesh.stencil, mesh.x.size
+        sides = {side.sign: side for side in measure_of(self.law).sides}
+        smoothing = np.zeros((size, size))
+        for side in sides.values():
+            add_hat_integrals(side.sign, side.table, side.total, side.moment, x, smoothing)
+        below, above = smoothing * stencil[CURVE_BELOW], smoothing * stencil[CURVE_ABOVE]
+        below.flat[:: size + 1] += self.handed_drift * stencil[SLOPE_BELOW]
+        above.flat[:: size + 1] += self.handed_drift * stencil[SLOPE_ABOVE]
+        generator = np.negative(below + above, out=smoothing)
+        generator[:, :-1] += below[:, 1:]
+        generator[:, 1:] += above[:, :-1]
+
+        # The value may jump at a wall. So it is continued flat, and jumps over the wall pay the difference.
+        ends = ((DOWN, GHOSTS, slice(0, GHOSTS)), (UP, size - 1 - GHOSTS, slice(size - GHOSTS, size)))
+        for is_closed, (sign, wall, ghosts) in zip(closed, ends, strict=True):
+            if is_closed:
+                leaps = sides[sign].mass_beyond(np.abs(x - x[wall]) + 1e-300) if sign in sides else np.zeros(size)
+                generator[:, wall] += generator[:, ghosts].sum(axis=1) - leaps
+                generator[:, ghosts] = leaps[:, None] / GHOSTS
+        return generator

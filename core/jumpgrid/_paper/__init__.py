@@ -1,0 +1,1 @@
+"""The schemes of the paper itself, off the default path."""

@@ -1,0 +1,50 @@
+"""The entry points."""
+
+import os
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+from jumpgrid._contracts import Digital, Vanilla
+from jumpgrid._market import Market
+from jumpgrid._operators.volatility import Volatility
+from jumpgrid._pricing.batch import Stop, never, solve, solve_together, split
+from jumpgrid._pricing.resolve import resolve
+from jumpgrid._request import DEFAULT_GREEKS, Grid, Item, Model, Scenario
+from jumpgrid._results import ItemResult, Result
+
+
+def price_item(item: Item, stop: Stop = never) -> Result:
+    result = solve_together([resolve(item, Volatility.of(item.model.diffusion))], (), stop)[0].result
+    assert result is not None
+    return result
+
+
+def price(
+    market: Market,
+    model: Model,
+    payoff: Vanilla | Digital,
+    grid: Grid | None = None,
+    greeks: Sequence[str] = DEFAULT_GREEKS,
+) -> Result:
+    """Price one option, by default to 1e-5 of the spot (a digital: 1e-4 of its cash).
+
+    Raises `InputError` for what cannot be priced. If the work limit comes before the tolerance, the result says so in
+    `diagnostics.converged`. The first call on a machine compiles the solver, which takes about half a minute.
+    """
+    return price_item(Item(market, model, payoff, grid, greeks))
+
+
+def price_batch(items: Iterable[Item], scenarios: Sequence[Scenario] = ()) -> list[ItemResult]:
+    """Price many options on all cores, sharing solves where the model allows. Results are in the items' order.
+
+    An item that cannot be priced gets an `error`, and does not fail the others.
+    """
+    groups = split(list(items), scenarios)
+    results: dict[int, ItemResult] = {}
+    pool = ThreadPoolExecutor(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count())
+    try:
+        for group, outcomes in zip(groups, pool.map(solve, groups), strict=True):
+            results.update(zip(group.indices, outcomes, strict=True))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return [results[index] for index in range(len(results))]

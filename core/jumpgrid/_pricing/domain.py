@@ -1,0 +1,114 @@
+"""Where the grid in ln S must reach, where it must be dense, and what its ends cost."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from jumpgrid._grids.space import Centre, Shape
+from jumpgrid._jumps.law import DOWN, UP
+from jumpgrid._pricing.problem import Problem, Quote
+from jumpgrid._pricing.scales import outward
+from jumpgrid._pricing.tails import Motion, leak, reach
+
+_SIDES = (DOWN, UP)
+
+
+class Flank(NamedTuple):
+    """One side of the domain, in log distances outwards from the reference."""
+
+    spot: float
+    feature: float
+    # Where dividends could take the whole spot, and where the grid must then reach.
+    ruin: tuple[float, float] | None
+
+
+class Outline(NamedTuple):
+    """All that a grid's shape depends on. `walls` are continuous barriers, which `close` the grid if they knock out."""
+
+    motion: Motion
+    flanks: tuple[Flank, Flank]
+    centres: tuple[Centre, ...]
+    walls: tuple[float, float]
+    close: bool
+    pin_strike: bool
+    allowed_leak: float
+
+
+def _exercise_levels(problem: Problem, strike: float) -> list[float]:
+    """Near the maturity, early exercise starts to pay at strike · r / q."""
+    ratios = [
+        rate / (rate - carry)
+        for start in {*problem.rate.starts, *problem.carry.starts}
+        if start < problem.maturity and (rate := problem.rate.at(start)) != (carry := problem.carry.at(start))
+    ]
+    return [strike * ratio for ratio in ratios if ratio > 0]
+
+
+def flanks_of(
+    problem: Problem, quotes: Sequence[Quote], reference: float, head_start: float, pad: float, unit: float
+) -> tuple[Flank, Flank]:
+    """The grid has moved by `head_start` when the spot is read; drifts add up to `pad` to any distance."""
+    spots = [quote.spot for quote in quotes]
+    claims = {quote.claim for quote in quotes}
+    levels = [claim.strike for claim in claims]
+    if not problem.is_european:
+        for claim in claims:
+            starts = _exercise_levels(problem, claim.strike) if not claim.cash else ()
+            levels += [level for level in starts if claim.sign * (level - claim.strike) > 0]
+    if problem.knock:
+        levels += [level for level in problem.knock[:2] if 0 < level < math.inf]
+    paid = sum(amount for _, amount in problem.dividends)
+    lowest, ruin = max(min(spots) - paid, min(spots) / 2), None
+    if paid:
+        smallest = max(min(amount for _, amount in problem.dividends), 1e-9 * min(spots))
+        room = math.log(min(spots) / (2 * paid)) - pad
+        ruin = outward(room, unit) / 1.6 if room > unit else 0.0, outward(math.log(reference / smallest) + pad, unit)
+    below = math.log(reference / lowest) - head_start, math.log(reference / min(levels))
+    above = math.log(max(spots) / reference) + head_start, math.log((max(levels) + paid) / reference)
+    return (
+        Flank(outward(below[0] + pad, unit), outward(below[1] + pad, unit), ruin),
+        Flank(outward(above[0] + pad, unit), outward(above[1] + pad, unit), None),
+    )
+
+
+def _exposed(outline: Outline, side: int) -> tuple[float, float]:
+    """The spot and the feature that the end on `side` must keep clear of."""
+    spot, feature, ruin = outline.flanks[side == UP]
+    if ruin and leak(outline.motion, DOWN, 0.0, math.inf, ruin[0]) > outline.allowed_leak:
+        return max(spot, ruin[1]), max(feature, ruin[1])
+    return spot, feature
+
+
+@lru_cache(maxsize=1024)
+def shape_of(outline: Outline) -> Shape:
+    ends, closed = [], []
+    for side, wall in zip(_SIDES, outline.walls, strict=True):
+        spot, feature = _exposed(outline, side)
+        end = max(reach(outline.motion, side, spot, feature, outline.allowed_leak / 2), spot + outline.centres[0].width)
+        closed.append(outline.close and side * wall <= end)
+        ends.append(wall if closed[-1] else side * end)
+    low, high = ends
+    # A strike beyond a knock-out, or a barrier out of reach, needs no nodes.
+    centres = [centre for centre in outline.centres if low <= centre.at <= high]
+    total = max(sum(centre.weight for centre in centres) ** 0.5, 1.0)
+    pins = [wall for wall in outline.walls if low <= wall <= high]
+    if outline.pin_strike or all(abs(wall) > 0.1 * outline.centres[0].width for wall in pins):
+        pins.append(0.0)
+    weighed = tuple(centre._replace(weight=centre.weight / total) for centre in centres)
+    return Shape.covering(weighed, low, high, tuple(pins), (closed[0], closed[1]))
+
+
+@lru_cache(maxsize=1024)
+def leak_of(outline: Outline, shape: Shape) -> float:
+    """A bound on the relative error that the ends of `shape` cause, and any wall that is not on it."""
+    total = 0.0
+    for side, end, closed, wall in zip(
+        _SIDES, (shape.pins[0], shape.pins[-1]), shape.closed, outline.walls, strict=True
+    ):
+        spot, feature = _exposed(outline, side)
+        if not closed:
+            total += leak(outline.motion, side, spot, feature, side * end)
+        if math.isfinite(wall) and wall not in shape.pins:
+            total += leak(outline.motion, side, spot, math.inf, side * wall)
+    return total

@@ -1,0 +1,92 @@
+"""A grid chosen by the caller: its own price, and an error estimate from coarser grids."""
+
+import math
+
+from jumpgrid._errors import InputError
+from jumpgrid._pricing import cost
+from jumpgrid._pricing.estimate import unextrapolated_error
+from jumpgrid._pricing.plan import Size, exposure
+from jumpgrid._pricing.refine import ROUND_OFF, Solution, Solved, Verdict, refine
+from jumpgrid._pricing.solver import Solver
+from jumpgrid._request import Grid
+from jumpgrid._stepping.readout import SLACK, VALUE
+
+_FIELDS = ("space_steps", "variance_steps", "time_steps")
+# Time steps that follow in proportion stop here, so that a very fine space grid stays affordable.
+_MOST_IMPLIED_TIME_STEPS = 512
+
+
+def is_fixed(grid: Grid) -> bool:
+    return bool(grid.space_steps or grid.time_steps or grid.variance_steps)
+
+
+def _size(solver: Solver, grid: Grid) -> Size:
+    base, spans = solver.plan.base, len(solver.plan.schedule.marks)
+    given = (grid.space_steps, grid.variance_steps, grid.time_steps)
+    scale = next(steps / cells for steps, cells in zip(given, base, strict=True) if steps)
+    if grid.time_steps is not None and grid.time_steps < spans:
+        message = f"must be at least {spans}, one for each span between this option's dates, not {grid.time_steps}"
+        raise InputError(("grid", "time_steps"), message)
+
+    def halvable(steps: float) -> int:
+        return 8 * round(steps / 8) if steps > 24 else 4 * math.ceil(steps / 4)
+
+    time = min(base.time * scale, max(_MOST_IMPLIED_TIME_STEPS, 16 * base.time))
+    return Size(
+        grid.space_steps or max(halvable(base.space * scale), 8),
+        grid.variance_steps or halvable(base.variance * scale),
+        grid.time_steps or max(halvable(time), spans),
+    )
+
+
+def _check_cost(solver: Solver, grid: Grid, size: Size) -> None:
+    given = [name for name in _FIELDS if getattr(grid, name)]
+    counts = " × ".join(f"{steps} {name}" for name, steps in zip(_FIELDS, size, strict=True) if steps)
+    if cost.is_dense(solver) and size.space > cost.MOST_DENSE_STEPS:
+        raise InputError(
+            ("grid", given[0]),
+            f"{counts} is over the limit of {cost.MOST_DENSE_STEPS} space_steps for a dense jump step; "
+            "use fewer, give a tolerance instead, or set jump_step to 'pade'",
+        )
+    too_large = cost.values_on(solver, size) > cost.MOST_VALUES or size.time > cost.MOST_TIME_STEPS
+    if too_large or cost.work_of(solver, size) > cost.HARD_LIMIT:
+        raise InputError(
+            ("grid", given[0]),
+            f"{counts} is over the memory or work limit; use fewer steps, or give a tolerance instead",
+        )
+
+
+def _coarser(solver: Solver, size: Size) -> list[tuple[float, Size]]:
+    """Up to three halvings, coarsest first, as long as they can still resolve the problem and keep its proportions."""
+    base = solver.plan.base
+    least = Size(max(base.space, 8), 4 if size.variance else 0, len(solver.plan.schedule.marks))
+    grids = []
+    for divisor in (8, 4, 2):
+        smaller = Size(*(round(steps / divisor) for steps in size))
+        if all(
+            s >= low and abs(s * divisor - full) <= 0.13 * full
+            for s, low, full in zip(smaller, least, size, strict=True)
+        ):
+            grids.append((1 / divisor, smaller))
+        else:
+            grids.clear()
+    return grids
+
+
+def solve_fixed(solver: Solver, grid: Grid, with_tendency: bool = False) -> Solution:
+    size = _size(solver, grid)
+    _check_cost(solver, grid, size)
+    levels = [Solved(scale, smaller, solver.solve(smaller)) for scale, smaller in _coarser(solver, size)]
+    levels.append(Solved(1.0, size, solver.solve(size, with_tendency)))
+    # Too coarse a grid says nothing of its own error, so it is measured against a refined price.
+    reference = refine(solver) if len(levels) < 4 else None
+    verdicts, last = [], len(levels) - 1
+    for index, quote in enumerate(solver.quotes):
+        prices, worth = [float(level.readings[index, VALUE]) for level in levels], exposure(solver.problem, quote)
+        if reference:
+            error = abs(prices[-1] - reference.reading(index)[VALUE]) + reference.verdicts[index].error
+        else:
+            error = unextrapolated_error(prices, solver.plan.order) + levels[-1].readings[index, SLACK]
+        truncation = solver.plan.leak * worth
+        verdicts.append(Verdict(last, last, 0.0, float(error) + truncation + ROUND_OFF * worth, truncation))
+    return Solution(levels, verdicts)

@@ -1,0 +1,80 @@
+"""Accuracy on request: finer and finer grids, until every quote's error estimate is within its tolerance."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from jumpgrid._arrays import Floats
+from jumpgrid._errors import InputError
+from jumpgrid._pricing import cost
+from jumpgrid._pricing.estimate import FEWEST_LEVELS, extrapolation_error, weight
+from jumpgrid._pricing.plan import Size, exposure
+from jumpgrid._pricing.solver import Solver
+from jumpgrid._stepping.readout import HELD, SLACK, VALUE
+
+SCALES = tuple(factor * 2**octave for octave in range(12) for factor in (2, 3))
+ROUND_OFF = 1e-13
+
+
+class Solved(NamedTuple):
+    """One grid. `scale` is proportional to its step counts."""
+
+    scale: float
+    size: Size
+    readings: Floats
+
+
+class Verdict(NamedTuple):
+    """A quote's reading is that of level `fine`, plus `weight` times its change from level `coarse`."""
+
+    coarse: int
+    fine: int
+    weight: float
+    error: float
+    truncation: float
+
+
+class Solution(NamedTuple):
+    levels: list[Solved]
+    verdicts: list[Verdict]
+
+    def reading(self, quote: int) -> Floats:
+        verdict = self.verdicts[quote]
+        fine = self.levels[verdict.fine].readings[quote]
+        return fine + verdict.weight * (fine - self.levels[verdict.coarse].readings[quote])
+
+
+def _judge(solver: Solver, levels: list[Solved], quote: int, size: float) -> Verdict:
+    order, last = solver.plan.order, len(levels) - 1
+    scales, prices = [level.scale for level in levels], [float(level.readings[quote, VALUE]) for level in levels]
+    fine, coarse = levels[-1].readings[quote], levels[-2].readings[quote]
+    share = weight(scales[-2], scales[-1], order) if fine[HELD] and coarse[HELD] else 0.0
+    truncation = solver.plan.leak * size
+    error = extrapolation_error(scales, prices, order) + float(fine[SLACK]) + truncation + ROUND_OFF * size
+    return Verdict(last - 1, last, share, error if math.isfinite(error) else math.inf, truncation)
+
+
+def refine(solver: Solver, with_tendency: bool = False, fewest: Sequence[int] = ()) -> Solution:
+    """`fewest` may ask for a number of levels for each quote; those are then used if they suffice."""
+    base, quotes = solver.plan.base, solver.quotes
+    sizes = [exposure(solver.problem, quote) for quote in quotes]
+    levels: list[Solved] = []
+    verdicts: dict[int, Verdict] = {}
+    open_quotes = set(range(len(quotes)))
+    for scale in SCALES:
+        size = Size(base.space * scale, base.variance * scale, base.time * scale)
+        needed = len(levels) < FEWEST_LEVELS
+        if not cost.fits(solver, size, cost.HARD_LIMIT / 2 if needed else cost.REFINEMENT_LIMIT):
+            if needed:
+                raise InputError("payoff", "has too many dates for this model within the work limit; use fewer dates")
+            break
+        levels.append(Solved(scale, size, solver.solve(size, with_tendency and len(levels) >= FEWEST_LEVELS - 3)))
+        if len(levels) < FEWEST_LEVELS:
+            continue
+        for quote in sorted(open_quotes):
+            verdicts[quote] = verdict = _judge(solver, levels, quote, sizes[quote])
+            if verdict.error <= quotes[quote].tolerance and len(levels) >= (fewest[quote] if fewest else 0):
+                open_quotes.remove(quote)
+        if not open_quotes:
+            break
+    return Solution(levels, [verdicts[quote] for quote in range(len(quotes))])

@@ -1,0 +1,76 @@
+"""From a valuation to results in the caller's units."""
+
+from collections.abc import Sequence
+from time import perf_counter
+
+import numpy as np
+
+from jumpgrid._pricing.bounds import Bounds
+from jumpgrid._pricing.fixed import is_fixed
+from jumpgrid._pricing.greeks import market_greek
+from jumpgrid._pricing.implied import implied_vol
+from jumpgrid._pricing.model_greeks import model_greeks
+from jumpgrid._pricing.resolve import Job
+from jumpgrid._pricing.solver import Run
+from jumpgrid._pricing.valuation import Valuation
+from jumpgrid._results import CacheUse, Diagnostics, Greeks, Notice, Result
+from jumpgrid._stepping.readout import VALUE
+
+_SPOT_POWERS = {"delta": 1, "gamma": 2}
+
+
+def bounded_price(valuation: Valuation, bounds: Bounds, index: int) -> tuple[float, float]:
+    """The price and its error bound. Moving a price inside its bounds can only bring it nearer the truth."""
+    low, high = bounds.of(valuation.quotes[index])
+    price, (error, truncation) = min(max(valuation.readings.item(index, VALUE), low), high), valuation.errors(index)
+    return price, min(error, max(price - low, high - price) + truncation)
+
+
+def _unconverged(job: Job, error: float) -> Notice:
+    if is_fixed(job.grid):
+        remedy = "this grid is too coarse for it; use more steps, or leave them out"
+    else:
+        remedy = "the work limit came first; loosen grid.tolerance, or use the price with its error estimate"
+    return Notice(
+        "not_converged", f"the error estimate {error:.2g} is over the tolerance {job.tolerance:.2g}: {remedy}"
+    )
+
+
+def _implied_vol(job: Job, bounds: Bounds, price: float, error: float) -> float | None:
+    (sign, strike, cash), spot, _ = job.quote
+    if cash or not job.problem.is_plain or job.item.payoff.barrier or job.problem.maturity == 0:
+        return None
+    forward = spot * bounds.growth
+    time_value = price / bounds.discount - max(sign * (forward - strike), 0.0)
+    return implied_vol(time_value, error / bounds.discount, forward, strike, job.problem.maturity)
+
+
+def results_of(jobs: Sequence[Job], valuation: Valuation, run: Run, started: float) -> list[Result]:
+    """The jobs share a model, a grid and a list of Greeks."""
+    item, spots = jobs[0].item, np.array([job.quote.spot for job in jobs])
+    columns = {name: market_greek(name, valuation, spots).tolist() for name in item.greeks if name != "model"}
+    by_parameter = model_greeks(valuation, item.model, jobs[0].grid, run) if "model" in item.greeks else None
+    bounds, cache, elapsed_ms = (
+        Bounds(valuation.problem),
+        CacheUse(run.hits, run.misses),
+        1e3 * (perf_counter() - started),
+    )
+    results = []
+    for index, job in enumerate(jobs):
+        unit, (price, error) = job.unit, bounded_price(valuation, bounds, index)
+        greeks = Greeks(
+            **{
+                name: column[index] * unit / job.length ** _SPOT_POWERS.get(name, 0) + 0.0
+                for name, column in columns.items()
+            },
+            model=by_parameter and {name: unit * column.item(index) for name, column in by_parameter.items()},
+        )
+        converged = error * unit <= job.tolerance
+        warnings = job.warnings if converged else (*job.warnings, _unconverged(job, error * unit))
+        levels, order = valuation.history(index, unit)
+        truncation = unit * valuation.errors(index)[1]
+        diagnostics = Diagnostics(
+            converged, error * unit, truncation, job.tolerance, order, levels, cache, elapsed_ms, warnings
+        )
+        results.append(Result(job.in_units(price), greeks, _implied_vol(job, bounds, price, error), diagnostics))
+    return results

@@ -1,0 +1,107 @@
+"""One problem, solved on any grid of its plan."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from jumpgrid._arrays import Floats
+from jumpgrid._grids.space import mesh_of
+from jumpgrid._operators.diffusion import diffusion_operator
+from jumpgrid._pricing.jump_method import jumps_on
+from jumpgrid._pricing.plan import Plan, Size
+from jumpgrid._pricing.problem import Problem, Quote
+from jumpgrid._pricing.schedule import Steps, steps_of
+from jumpgrid._pricing.terminal import endings
+from jumpgrid._stepping.layout import Clock, Terms
+from jumpgrid._stepping.loop import march
+from jumpgrid._stepping.readout import DELTA, VALUE, add_diffusion_tendency, read
+
+_NO_TENDENCY = np.empty((0, 0, 0))
+
+
+class Cancelled(Exception):
+    """The caller no longer wants the answer."""
+
+
+@dataclass
+class Run:
+    """What the solves of one request share. `stop` is asked before each."""
+
+    stop: Callable[[], bool]
+    hits: int = 0
+    misses: int = 0
+
+
+class Solver:
+    def __init__(self, problem: Problem, plan: Plan, quotes: Sequence[Quote], run: Run) -> None:
+        self.problem, self.plan, self.quotes, self.run = problem, plan, quotes, run
+        columns = {claim: index for index, claim in enumerate(dict.fromkeys(quote.claim for quote in quotes))}
+        self._payoffs, self._endings = np.array(list(columns)), endings(problem, list(columns))
+        self._columns = np.array([columns[quote.claim] for quote in quotes], dtype=np.int64)
+        self.spots = np.array([quote.spot for quote in quotes])
+        self._drift = problem.carry.minus(plan.frame).shifted(-plan.handed_drift)
+
+    @property
+    def layers(self) -> int:
+        return int(self._endings.shape[0])
+
+    @property
+    def columns(self) -> int:
+        return int(self._endings.shape[1])
+
+    def _clock(self, steps: Steps) -> Clock:
+        times = steps.times
+        growth, frame = self.problem.rate.integrals(times), self.plan.frame.integrals(times)
+        if len(self._drift.rates) == 1:
+            drift = np.full(times.size - 1, self._drift.rates[0])
+        else:
+            drift = np.diff(self._drift.integrals(times)) / np.diff(times)
+        return Clock(
+            times, np.exp(growth[0] - growth), self.plan.reference * np.exp(frame - frame[0]), drift, steps.marks
+        )
+
+    def _walls(self, x: Floats) -> list[tuple[int, int]]:
+        lower, upper = self.plan.outline.walls
+        pins = self.plan.shape.pins
+        low = int(np.abs(x - lower).argmin()) if lower in pins else -1
+        high = int(np.abs(x - upper).argmin()) if upper in pins else x.size
+        return [(-1, x.size)] * (self.layers - 1) + [(low, high)]
+
+    def solve(self, size: Size, with_tendency: bool = False) -> Floats:
+        """A reading for each quote."""
+        if self.run.stop():
+            raise Cancelled
+        problem, plan = self.problem, self.plan
+        mesh, steps = mesh_of(plan.shape, size.space), steps_of(plan.schedule, size.time)
+        variances = plan.variance.nodes(size.variance) if plan.variance else None
+        op = diffusion_operator(problem.vol, problem.maturity, mesh, plan.reference, variances, plan.upwind)
+        walls, clock = self._walls(mesh.x), self._clock(steps)
+        lower, upper, rebate = problem.knock[:3] if problem.knock else (0.0, math.inf, 0.0)
+        terms = Terms(
+            self._payoffs, self._endings, np.array(walls, dtype=np.int64),
+            lower, upper, rebate, problem.has_walls, problem.is_constrained,
+        )  # fmt: skip
+        jumps = plan.scheme and jumps_on(plan.method, plan.scheme, plan.shape, size.space, walls, steps.ladder)
+        if jumps:
+            self.run.hits += sum(jumps.found)
+            self.run.misses += jumps.found.count(False)
+        u = march(op, jumps.step if jumps else None, terms, clock, mesh.x, mesh.spots)
+
+        tendency = _NO_TENDENCY
+        if with_tendency:
+            now = u[-1]
+            tendency = jumps.generate(now.reshape(-1, mesh.x.size)).reshape(now.shape) if jumps else np.zeros_like(now)
+            add_diffusion_tendency(op, terms, -plan.handed_drift, now, tendency)
+        v0 = problem.vol.variance.v0 if problem.vol.variance else 1.0
+        readings = read(op, terms, clock, mesh.x, mesh.spots, u, tendency, v0, self._columns, self.spots)
+        if problem.exercise_now and self.layers == 1:
+            self._exercise_now(readings)
+        return readings
+
+    def _exercise_now(self, readings: Floats) -> None:
+        for (claim, spot, _), reading in zip(self.quotes, readings, strict=True):
+            if (paid := claim.pays(spot)) > max(reading[VALUE], 0.0):
+                reading[:] = 0.0
+                reading[VALUE], reading[DELTA] = paid, 0.0 if claim.cash else claim.sign

@@ -1,0 +1,79 @@
+"""What pricing returns. Field names are those of the HTTP reply."""
+
+from dataclasses import dataclass, field
+
+from jumpgrid._errors import InputError
+
+
+@dataclass(frozen=True)
+class Greeks:
+    """Plain derivatives, per 1.00 and per year. One that was not asked for is None."""
+
+    delta: float | None = None
+    gamma: float | None = None
+    theta: float | None = None
+    vega: float | None = None
+    rho: float | None = None
+    dividend_rho: float | None = None
+    model: dict[str, float] | None = None
+
+
+@dataclass(frozen=True)
+class Level:
+    """One grid that was solved, with its own unextrapolated price."""
+
+    space_steps: int
+    variance_steps: int | None
+    time_steps: int
+    price: float
+
+
+@dataclass(frozen=True)
+class CacheUse:
+    """Jump propagators found and built."""
+
+    hits: int
+    misses: int
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning: a stable `code` for programs and a `message` for people."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """`error_estimate` bounds |price - exact price|; `truncation_error` is the finite domain's share of it."""
+
+    converged: bool
+    error_estimate: float
+    truncation_error: float
+    tolerance: float
+    observed_order: float | None
+    levels: tuple[Level, ...]
+    cache: CacheUse
+    elapsed_ms: float
+    warnings: tuple[Notice, ...]
+
+
+@dataclass(frozen=True)
+class Result:
+    """`implied_vol` is the Black vol of a European vanilla without barrier or cash dividends, where one exists."""
+
+    price: float
+    greeks: Greeks
+    implied_vol: float | None
+    diagnostics: Diagnostics
+
+
+@dataclass(frozen=True)
+class ItemResult:
+    """One item of a batch: a `result` with its price and error bound under each scenario, or an `error`."""
+
+    result: Result | None = None
+    error: InputError | None = None
+    scenarios: dict[str, float] = field(default_factory=dict)
+    scenario_error_estimates: dict[str, float] = field(default_factory=dict)
