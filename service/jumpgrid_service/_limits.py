@@ -1,0 +1,12 @@
+"""The service's limits on one request. The solver has its own, on dates, surfaces and grids."""
+
+DEFAULT_BODY_MB = 32
+MAX_VALUES = 2_000_000
+MAX_CONTAINERS = 500_000
+MAX_ITEMS = 50_000
+MAX_SCENARIOS = 1_000
+MAX_SCENARIO_PRICES = 1_000_000
+MAX_CALENDARS = 100
+MAX_ID_LENGTH = 256
+MAX_PROBLEMS = 20
+MEGABYTE = 2**20

@@ -1,0 +1,58 @@
+"""Prometheus metrics."""
+
+from collections.abc import Iterator, Sequence
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from jumpgrid import _engine
+from jumpgrid_service._lane import Lane
+from jumpgrid_service._single import Answer
+
+_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
+
+
+class _Levels(Collector):
+    """Reads the queues and the cache when scraped, so that requests pay nothing for them."""
+
+    def __init__(self, lanes: Sequence[Lane]) -> None:
+        self._lanes = lanes
+
+    def collect(self) -> Iterator[Metric]:
+        queued = GaugeMetricFamily("jumpgrid_queue_depth", "Requests waiting for a worker.", labels=["lane"])
+        admitted = GaugeMetricFamily("jumpgrid_requests_in_flight", "Requests running or waiting.", labels=["lane"])
+        for lane in self._lanes:
+            queued.add_metric([lane.name], lane.queued)
+            admitted.add_metric([lane.name], lane.admitted)
+        yield from (queued, admitted)
+        cache = _engine.PROPAGATORS.stats()
+        yield CounterMetricFamily("jumpgrid_cache_hits", "Jump propagators found in the cache.", cache.hits)
+        yield CounterMetricFamily("jumpgrid_cache_misses", "Jump propagators built.", cache.misses)
+        yield GaugeMetricFamily("jumpgrid_cache_bytes", "Size of the cached propagators.", cache.bytes)
+        yield GaugeMetricFamily("jumpgrid_cache_entries", "Propagators in the cache.", cache.entries)
+
+
+class Metrics:
+    def __init__(self, lanes: Sequence[Lane]) -> None:
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        registry.register(_Levels(lanes))
+        self._requests = Counter("jumpgrid_requests", "Requests finished.", ["route", "status"], registry=registry)
+        self._latency = Histogram(
+            "jumpgrid_request_duration_seconds", "Time to reply.", ["route"], buckets=_SECONDS, registry=registry
+        )
+        self._priced = Counter("jumpgrid_prices", "Options priced.", registry=registry)
+        self._unconverged = Counter("jumpgrid_unconverged_prices", "Prices that missed tolerance.", registry=registry)
+        self._failed = Counter("jumpgrid_failed_items", "Batch items answered with an error.", registry=registry)
+
+    def count_request(self, route: str, status: int, seconds: float) -> None:
+        self._requests.labels(route, status).inc()
+        self._latency.labels(route).observe(seconds)
+
+    def count_prices(self, answer: Answer) -> None:
+        self._priced.inc(answer.priced)
+        if answer.unconverged:
+            self._unconverged.inc(answer.unconverged)
+        if answer.failed:
+            self._failed.inc(answer.failed)

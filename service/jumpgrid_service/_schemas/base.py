@@ -1,0 +1,170 @@
+"""What every request object shares: strict field names, and its translation to the solver's object."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import date
+from difflib import get_close_matches
+from functools import cache
+from itertools import islice
+from typing import Any, ClassVar, Self, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
+
+from jumpgrid import InputError
+from jumpgrid_service._decoding import RepeatedKey
+from jumpgrid_service._limits import MAX_PROBLEMS
+from jumpgrid_service._problems import Location, Problem, Refusal, printable, problem, shown
+from jumpgrid_service._schemas.values import chooser, fault
+
+DAYS_A_YEAR = {"ACT/365F": 365, "ACT/360": 360}
+WIRE_NAMES = {"start": "from"}
+TIME = "years from now, or a date when `market.valuation_date` is given"
+# In an error's path, pydantic puts the chosen variant's tag after each of these fields.
+_UNIONS = frozenset({"rate", "dividend_yield", "diffusion", "jumps", "payoff", "exercise", "barrier"})
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Turns dates into year fractions."""
+
+    valuation_date: date | None = None
+    days_a_year: int = 365
+
+    def years(self, day: date) -> float:
+        if self.valuation_date is None:
+            raise InputError((), f"the date {day} needs market.valuation_date; give that, or write this time in years")
+        return (day - self.valuation_date).days / self.days_a_year
+
+
+def about(description: str, example: object = None, **keywords: Any) -> Any:
+    """A field's documentation. `keywords` are JSON Schema's: shown here, enforced by the solver."""
+    examples = None if example is None else [example]
+    return Field(description=description, examples=examples, json_schema_extra=keywords or None)
+
+
+class Schema(BaseModel):
+    """A JSON object whose fields are the arguments of `core`. A field that is absent or null takes core's default."""
+
+    model_config = ConfigDict(extra="forbid")
+    core: ClassVar[Callable[..., Any]]
+    wire_only: ClassVar[frozenset[str]] = frozenset({"type"})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_names(cls, data: object) -> object:
+        fields, known = _object(data), _field_names(cls)
+        if isinstance(fields, RepeatedKey):
+            raise _at_fields([(fields.key, fault("duplicate_key", "duplicate key: it is given twice; keep one"))])
+        if not fields.keys() <= known.keys():
+            unknown = islice((name for name in fields if name not in known), MAX_PROBLEMS)
+            raise _at_fields((name, fault("extra_forbidden", _suggest(name, list(known)))) for name in unknown)
+        return fields
+
+    @classmethod
+    def read(cls, data: object, root: Location) -> Self:
+        """`data` validated; `root` is its place in the request."""
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            found = error.errors(include_url=False, include_context=False)[:MAX_PROBLEMS]
+            raise Refusal(422, [_schema_problem(root, each) for each in found]) from None
+
+    def resolve(self, calendar: Calendar) -> Any:
+        """The solver's object, with dates as year fractions. Raises `InputError`."""
+        arguments = {
+            name: value if type(value) is float else _resolve(name, value, calendar)
+            for name, value in self.__dict__.items()
+            if value is not None and name not in self.wire_only
+        }
+        return type(self).core(**arguments)
+
+
+def _resolve(step: str | int, value: object, calendar: Calendar) -> object:
+    try:
+        if isinstance(value, str):
+            return value
+        if isinstance(value, list):
+            return [each if type(each) is float else _resolve(i, each, calendar) for i, each in enumerate(value)]
+        if isinstance(value, date):
+            return calendar.years(value)
+        return value.resolve(calendar) if isinstance(value, Schema) else value
+    except InputError as error:
+        raise InputError((step, *error.loc), error.message) from None
+
+
+def resolved(schema: Schema, calendar: Calendar, root: Location) -> Any:
+    """`schema.resolve`, with a fault raised as a refusal under `root`."""
+    try:
+        return schema.resolve(calendar)
+    except InputError as error:
+        raise Refusal(422, [input_problem(root, error)]) from None
+
+
+def input_problem(root: Location, error: InputError) -> Problem:
+    path = (WIRE_NAMES.get(step, step) if isinstance(step, str) else step for step in error.loc)
+    return problem((*root, *path), error.message, "value_error")
+
+
+def type_name(schema: type[Schema]) -> str:
+    """The `type` that selects `schema` in a union."""
+    return str(get_args(schema.model_fields["type"].annotation)[0])
+
+
+def any_case_type(union: Any) -> BeforeValidator:
+    """Lets a discriminated union's `type` come in any letter case, and names the choices when it is wrong."""
+    names = [type_name(schema) for schema in get_args(union)]
+    choose = chooser(*names)
+
+    def settle_type(data: object) -> object:
+        if isinstance(data, str):
+            name = data.lower() if data.lower() in names else names[0]
+            raise fault("dict_type", f'must be a JSON object, as in {{"type": "{name}"}}, not {shown(data)}')
+        fields = _object(data)
+        if "type" not in fields:
+            raise _at_fields([("type", fault("missing", f"is required; give one of {', '.join(map(repr, names))}"))])
+        try:
+            fields["type"] = choose(fields["type"])  # In place: a copy would forget a repeated key.
+        except PydanticCustomError as error:
+            raise _at_fields([("type", error)]) from None
+        return fields
+
+    return BeforeValidator(settle_type)
+
+
+@cache
+def _field_names(schema: type[Schema]) -> dict[str, None]:
+    return dict.fromkeys(field.alias or name for name, field in schema.model_fields.items())
+
+
+def _object(data: object) -> dict[str, Any]:
+    if not isinstance(data, dict):
+        raise fault("dict_type", f"must be a JSON object, in curly brackets, not {shown(data)}")
+    return data
+
+
+def _suggest(name: str, known: list[str]) -> str:
+    if name == "items" and "payoff" in known and "id" not in known:
+        return "unknown field; send a batch to /price/batch"
+    close = get_close_matches(name[:40].lower(), known, n=1)
+    guess = f"did you mean '{close[0]}'? The" if close else "the"
+    return f"unknown field; {guess} fields here are {', '.join(known)}"
+
+
+def _at_fields(faults: Iterable[tuple[str, PydanticCustomError]]) -> ValidationError:
+    details = [InitErrorDetails(type=error, loc=(printable(name),), input=None) for name, error in faults]
+    return ValidationError.from_exception_data("request", details)
+
+
+def _schema_problem(root: Location, error: ErrorDetails) -> Problem:
+    path, steps = list(root), iter(error["loc"])
+    for step in steps:
+        path.append(step)
+        if step in _UNIONS and (tag := next(steps, None)) == "type":
+            path.append(tag)
+    msg = error["msg"]
+    if msg == "Field required":
+        msg = f"is required; add '{path[-1]}'"
+    elif error["type"] == "list_type":
+        msg = f"must be a list, in square brackets, not {shown(error['input'])}"
+    return problem(tuple(path), msg, error["type"])

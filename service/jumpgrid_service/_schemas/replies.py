@@ -1,0 +1,123 @@
+"""The replies, for the OpenAPI document. They are written straight from the solver's results, not through these."""
+
+from typing import Annotated
+
+from pydantic import BaseModel
+from pydantic.json_schema import SkipJsonSchema
+
+from jumpgrid_service._schemas.base import about
+
+_Asked = float | SkipJsonSchema[None]
+
+
+class Greeks(BaseModel):
+    """Plain derivatives of the price. Only those asked for are present."""
+
+    delta: Annotated[_Asked, about("Per 1.00 of spot, surfaces held fixed.", 0.57)] = None
+    gamma: Annotated[_Asked, about("Change of delta per 1.00 of spot.", 0.05)] = None
+    theta: Annotated[_Asked, about("Per year of calendar time; negative for a long call.", -9.7)] = None
+    vega: Annotated[_Asked, about("Per 1.00 of sigma, of a parallel shift of vols, or of sqrt(v0).", 19.1)] = None
+    rho: Annotated[_Asked, about("Per 1.00 of a parallel shift of the rate.", 13.3)] = None
+    dividend_rho: Annotated[_Asked, about("Per 1.00 of a parallel shift of the dividend yield.", -14.3)] = None
+    model: Annotated[
+        dict[str, float] | SkipJsonSchema[None],
+        about("Per 1.00 of each scalar model parameter.", {"jumps.intensity": 3.4}),
+    ] = None
+
+
+class Level(BaseModel):
+    """One grid that was solved."""
+
+    space_steps: Annotated[int, about("Steps in the spot.", 40)]
+    variance_steps: Annotated[int | None, about("Steps in the variance; null in one factor.", 16)]
+    time_steps: Annotated[int, about("Steps in time.", 8)]
+    price: Annotated[float, about("This grid's unextrapolated price, in currency.", 3.9702)]
+
+
+class CacheUse(BaseModel):
+    """Jump propagators used for this price."""
+
+    hits: Annotated[int, about("Number found in the cache.", 3)]
+    misses: Annotated[int, about("Number built.", 0)]
+
+
+class Notice(BaseModel):
+    """A warning."""
+
+    code: Annotated[str, about("A stable name, for programs.", "not_converged")]
+    message: Annotated[str, about("What happened, for people.", "the work limit came before the tolerance")]
+
+
+class Diagnostics(BaseModel):
+    """How far the price can be trusted, and how it was reached."""
+
+    converged: Annotated[bool, about("Whether error_estimate is within tolerance.", True)]
+    error_estimate: Annotated[float, about("Bounds |price - exact price|, in currency.", 4e-5)]
+    truncation_error: Annotated[float, about("The share of it due to the finite domain, in currency.", 1e-7)]
+    tolerance: Annotated[float, about("The error asked for, in currency.", 1e-4)]
+    observed_order: Annotated[float | None, about("Order of convergence seen across the levels, if any.", 2.0)]
+    levels: Annotated[list[Level], about("Each grid solved, coarse to fine.")]
+    cache: Annotated[CacheUse, about("Use of the propagator cache.")]
+    elapsed_ms: Annotated[float, about("Time in the solver, in milliseconds.", 1.7)]
+    warnings: Annotated[list[Notice], about("Anything the caller should know.")]
+
+
+class Result(BaseModel):
+    """The price of one option."""
+
+    price: Annotated[float, about("Present value, in currency.", 3.973479)]
+    greeks: Annotated[Greeks, about("The derivatives asked for.")]
+    implied_vol: Annotated[
+        float | None,
+        about("Black vol of a European vanilla without barrier or cash dividends, a decimal a year; else null.", 0.167),
+    ]
+    diagnostics: Annotated[Diagnostics, about("Error bound and convergence.")]
+
+
+class Problem(BaseModel):
+    """One thing that is wrong."""
+
+    loc: Annotated[list[str | int], about("The path to the field.", ["body", "market", "spot"])]
+    msg: Annotated[str, about("What is wrong and what would be right.", "must be greater than 0, not -1")]
+    type: Annotated[str, about("The kind of problem, for programs.", "value_error")]
+
+
+class Error(BaseModel):
+    """A refusal."""
+
+    detail: Annotated[list[Problem], about("What is wrong.")]
+
+
+_EchoedId = Annotated[str | int | None, about("The item's id; null if it had none that is valid.", "put-95")]
+_ByScenario = dict[str, float] | SkipJsonSchema[None]
+
+
+class PricedItem(BaseModel):
+    """An item that was priced. The scenario fields are present when the batch has scenarios."""
+
+    id: _EchoedId
+    result: Annotated[Result, about("As from /price.")]
+    scenarios: Annotated[_ByScenario, about("The price under each scenario, in currency.", {"crash": 6.1})] = None
+    scenario_error_estimates: Annotated[
+        _ByScenario, about("The error bound of each of those prices, in currency.", {"crash": 4e-4})
+    ] = None
+
+
+class FailedItem(BaseModel):
+    """An item that could not be priced."""
+
+    id: _EchoedId
+    error: Annotated[Error, about("Why.")]
+
+
+class BatchReply(BaseModel):
+    """The prices of a batch."""
+
+    results: Annotated[list[PricedItem | FailedItem], about("One entry for each item, in the items' order.")]
+
+
+class Health(BaseModel):
+    """The service is ready to price."""
+
+    status: Annotated[str, about("Always `ok`; until then the reply is a 503.", "ok")]
+    version: Annotated[str, about("The version of jumpgrid.", "0.1.0")]

@@ -1,0 +1,103 @@
+"""The bodies of /price and /price/batch."""
+
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, SkipValidation
+
+import jumpgrid as jg
+from jumpgrid._request import DEFAULT_GREEKS, GREEKS, STEP_RANGES
+from jumpgrid_service._limits import MAX_ITEMS, MAX_SCENARIOS
+from jumpgrid_service._schemas.base import Schema, about
+from jumpgrid_service._schemas.diffusions import Diffusion
+from jumpgrid_service._schemas.jumps import Jumps
+from jumpgrid_service._schemas.market import Market
+from jumpgrid_service._schemas.payoffs import Payoff
+from jumpgrid_service._schemas.values import Choice, Id, ListOf, Number, Whole
+
+
+class Model(Schema):
+    """Any diffusion with any jump law, or with none."""
+
+    core = jg.Model
+    diffusion: Annotated[Diffusion, about("The continuous part.")]
+    jumps: Annotated[Jumps | None, about("The jump law. Default none.")] = None
+
+
+def _steps(name: str, direction: str, example: int) -> Any:
+    fewest, most = STEP_RANGES[name]
+    return about(f"Fixes the number of steps in {direction}.", example, minimum=fewest, maximum=most)
+
+
+class Grid(Schema):
+    """A tolerance, or a fixed grid whose price is not extrapolated; step counts left out follow in proportion."""
+
+    core = jg.Grid
+    tolerance: Annotated[
+        Number | None,
+        about("Wanted error, in currency. Default 1e-5 * spot (digital: 1e-4 * cash).", 1e-4, exclusiveMinimum=0),
+    ] = None
+    space_steps: Annotated[Whole | None, _steps("space_steps", "the spot", 200)] = None
+    time_steps: Annotated[Whole | None, _steps("time_steps", "time", 50)] = None
+    variance_steps: Annotated[Whole | None, _steps("variance_steps", "Heston's variance", 40)] = None
+    jump_scheme: Annotated[
+        Annotated[str, Choice("auto", "itkin")] | None,
+        about("`auto` (default) is second order for every law; `itkin` is the paper's difference matrices.", "auto"),
+    ] = None
+    jump_step: Annotated[
+        Annotated[str, Choice("exponential", "pade")] | None,
+        about("`exponential` (default), or the paper's matrix-free `pade` step.", "exponential"),
+    ] = None
+
+
+_GreekNames = Annotated[
+    Annotated[ListOf[Annotated[str, Choice(*GREEKS)]], AfterValidator(lambda names: list(dict.fromkeys(names)))] | None,
+    about(f"The derivatives wanted. Default: {', '.join(DEFAULT_GREEKS)}.", ["delta", "gamma"]),
+]
+_Accuracy = Annotated[Grid | None, about("Accuracy and numerical scheme.")]
+_Contract = Annotated[Payoff, about("The contract.")]
+
+
+class PriceRequest(Schema):
+    """One option."""
+
+    core = jg.Item
+    market: Annotated[Market, about("Spot, rates and dividends.")]
+    model: Annotated[Model, about("The dynamics of the spot.")]
+    payoff: _Contract
+    grid: _Accuracy = None
+    greeks: _GreekNames = None
+
+
+class Shared(Schema):
+    """What a batch gives as defaults, and an item may replace."""
+
+    market: Annotated[Market | None, about("Spot, rates and dividends. Needed on the batch or on the item.")] = None
+    model: Annotated[Model | None, about("The dynamics of the spot. Needed on the batch or on the item.")] = None
+    grid: _Accuracy = None
+    greeks: _GreekNames = None
+
+
+class BatchItem(Shared):
+    """One option of a batch. Its own market, model, grid or greeks replaces the batch's whole."""
+
+    id: Annotated[Id | None, about("Your name for the item, returned with its result.", "put-95")] = None
+    payoff: _Contract
+
+
+class Scenario(Schema):
+    """A move of the market, under which every item is priced again."""
+
+    core = jg.Scenario
+    id: Annotated[Id, AfterValidator(str), about("The key of this scenario's prices; unique in the batch.", "crash")]
+    spot_factor: Annotated[Number | None, about("Multiplies the spot. Default 1.", 0.9, exclusiveMinimum=0)] = None
+    vol_shift: Annotated[Number | None, about("Added to what vega moves, a decimal a year. Default 0.", 0.05)] = None
+    rate_shift: Annotated[Number | None, about("Added to the whole rate curve, a decimal. Default 0.", 0.01)] = None
+    time_shift: Annotated[Number | None, about("Years gone by. Default 0.", 0.004, minimum=0)] = None
+
+
+class BatchRequest(Shared):
+    """Many options, with defaults for what they share."""
+
+    # Items are read one by one later, so that a bad one fails alone.
+    items: Annotated[list[SkipValidation[BatchItem]], about("The options.", maxItems=MAX_ITEMS)]
+    scenarios: Annotated[ListOf[Scenario] | None, about("Moves of the market.", maxItems=MAX_SCENARIOS)] = None

@@ -1,0 +1,126 @@
+"""Numbers, times, names and ids, read as people write them."""
+
+import math
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import date
+from typing import Annotated, Any, TypeVar
+
+from pydantic import Field, PlainValidator, WithJsonSchema
+from pydantic_core import PydanticCustomError
+
+from jumpgrid_service._limits import MAX_ID_LENGTH
+from jumpgrid_service._problems import shown
+
+_NUMERAL = re.compile(r"[-+]?(\d{1,40}(\.\d{0,400})?|\.\d{1,400})([eE][-+]?\d{1,4})?", re.ASCII)
+# Spreadsheets and data frames write a date as its midnight.
+_DATE = re.compile(r"(\d{4}-\d\d-\d\d)([T ]00:00(:00(\.0{1,9})?)?(Z|\+00:00)?)?", re.ASCII)
+_MOST_YEARS = 1_000
+
+
+def fault(kind: str, msg: str) -> PydanticCustomError:
+    return PydanticCustomError(kind, "{msg}", {"msg": msg})
+
+
+def _number(value: object) -> float:
+    if type(value) is not float:
+        if type(value) is not int and not (isinstance(value, str) and _NUMERAL.fullmatch(value.strip())):
+            raise fault("float_parsing", f"must be a number, not {shown(value)}{_numeral_hint(value)}")
+        try:
+            value = float(value)
+        except OverflowError:
+            value = math.inf
+    if not math.isfinite(value):
+        raise fault("finite_number", f"must be a finite number, not {'NaN' if math.isnan(value) else 'Infinity'}")
+    return value
+
+
+def _numeral_hint(value: object) -> str:
+    text = value if isinstance(value, str) else ""
+    if "%" in text:
+        return "; write a percentage as a decimal: 0.05 for 5 %"
+    if re.search(r"\d[, '\xa0\u202f]\d", text[:40]):
+        return "; this looks like a decimal comma or a thousands separator: write 0.05 and 1000"
+    return ""
+
+
+def _whole(value: object) -> int:
+    number = _number(value)
+    if not number.is_integer():
+        raise fault("int_parsing", f"must be a whole number, not {shown(value)}")
+    return int(number)
+
+
+def _date(value: object) -> date:
+    if isinstance(value, str) and (match := _DATE.fullmatch(value.strip())):
+        with suppress(ValueError):
+            return date.fromisoformat(match[1])
+    raise fault("date_parsing", f"must be a real date written YYYY-MM-DD, with no time of day, not {shown(value)}")
+
+
+def _time(value: object) -> float | date:
+    if isinstance(value, str) and not _NUMERAL.fullmatch(value.strip()):
+        if _DATE.match(value.strip()):
+            return _date(value)
+        msg = f"must be a number of years or a date written YYYY-MM-DD, not {shown(value)}{_numeral_hint(value)}"
+        raise fault("time_parsing", msg)
+    years = _number(value)
+    # Read as years, 20270115 or a spreadsheet's day number would move a dividend past maturity unnoticed.
+    if abs(years) > _MOST_YEARS:
+        raise fault("time_parsing", f"{shown(value)} is too large for a time in years; write a date as 'YYYY-MM-DD'")
+    return years
+
+
+def is_id(value: object) -> bool:
+    if isinstance(value, str):
+        return len(value) <= MAX_ID_LENGTH and (value.isascii() or not re.search("[\ud800-\udfff]", value))
+    return type(value) is int and -(2**63) <= value < 2**63
+
+
+def _id(value: object) -> object:
+    if not is_id(value):
+        wanted = f"valid Unicode text of at most {MAX_ID_LENGTH} characters, or a 64-bit integer"
+        raise fault("id_type", f"must be {wanted}, not {shown(value)}")
+    return value
+
+
+def chooser(*names: str) -> Callable[[object], str]:
+    """Reads one of `names`, in any letter case."""
+    spellings = {name.lower(): name for name in names}
+
+    def choose(value: object) -> str:
+        if isinstance(value, str) and (name := spellings.get(value.strip().lower())):
+            return name
+        raise fault("enum", f"must be one of {', '.join(map(repr, names))}, not {shown(value)}")
+
+    return choose
+
+
+class Choice:
+    """`Annotated[str, Choice("call", "put")]` is one of those names."""
+
+    def __init__(self, *names: str) -> None:
+        self._names = names
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        return PlainValidator(chooser(*self._names)).__get_pydantic_core_schema__(source, handler)
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+        return {"type": "string", "enum": list(self._names)}
+
+
+_Entry = TypeVar("_Entry")
+_DATE_SCHEMA = {"type": "string", "format": "date"}
+
+Number = Annotated[float, PlainValidator(_number), WithJsonSchema({"type": "number"})]
+Whole = Annotated[int, PlainValidator(_whole), WithJsonSchema({"type": "integer"})]
+Date = Annotated[date, PlainValidator(_date), WithJsonSchema(_DATE_SCHEMA)]
+Time = Annotated[float | date, PlainValidator(_time), WithJsonSchema({"anyOf": [{"type": "number"}, _DATE_SCHEMA]})]
+Id = Annotated[
+    str | int,
+    PlainValidator(_id),
+    WithJsonSchema({"anyOf": [{"type": "string", "maxLength": MAX_ID_LENGTH}, {"type": "integer"}]}),
+]
+# One error for a list, not one for each of its thousands of entries.
+ListOf = Annotated[list[_Entry], Field(fail_fast=True)]

@@ -1,0 +1,3 @@
+"""The distribution's version. pyproject.toml reads it from here."""
+
+VERSION = "0.1.0"
