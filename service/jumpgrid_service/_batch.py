@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from jumpgrid import InputError, Item, ItemResult, _engine
 from jumpgrid_service._batch_defaults import Defaults
-from jumpgrid_service._limits import MAX_ITEMS, MAX_SCENARIO_PRICES, MAX_SCENARIOS
+from jumpgrid_service._limits import MAX_ITEMS, MAX_PROBLEMS_AN_ITEM, MAX_SCENARIO_PRICES, MAX_SCENARIOS
 from jumpgrid_service._problems import BODY, Location, Problem, Refusal, internal_error, invalid
 from jumpgrid_service._schemas.base import Calendar, input_problem, resolved
 from jumpgrid_service._schemas.requests import BatchItem, BatchRequest, Shared
@@ -96,10 +96,11 @@ class Batch:
                 self._fail(origin.position, origin.id, [internal_error(root)])
 
     def _fail(self, position: int, item_id: object, detail: list[Problem]) -> None:
-        self._store(position, {"id": item_id, "error": {"detail": detail}})
+        self._store(position, {"id": item_id, "error": {"detail": detail[:MAX_PROBLEMS_AN_ITEM]}})
 
     def _store(self, position: int, entry: dict[str, Any]) -> None:
-        self._entries[position] = dump(entry)
+        # A copy, because orjson's own bytes keep their whole 8 KB buffer.
+        self._entries[position] = bytes(memoryview(dump(entry)))
 
     def answer(self) -> Answer:
         """The reply, once every group is recorded."""

@@ -8,6 +8,10 @@ from typing import Any
 from jumpgrid_service._limits import MAX_CONTAINERS, MAX_VALUES
 from jumpgrid_service._problems import BODY, Refusal, invalid, printable, problem
 
+# No schema has nearly so many fields, so an object is refused for its first ones whatever follows them.
+_MOST_FIELDS = 100
+_LARGE_BODY = 2**20
+
 
 class RepeatedKey(dict[str, Any]):
     """An object that names `key` twice. The schemas refuse it, because they know its path."""
@@ -16,6 +20,7 @@ class RepeatedKey(dict[str, Any]):
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    del pairs[_MOST_FIELDS:]
     fields = dict(pairs)
     if len(fields) == len(pairs):
         return fields
@@ -24,8 +29,13 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return repeated
 
 
-# A hook written in Python also lets other threads run while a large body is parsed.
 _DECODER = json.JSONDecoder(object_pairs_hook=_object)
+# The parser holds the interpreter until it calls Python, so these lambdas let other threads run during a long list.
+_YIELDING_DECODER = json.JSONDecoder(
+    object_pairs_hook=_object,
+    parse_float=lambda text: float(text),  # noqa: PLW0108
+    parse_int=lambda text: int(text),  # noqa: PLW0108
+)
 
 # Each is tried on the text around a syntax error, with a NUL where the parser stopped.
 _CAUSES = (
@@ -53,7 +63,7 @@ def decode(body: bytes) -> Any:
     _check_size(body)
     text = _text(body)
     try:
-        return _DECODER.decode(text)
+        return (_YIELDING_DECODER if len(body) > _LARGE_BODY else _DECODER).decode(text)
     except json.JSONDecodeError as error:
         msg = _explain(error)
     except RecursionError:

@@ -1,14 +1,26 @@
-"""A bounded pool of worker threads with a bounded queue."""
+"""A bounded pool of worker threads with a bounded queue.
+
+Not a ThreadPoolExecutor: with its futures bridged to asyncio, the hand-over costs a tenth of a small solve, and a
+cancelled job would keep its request's body in memory until its turn came.
+"""
 
 import asyncio
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
+from functools import partial
+from queue import SimpleQueue
 from typing import TypeVar
 
 from jumpgrid_service._problems import unavailable
 
 _T = TypeVar("_T")
+_Done = asyncio.Future[None]
+
+
+def _finish(done: _Done) -> None:
+    if not done.cancelled():
+        done.set_result(None)
 
 
 class Lane:
@@ -19,7 +31,9 @@ class Lane:
         self.workers = workers
         self.admitted = 0
         self._capacity = workers + queue_size
-        self._threads = ThreadPoolExecutor(workers, thread_name_prefix=f"jumpgrid-{name}")
+        self._turns: SimpleQueue[_Done | None] = SimpleQueue()
+        self._jobs: dict[_Done, Callable[[], None]] = {}
+        self._threads: list[threading.Thread] = []
 
     @property
     def queued(self) -> int:
@@ -33,9 +47,41 @@ class Lane:
     def __exit__(self, *_: object) -> None:
         self.admitted -= 1
 
-    def run(self, work: Callable[[], _T]) -> asyncio.Future[_T]:
+    def open(self) -> None:
+        self._threads = [threading.Thread(target=self._work, name=self.name, daemon=True) for _ in range(self.workers)]
+        for thread in self._threads:
+            thread.start()
+
+    async def run(self, work: Callable[[], _T]) -> _T:
         """`work` on a worker thread, in the caller's context so that its log lines carry the request id."""
-        return asyncio.wrap_future(self._threads.submit(copy_context().run, work))
+        done: _Done = asyncio.get_running_loop().create_future()
+        results: list[_T] = []
+        errors: list[BaseException] = []
+
+        def job() -> None:
+            try:
+                results.append(work())
+            except BaseException as error:
+                errors.append(error)
+
+        self._jobs[done] = partial(copy_context().run, job)
+        self._turns.put(done)
+        try:
+            await done
+        finally:
+            self._jobs.pop(done, None)
+        if errors:
+            raise errors.pop()  # Left in the list, it would form a cycle that keeps the request's body alive.
+        return results[0]
+
+    def _work(self) -> None:
+        for done in iter(self._turns.get, None):
+            self._jobs.pop(done, lambda: None)()
+            done.get_loop().call_soon_threadsafe(_finish, done)
 
     def close(self) -> None:
-        self._threads.shutdown(cancel_futures=True)
+        """Waits for the jobs that are running."""
+        for _ in self._threads:
+            self._turns.put(None)
+        for thread in self._threads:
+            thread.join()

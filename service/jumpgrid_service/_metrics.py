@@ -1,6 +1,7 @@
 """Prometheus metrics."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -26,11 +27,11 @@ class _Levels(Collector):
             queued.add_metric([lane.name], lane.queued)
             admitted.add_metric([lane.name], lane.admitted)
         yield from (queued, admitted)
-        cache = _engine.PROPAGATORS.stats()
-        yield CounterMetricFamily("jumpgrid_cache_hits", "Jump propagators found in the cache.", cache.hits)
-        yield CounterMetricFamily("jumpgrid_cache_misses", "Jump propagators built.", cache.misses)
-        yield GaugeMetricFamily("jumpgrid_cache_bytes", "Size of the cached propagators.", cache.bytes)
-        yield GaugeMetricFamily("jumpgrid_cache_entries", "Propagators in the cache.", cache.entries)
+        stats = _engine.PROPAGATORS.stats()
+        yield CounterMetricFamily("jumpgrid_cache_hits", "Jump propagators found in the cache.", stats.hits)
+        yield CounterMetricFamily("jumpgrid_cache_misses", "Jump propagators built.", stats.misses)
+        yield GaugeMetricFamily("jumpgrid_cache_bytes", "Size of the cached propagators.", stats.bytes)
+        yield GaugeMetricFamily("jumpgrid_cache_entries", "Propagators in the cache.", stats.entries)
 
 
 class Metrics:
@@ -38,17 +39,18 @@ class Metrics:
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
         registry.register(_Levels(lanes))
-        self._requests = Counter("jumpgrid_requests", "Requests finished.", ["route", "status"], registry=registry)
-        self._latency = Histogram(
+        requests = Counter("jumpgrid_requests", "Requests finished.", ["route", "status"], registry=registry)
+        latency = Histogram(
             "jumpgrid_request_duration_seconds", "Time to reply.", ["route"], buckets=_SECONDS, registry=registry
         )
+        self._requests, self._latency = cache(requests.labels), cache(latency.labels)
         self._priced = Counter("jumpgrid_prices", "Options priced.", registry=registry)
         self._unconverged = Counter("jumpgrid_unconverged_prices", "Prices that missed tolerance.", registry=registry)
         self._failed = Counter("jumpgrid_failed_items", "Batch items answered with an error.", registry=registry)
 
     def count_request(self, route: str, status: int, seconds: float) -> None:
-        self._requests.labels(route, status).inc()
-        self._latency.labels(route).observe(seconds)
+        self._requests(route, status).inc()
+        self._latency(route).observe(seconds)
 
     def count_prices(self, answer: Answer) -> None:
         self._priced.inc(answer.priced)

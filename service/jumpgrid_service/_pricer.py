@@ -69,6 +69,10 @@ class Pricer:
 
         await asyncio.gather(*(keep_a_thread_busy() for _ in range(min(self._batches.workers, len(pending)))))
 
+    def open(self) -> None:
+        for lane in self.lanes:
+            lane.open()
+
     def close(self) -> None:
         for lane in self.lanes:
             lane.close()

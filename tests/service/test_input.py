@@ -78,6 +78,7 @@ def test_other_spellings_give_the_same_price(api, changes):
         ({"payoff.exercise": {"type": "american", "from": "x"}}, "payoff.exercise.from", "number of years"),
         ({"payoff.exercise": {"type": "american", "start": 0}}, "payoff.exercise.start", "from"),
         ({"payoff.exercise": {"type": "bermudan", "times": [0.1] * 5001}}, "payoff.exercise.times", "5000"),
+        ({"market.dividends": [{"time": 1, "amount": 1}] * 1001}, "market.dividends", "1000 entries, not 1001"),
         ({"payoff.barrier": {"type": "knock_out"}}, "payoff.barrier.lower", "lower, upper or both"),
         ({"grid.space_steps": 10.5}, "grid.space_steps", "whole number"),
         ({"grid": {"space_steps": 500_000, "time_steps": 100_000}}, "grid.space_steps", "steps"),
@@ -141,6 +142,10 @@ def test_several_faults_are_reported_together_but_not_without_end(api):
 def test_a_small_body_of_very_many_values_is_refused(api):
     body = b"[" + b"[]," * _limits.MAX_CONTAINERS + b"0]"
     assert sole_problem(api.post("/price", content=body))["type"] == "too_long"
+
+
+def test_a_large_body_is_read_like_a_small_one(api):
+    assert figures(api.post("/price", content=TEXT.ljust(2**21)).json()) == figures(priced(api, KOU_CALL))
 
 
 def test_an_oversized_body_gets_413_whether_declared_or_streamed():

@@ -47,6 +47,7 @@ def create_app(settings: Settings, ready: asyncio.Event) -> ASGIApp:
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         _engine.PROPAGATORS.resize(settings.cache_bytes)
         with _engine.single_threaded_blas():
+            pricer.open()
             yield
             pricer.close()
 

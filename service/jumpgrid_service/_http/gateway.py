@@ -4,7 +4,7 @@ import asyncio
 import hashlib
 import hmac
 import logging
-import os
+import random
 import re
 from collections.abc import Mapping
 from time import perf_counter
@@ -13,7 +13,7 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from jumpgrid_service._http.responses import send_refusal
-from jumpgrid_service._logs import request_id
+from jumpgrid_service._logs import log_request, request_id
 from jumpgrid_service._metrics import Metrics
 from jumpgrid_service._problems import Refusal, internal_error, problem
 
@@ -43,7 +43,7 @@ class Gateway:
         start, status, headers = perf_counter(), 0, dict(scope["headers"])
         identity = headers.get(b"x-request-id", b"")
         if not _REQUEST_ID.fullmatch(identity):
-            identity = os.urandom(8).hex().encode()
+            identity = b"%016x" % random.getrandbits(64)
         request_id.set(identity.decode())
 
         async def send_tagged(message: Message) -> None:
@@ -88,4 +88,4 @@ class Gateway:
             "duration_ms": round(seconds * 1e3, 3),
             "client": scope["client"][0] if scope.get("client") else None,
         }
-        _log.info("request", extra={"fields": fields})
+        log_request(fields)

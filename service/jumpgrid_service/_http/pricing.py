@@ -58,8 +58,11 @@ class PricingEndpoint:
     metrics: Metrics
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        async with self.uploads.body(scope, receive) as body:
+        body = await self.uploads.read(scope, receive)
+        try:
             with _Caller(receive) as stop:
                 answer = await self.price(body, stop)
-        self.metrics.count_prices(answer)
+        finally:
+            self.uploads.release(body)
         await send_json(send, 200, answer.body)
+        asyncio.get_running_loop().call_soon(self.metrics.count_prices, answer)

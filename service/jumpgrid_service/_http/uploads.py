@@ -1,8 +1,6 @@
 """Reads request bodies within limits on their size, their time and their total."""
 
 import asyncio
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
 
 from starlette.requests import ClientDisconnect
 from starlette.types import Receive, Scope
@@ -22,33 +20,33 @@ class Uploads:
         self._timeout = timeout
         self._held = 0
 
-    @asynccontextmanager
-    async def body(self, scope: Scope, receive: Receive) -> AsyncIterator[bytes]:
-        """The whole body, counted against the total until the request is answered."""
+    async def read(self, scope: Scope, receive: Receive) -> bytes:
+        """The whole body, which counts against the total until it is released."""
         for name, value in scope["headers"]:
             if name == b"content-length" and int(value) > self._most_bytes:
                 raise too_large(self._most_bytes)
         chunks, size, more = [], 0, True
         try:
-            try:
-                async with asyncio.timeout(self._timeout):
-                    while more:
-                        message = await receive()
-                        if message["type"] == "http.disconnect":
-                            raise ClientDisconnect
-                        chunks.append(chunk := message.get("body", b""))
-                        size += len(chunk)
-                        self._held += len(chunk)
-                        self._check(size)
-                        more = message.get("more_body", False)
-            except TimeoutError:
+            async with asyncio.timeout(self._timeout):
+                while more:
+                    message = await receive()
+                    if message["type"] == "http.disconnect":
+                        raise ClientDisconnect
+                    chunks.append(chunk := message.get("body", b""))
+                    size += len(chunk)
+                    self._held += len(chunk)
+                    self._check(size)
+                    more = message.get("more_body", False)
+        except BaseException as error:
+            self._held -= size
+            if isinstance(error, TimeoutError):
                 msg = f"the body did not arrive within {self._timeout:g} s; check its Content-Length, and send it again"
                 raise Refusal(408, [problem(BODY, msg, "timeout")], {"connection": "close"}) from None
-            body = b"".join(chunks)
-            chunks.clear()
-            yield body
-        finally:
-            self._held -= size
+            raise
+        return b"".join(chunks)
+
+    def release(self, body: bytes) -> None:
+        self._held -= len(body)
 
     def _check(self, size: int) -> None:
         if size > self._most_bytes:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
 from difflib import get_close_matches
-from functools import cache
+from functools import cache, lru_cache
 from itertools import islice
 from typing import Any, ClassVar, Self, get_args
 
@@ -38,9 +38,12 @@ class Calendar:
 
 
 def about(description: str, example: object = None, **keywords: Any) -> Any:
-    """A field's documentation. `keywords` are JSON Schema's: shown here, enforced by the solver."""
-    examples = None if example is None else [example]
-    return Field(description=description, examples=examples, json_schema_extra=keywords or None)
+    """A field's documentation. `keywords` are JSON Schema's: shown here, enforced by the solver.
+
+    `maxItems` is enforced here too, so that an overlong list is refused unread.
+    """
+    examples, most = None if example is None else [example], keywords.pop("maxItems", None)
+    return Field(description=description, examples=examples, max_length=most, json_schema_extra=keywords or None)
 
 
 class Schema(BaseModel):
@@ -58,7 +61,7 @@ class Schema(BaseModel):
             raise _at_fields([(fields.key, fault("duplicate_key", "duplicate key: it is given twice; keep one"))])
         if not fields.keys() <= known.keys():
             unknown = islice((name for name in fields if name not in known), MAX_PROBLEMS)
-            raise _at_fields((name, fault("extra_forbidden", _suggest(name, list(known)))) for name in unknown)
+            raise _at_fields((name, fault("extra_forbidden", _suggest(name[:40], cls))) for name in unknown)
         return fields
 
     @classmethod
@@ -67,7 +70,7 @@ class Schema(BaseModel):
         try:
             return cls.model_validate(data)
         except ValidationError as error:
-            found = error.errors(include_url=False, include_context=False)[:MAX_PROBLEMS]
+            found = error.errors(include_url=False)[:MAX_PROBLEMS]
             raise Refusal(422, [_schema_problem(root, each) for each in found]) from None
 
     def resolve(self, calendar: Calendar) -> Any:
@@ -143,10 +146,12 @@ def _object(data: object) -> dict[str, Any]:
     return data
 
 
-def _suggest(name: str, known: list[str]) -> str:
+@lru_cache(maxsize=256)  # Every item of a batch tends to make the same mistake.
+def _suggest(name: str, schema: type[Schema]) -> str:
+    known = _field_names(schema)
     if name == "items" and "payoff" in known and "id" not in known:
         return "unknown field; send a batch to /price/batch"
-    close = get_close_matches(name[:40].lower(), known, n=1)
+    close = get_close_matches(name.lower(), known, n=1)
     guess = f"did you mean '{close[0]}'? The" if close else "the"
     return f"unknown field; {guess} fields here are {', '.join(known)}"
 
@@ -165,6 +170,8 @@ def _schema_problem(root: Location, error: ErrorDetails) -> Problem:
     msg = error["msg"]
     if msg == "Field required":
         msg = f"is required; add '{path[-1]}'"
+    elif error["type"] == "too_long":
+        msg = f"must hold at most {error['ctx']['max_length']} entries, not {len(error['input'])}; thin them out"
     elif error["type"] == "list_type":
         msg = f"must be a list, in square brackets, not {shown(error['input'])}"
     return problem(tuple(path), msg, error["type"])

@@ -13,6 +13,7 @@ from jumpgrid_service._schemas.values import ListOf, Number, Time
 _VOL = "a decimal a year (0.2 is 20 %)"
 _SIDE = {"minItems": 1, "maxItems": MAX_SURFACE_SIDE}
 _TABLE = f"one row for each time, one column for each spot, at most {MAX_SURFACE_POINTS} points"
+_Row = Annotated[ListOf[Number], Field(max_length=MAX_SURFACE_SIDE)]
 
 
 class BlackScholes(Schema):
@@ -43,14 +44,14 @@ class LocalVol(_Surface):
 
     core = jg.LocalVol
     type: Annotated[Literal["local_vol"], about("The diffusion.", "local_vol")]
-    vols: Annotated[ListOf[ListOf[Number]], about(f"Each {_VOL}; {_TABLE}.", [[0.26, 0.2, 0.18]], **_SIDE)]
+    vols: Annotated[ListOf[_Row], about(f"Each {_VOL}; {_TABLE}.", [[0.26, 0.2, 0.18]], **_SIDE)]
 
 
 class Leverage(_Surface):
     """A factor on Heston's volatility, interpolated like a local volatility."""
 
     core = jg.Leverage
-    values: Annotated[ListOf[ListOf[Number]], about(f"Factors, without unit; {_TABLE}.", [[1.1, 1, 0.9]], **_SIDE)]
+    values: Annotated[ListOf[_Row], about(f"Factors, without unit; {_TABLE}.", [[1.1, 1, 0.9]], **_SIDE)]
 
 
 class Heston(Schema):

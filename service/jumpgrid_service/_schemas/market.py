@@ -10,16 +10,15 @@ from jumpgrid_service._schemas.base import DAYS_A_YEAR, TIME, Calendar, Schema, 
 from jumpgrid_service._schemas.values import Choice, Date, ListOf, Number, Time
 
 _RATE = "a continuously compounded decimal a year, from -1 to 1"
+_PILLARS = {"minItems": 1, "maxItems": MAX_PILLARS}
 
 
 class Curve(Schema):
     """Zero rates, with flat forwards between pillars and the last forward continuing."""
 
     core = jg.Curve
-    times: Annotated[
-        ListOf[Time], about(f"Increasing pillars, each in {TIME}.", [0.5, 2], minItems=1, maxItems=MAX_PILLARS)
-    ]
-    zero_rates: Annotated[ListOf[Number], about(f"One for each pillar: {_RATE}.", [0.04, 0.045], minItems=1)]
+    times: Annotated[ListOf[Time], about(f"Increasing pillars, each in {TIME}.", [0.5, 2], **_PILLARS)]
+    zero_rates: Annotated[ListOf[Number], about(f"One for each pillar: {_RATE}.", [0.04, 0.045], **_PILLARS)]
 
 
 class Dividend(Schema):
