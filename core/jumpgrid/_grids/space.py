@@ -99,17 +99,33 @@ class Shape:
 
 @dataclass(frozen=True)
 class EvenShape(Shape):
-    """Equal steps, for schemes that need them. Only the first and last exact pins are sure to be nodes."""
+    """Equal steps, for schemes that need them. There is room for one or two exact pins."""
+
+    @staticmethod
+    def like(shape: Shape, exact: tuple[float, ...], step: float) -> "EvenShape":
+        """Covers `shape` in base cells of at most `step`. `exact` includes its closed ends."""
+        step = min(step, (shape.pins[-1] - shape.pins[0]) / FEWEST_CELLS)
+        pins, cells = list(exact), []
+        if span := exact[-1] - exact[0]:
+            cells.append(math.ceil(span / step))
+            step = span / cells[0]
+        if not shape.closed[0]:
+            cells.insert(0, max(1, math.ceil((exact[0] - shape.pins[0]) / step)))
+            pins.insert(0, exact[0] - cells[0] * step)
+        if not shape.closed[1]:
+            cells.append(max(1, math.ceil((shape.pins[-1] - exact[-1]) / step)))
+            pins.append(exact[-1] + cells[-1] * step)
+        return EvenShape(shape.centres, tuple(pins), tuple(cells), shape.closed)
 
     def nodes(self, steps: int) -> Floats:
         exact = self.pins[0 if self.closed[0] else 1 : None if self.closed[1] else -1]
-        length, span, base = self.pins[-1] - self.pins[0], exact[-1] - exact[0], sum(self.cells)
-        step = length / steps
-        if span > 0:
-            step = span / max(1, round(max(1, math.floor(base * span / length + 1e-9)) * steps / base))
-        before = 0 if self.closed[0] else round((exact[0] - self.pins[0]) / step)
-        if self.closed[1]:
-            before = steps - round(span / step)
+        step, inside = (self.pins[-1] - self.pins[0]) / steps, 0
+        if span := exact[-1] - exact[0]:
+            # Rounding down lengthens the steps, so that the free ends are still reached.
+            inside = max(1, self.cells[0 if self.closed[0] else 1] * steps // sum(self.cells))
+            step = span / inside
+        below, above = exact[0] - self.pins[0], self.pins[-1] - exact[-1]
+        before = round((steps - inside) * below / (below + above)) if below else 0
         first, end = -GHOSTS * self.closed[0], steps + 1 + GHOSTS * self.closed[1]
         return exact[0] + step * (np.arange(first, end) - before)
 

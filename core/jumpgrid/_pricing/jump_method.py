@@ -1,7 +1,9 @@
-"""The jump scheme and jump step that a request's settings name."""
+"""The jump scheme and jump step that a request's settings name. The paper's own are imported when first asked for."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
+
+import numpy as np
 
 from jumpgrid._arrays import Floats
 from jumpgrid._grids.space import Shape
@@ -9,7 +11,11 @@ from jumpgrid._grids.time import Ladder
 from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._operators.propagators import propagator
 from jumpgrid._operators.schemes import AutoScheme, JumpScheme
+from jumpgrid._pricing.domain import Outline
 from jumpgrid._stepping.jump_step import DenseStep, JumpStep
+
+if TYPE_CHECKING:
+    from jumpgrid._paper.pade import PaperScheme
 
 
 class Method(NamedTuple):
@@ -26,13 +32,52 @@ class Jumps(NamedTuple):
 
 
 def scheme_for(method: Method, law: JumpLaw, handed_drift: float) -> JumpScheme:
+    """The default scheme, for which every grid is planned before it is `adapted` to the method."""
     return AutoScheme(law, handed_drift)
+
+
+def adapted(
+    method: Method, scheme: JumpScheme | None, outline: Outline, shape: Shape, time_cells: float
+) -> tuple[JumpScheme | None, Shape, float]:
+    """The scheme, the shape and the base time steps that the method needs, given those of the default."""
+    if method == Method() or scheme is None or outline.motion.law is None:
+        return scheme, shape, time_cells
+    from jumpgrid._paper.choice import choose
+
+    choice = choose(
+        method.scheme == "itkin", method.step == "pade", outline.motion.law, shape, outline.walls, outline.pin_strike,
+        outline.motion.maturity, scheme.handed_drift,
+    )  # fmt: skip
+    return choice.scheme, choice.shape, time_cells + choice.extra_time_cells
+
+
+def bumped(method: Method, scheme: JumpScheme | None, law: JumpLaw) -> JumpScheme:
+    """`scheme` for a slightly different law."""
+    if method == Method() or scheme is None:
+        return AutoScheme(law, scheme.handed_drift if scheme else 0.0)
+    return cast("PaperScheme", scheme).with_law(law)
+
+
+def _step_sizes(ladder: Ladder) -> Floats:
+    return np.array(ladder.sizes)[ladder.rungs] * ladder.ratios
+
+
+def pade_work(scheme: JumpScheme, shape: Shape, steps: int, ladder: Ladder, rows: int) -> float:
+    """The work of one Padé step on `rows` rows. It refuses a grid on which the iteration would not converge."""
+    from jumpgrid._paper.pade import work_of
+
+    return work_of(cast("PaperScheme", scheme), shape, steps, _step_sizes(ladder), rows)
 
 
 def jumps_on(
     method: Method, scheme: JumpScheme, shape: Shape, steps: int, walls: list[tuple[int, int]], ladder: Ladder
 ) -> Jumps:
     """`walls` holds a pair for each layer."""
+    if method.step == "pade":
+        from jumpgrid._paper.pade import pade_step
+
+        pade, was_found = pade_step(cast("PaperScheme", scheme), shape, steps, walls, _step_sizes(ladder))
+        return Jumps(pade, pade.generate, [was_found])
     fetched = [propagator(scheme, shape, steps, pair, ladder.sizes) for pair in walls]
     first, last = fetched[0][0], fetched[-1][0]
     step = DenseStep((first.increments, last.increments), ladder.rungs, ladder.ratios)

@@ -1,0 +1,91 @@
+"""The `pade` jump step: the (1,1) Padé approximant of exp(Δτ·J), by Picard iteration. It needs only products with J."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from jumpgrid._arrays import Floats
+from jumpgrid._errors import InputError
+from jumpgrid._grids.space import Shape, mesh_of
+from jumpgrid._operators.cache import PROPAGATORS
+from jumpgrid._paper.convolved import ConvolvedScheme
+from jumpgrid._paper.generator import Generator
+from jumpgrid._paper.itkin import ItkinScheme
+
+PaperScheme = ItkinScheme | ConvolvedScheme
+
+MOST_ITERATIONS = 300
+# The share of the explicit step's error that iteration may leave, and the last update at which it has plainly failed.
+_LEFT_OVER, _FAILED = 1e-7, 1e-3
+
+
+def _refusal(reason: str) -> InputError:
+    return InputError(
+        ("grid", "jump_step"),
+        f"the Picard iteration of 'pade' {reason}: these jumps are too stiff for the time step, as they are for alpha "
+        "near 2; set jump_step to 'exponential', or fix a grid with more time_steps",
+    )
+
+
+class Disc(NamedTuple):
+    """The eigenvalues of J lie within `radius` of -`shift`. Iteration takes the shift implicitly."""
+
+    shift: float
+    radius: float
+
+    def iterations(self, dt: float) -> int:
+        """The count follows from the grid and not from the values, so the step is linear and bumped Greeks smooth."""
+        rate = self.radius / (2 / dt + self.shift)
+        if not rate <= _LEFT_OVER ** (1 / MOST_ITERATIONS):
+            raise _refusal(f"will not converge in {MOST_ITERATIONS} rounds (each multiplies the error by {rate:.4g})")
+        return max(math.ceil(math.log(_LEFT_OVER) / math.log(rate + 1e-300)), 2)
+
+
+@lru_cache(maxsize=256)
+def disc_of(scheme: PaperScheme, shape: Shape, steps: int) -> Disc:
+    spectrum = scheme.spectrum(mesh_of(shape, steps).x)
+    shift = max(-float(spectrum.real.min()) / 2, 0.0)
+    # S itself is an eigenvector.
+    return Disc(shift, max(float(np.abs(spectrum + shift).max()), abs(scheme.handed_drift + shift)))
+
+
+def work_of(scheme: PaperScheme, shape: Shape, steps: int, sizes: Floats, rows: int) -> float:
+    """Rough seconds of one core for one of the steps with these `sizes`."""
+    products = 1 + disc_of(scheme, shape, steps).iterations(float(sizes.max()))
+    return products * (60e-6 + 35e-9 * steps * rows)
+
+
+class PadeStep:
+    """`walls` holds a pair of nodes for each layer, and `sizes` each step's Δτ."""
+
+    def __init__(self, generator: Generator, disc: Disc, walls: list[tuple[int, int]], sizes: Floats) -> None:
+        self._generator, self._disc, self._walls, self._sizes = generator, disc, walls, sizes
+
+    def generate(self, rows: Floats, layer: int = -1) -> Floats:
+        (low, high), rates = self._walls[layer], self._generator(rows)
+        rates[:, : low + 1] = rates[:, high:] = 0.0
+        return rates
+
+    def change(self, layer: int, step: int, rough: bool, values: Floats, out: Floats) -> None:
+        """Solve (1 - Δτ·J / 2) out = Δτ·J values, starting from the explicit step."""
+        dt, shift = float(self._sizes[step]), self._disc.shift
+        gain = 1 / (2 / dt + shift)
+        np.multiply(dt, self.generate(values, layer), out=out)
+        update = gain * self.generate(out, layer)
+        out += update
+        for _ in range(self._disc.iterations(dt) - 1):
+            update = gain * (self.generate(update, layer) + shift * update)
+            out += update
+        if not np.abs(update).max() <= _FAILED * np.abs(out).max():
+            raise _refusal("does not converge")
+
+
+def pade_step(
+    scheme: PaperScheme, shape: Shape, steps: int, walls: list[tuple[int, int]], sizes: Floats
+) -> tuple[PadeStep, bool]:
+    """The step, and whether the cache had its generator. That serves every Δτ and every layer."""
+    key = ("pade", scheme, shape, steps)
+    generator, found = PROPAGATORS.fetch(key, lambda: scheme.product(mesh_of(shape, steps), shape.closed))
+    return PadeStep(generator, disc_of(scheme, shape, steps), walls, sizes), found
