@@ -16,7 +16,7 @@ lint: .venv/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
 openapi: .venv/has-base
 	$(BIN)/python -m jumpgrid_service._http.openapi > .venv/openapi.json

@@ -44,6 +44,7 @@ _CAUSES = (
     (r",\s*\0\s*[}\]]|\0,\s*[}\]]", "remove the comma before the closing bracket"),
     (r"\0['‘’“”]", 'JSON needs straight double quotes (")'),
     (r"\0(//|/\*|#)", "JSON has no comments"),
+    (r"\0```", "remove the Markdown fence around the JSON"),
     (r"(?i)\0[-+]?(nan|inf)", "NaN and infinity are not allowed: give a finite number"),
     (r"\0(None|True|False)", "JSON spells these null, true and false"),
     (r"\0[-+]?\.\d|\0\+\d|\d\0\.(?!\d)", "write a number with digits on both sides of the point and no plus: 0.5"),

@@ -111,6 +111,7 @@ def test_a_wrong_field_is_named_with_its_remedy(api, changes, path, remedy):
         ('"', "'", [], "double quotes"),
         (TEXT, TEXT[:-1], [], "ends before"),
         (TEXT, TEXT + TEXT, [], "one JSON object"),
+        (TEXT, f"```json\n{TEXT}\n```", [], "fence"),
         (TEXT, "", [], "empty"),
         (TEXT, "[]", [], "JSON object"),
         ('"spot"', '"\\ud800\\n": 1, "spot"', ["market", "\\ud800\\n"], "unknown field"),

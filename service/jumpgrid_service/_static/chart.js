@@ -41,7 +41,7 @@ export function plot(container, { points, dots = [], guide, xLabel, title, logar
   for (const tick of up.ticks) chart.append(level("gridline", tick), label(short(tick), LEFT - 8, y(tick) + 4, "end"));
   for (const tick of across.ticks) chart.append(label(short(tick, 6), x(tick), HEIGHT - BOTTOM + 16, "middle"));
   chart.append(label(xLabel, (LEFT + WIDTH - RIGHT) / 2, HEIGHT - 3, "middle"));
-  if (guide) chart.append(level("guide", guide.y), label(guide.label, LEFT + 4, y(guide.y) - 5, "start"));
+  if (guide) chart.append(level("guide", guide.y), label(guide.label, LEFT + 4, y(guide.y) + 13, "start"));
   chart.append(svg("polyline", { class: "series", points: points.map(([a, b]) => `${x(a)},${y(b)}`).join(" ") }));
   for (const [a, b] of dots) {
     chart.append(svg("circle", { class: "dot", cx: x(a), cy: y(b), r: 4 }, svg("title", {}, `${short(a)}: ${short(b)}`)));
