@@ -18,17 +18,17 @@ from jumpgrid._kernels.coefficients import (
     Operator,
 )
 from jumpgrid._kernels.compiler import kernel
+from jumpgrid._kernels.one_factor import ABOVE, BELOW, UPWARD_PIVOT
+from jumpgrid._kernels.sweeps import AHEAD, BEHIND, CORNER, PIVOT, meet_obstacle, sweep_spot, sweep_variance, transpose
 
 THETA = 1 / 3
-# Elimination gives y = PIVOT·r + BEHIND·y_before, then u = y + AHEAD·u_after. The variance end rows have a third entry.
-PIVOT, BEHIND, AHEAD, CORNER = range(4)
 
 
 @kernel
 def factorise(
     op: Operator, coefficients: Floats, dt: float, drift: float, low: int, high: int, spot: Floats, variance: Floats
 ) -> None:
-    """Factor I - θ dt D along the spot, into `spot` [3, x, v], and along the variance, into `variance` [4, v]."""
+    """Factor I - θ dt D along the spot, into `spot` [4, x, v], and along the variance, into `variance` [4, v]."""
     size, lines = op.stencil.shape[1], op.variances.size
     carried = np.zeros(lines)
     for i in range(size):
@@ -44,7 +44,7 @@ def factorise(
             below, above = local * curve_below + slope_below, local * curve_above + slope_above
             pivot = 1 / (1 + below + above - below * carried[j])
             carried[j] = above * pivot
-            spot[PIVOT, i, j], spot[BEHIND, i, j], spot[AHEAD, i, j] = pivot, below * pivot, above * pivot
+            spot[BELOW, i, j], spot[ABOVE, i, j], spot[UPWARD_PIVOT, i, j] = below, above, pivot
 
     scale = THETA * dt
     weights, last = op.along_variance, lines - 1
@@ -93,56 +93,17 @@ def add_operator(
 
 
 @kernel
-def _transpose(values: Floats, out: Floats) -> None:
-    rows, columns = values.shape
-    for block in range(rows // 4):
-        j = 4 * block
-        for i in range(columns):
-            a, b, c, d = values[j, i], values[j + 1, i], values[j + 2, i], values[j + 3, i]
-            out[i, j], out[i, j + 1], out[i, j + 2], out[i, j + 3] = a, b, c, d
-    for j in range(rows - rows % 4, rows):
-        for i in range(columns):
-            out[i, j] = values[j, i]
+def _scale(weight: float, values: Floats, out: Floats) -> None:
+    flat, result = values.reshape(values.size), out.reshape(out.size)
+    for i in range(flat.size):
+        result[i] = weight * flat[i]
 
 
 @kernel
-def sweep_spot(factors: Floats, values: Floats) -> None:
-    """Solve along the first axis of `values` [x, v], in place."""
-    size, lines = values.shape
-    last = np.zeros(lines)
-    for i in range(size):
-        for j in range(lines):
-            last[j] = factors[PIVOT, i, j] * values[i, j] + factors[BEHIND, i, j] * last[j]
-            values[i, j] = last[j]
-    for back in range(size):
-        i = max(size - 1 - back, 0)
-        for j in range(lines):
-            last[j] = values[i, j] + factors[AHEAD, i, j] * last[j]
-            values[i, j] = last[j]
-
-
-@kernel
-def sweep_variance(factors: Floats, values: Floats) -> None:
-    """Solve along the first axis of `values` [v, x], in place."""
-    lines, size = values.shape
-    last = np.zeros(size)
-    for j in range(lines):
-        pivot, behind = factors[PIVOT, j], factors[BEHIND, j] if j > 0 else 0.0
-        for i in range(size):
-            last[i] = pivot * values[j, i] + behind * last[i]
-            values[j, i] = last[i]
-    top = max(lines - 1, 2)
-    for i in range(size):
-        last[i] += factors[CORNER, top] * values[top - 2, i]
-        values[top, i] = last[i]
-    for back in range(top):
-        j = max(top - 1 - back, 0)
-        ahead = factors[AHEAD, j]
-        for i in range(size):
-            last[i] = values[j, i] + ahead * last[i]
-            values[j, i] = last[i]
-    for i in range(size):
-        values[0, i] += factors[CORNER, 0] * values[2, i]
+def add_scaled(weight: float, values: Floats, out: Floats) -> None:
+    flat, total = values.reshape(values.size), out.reshape(out.size)
+    for i in range(flat.size):
+        total[i] += weight * flat[i]
 
 
 @kernel
@@ -168,41 +129,43 @@ def step(
     source: Floats,
     beyond: Floats,
     floors: Floats,
-    multiplier: Floats,
+    push: Floats,
     work: Floats,
 ) -> None:
     """Advance u' = D u + source, in place; `beyond` and `floors` as in one factor.
 
-    The obstacle is met by Ikonen-Toivanen splitting, whose `multiplier` is carried between steps. A `damped` step is
-    three implicit Douglas steps of dt / 3, which need the same factors as the ordinary one.
+    The spot sweep must come first: the other order is unstable at v = 0. Under an obstacle each stage is solved with
+    the obstacle's latest `push` [x, v] and then corrected. A `damped` step is three implicit Douglas steps of dt / 3,
+    which need the same factors as the ordinary one.
     """
     lines, size = u.shape
-    explicit, change, flipped = work[0], work[1], work[2].reshape(size, lines)
-    parts = 3 if damped else 1
+    explicit, change, flipped = work[0], work[1], work.reshape(-1, size, lines)
+    across, room, spare = flipped[2], flipped[3], flipped[4:]
+    parts, floored = 3 if damped else 1, floors.shape[0] > 0
     part = dt / parts
     for index in range(parts):
         share = 1 / (parts - index)
-        for j in range(lines):
-            for i in range(size):
-                explicit[j, i] = part * (source[j, i] + multiplier[j, i])
+        _scale(part, source, explicit)
         add_operator(op, coefficients, drift, part, part, u, explicit)
+        if floored:
+            transpose(u, room)
+            for i in range(size):
+                floor = floors[0, i] + (index + 1) / parts * (floors[1, i] - floors[0, i])
+                for j in range(lines):
+                    room[i, j] = floor - room[i, j]
         for stage in range(1 if damped else 2):
             if stage:
                 add_operator(op, coefficients, drift, (0.5 - THETA) * dt, 0.5 * dt, change, explicit)
             _hold_walls(low, high, u, beyond, share, explicit)
-            _transpose(explicit, flipped)
-            sweep_spot(spot_factors, flipped)
-            _transpose(flipped, change)
+            transpose(explicit, across)
+            if floored:
+                add_scaled(part, push, across)
+            sweep_spot(spot_factors, across, spare[0])
+            transpose(across, change)
             sweep_variance(variance_factors, change)
             _hold_walls(low, high, u, beyond, share, change)
-        if floors.shape[0] == 0:
-            for j in range(lines):
-                for i in range(size):
-                    u[j, i] += change[j, i]
-            continue
-        later, rate = (index + 1) / parts, 1 / part
-        for j in range(lines):
-            for i in range(size):
-                free = u[j, i] + change[j, i] - part * multiplier[j, i]
-                u[j, i] = max(free, floors[0, i] + later * (floors[1, i] - floors[0, i]))
-                multiplier[j, i] = (u[j, i] - free) * rate
+            if floored:
+                transpose(change, across)
+                meet_obstacle(spot_factors, part, room, push, across, spare)
+                transpose(across, change)
+        add_scaled(1.0, change, u)

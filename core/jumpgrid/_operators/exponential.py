@@ -21,8 +21,8 @@ def _flush(matrix: Floats) -> Floats:
     return matrix
 
 
-def _taylor(x: Floats) -> Floats:
-    """exp(X) - I to the ninth power, in four products."""
+def _taylor(x: Floats, shift: int = 0) -> Floats:
+    """The sum of X^k / (k + shift)! for k from 1 to 9, in four products."""
     square = _flush(x @ x)
     cube = _flush(square @ x)
     total = np.zeros_like(x)
@@ -30,15 +30,18 @@ def _taylor(x: Floats) -> Floats:
         if power < 7:
             total = cube @ total
         for offset, term in enumerate((x, square, cube)):
-            total += term * (1 / math.factorial(power + offset))
+            total += term * (1 / math.factorial(power + offset + shift))
     return _flush(total)
+
+
+def _first_size(generator: Floats, wanted: float) -> float:
+    norm = float(np.abs(generator).sum(axis=0).max()) * wanted
+    return math.ldexp(wanted, -math.ceil(math.log2(norm / _TAYLOR_NORM)) if _TAYLOR_NORM < norm < math.inf else 0)
 
 
 def increments(generator: Floats, sizes: tuple[float, ...]) -> Floats:
     """exp(size·generator) - I for each size. The sizes rise by powers of two."""
-    norm = float(np.abs(generator).sum(axis=0).max()) * sizes[0]
-    halvings = math.ceil(math.log2(norm / _TAYLOR_NORM)) if _TAYLOR_NORM < norm < math.inf else 0
-    size = math.ldexp(sizes[0], -halvings)
+    size = _first_size(generator, sizes[0])
     increment = _taylor(_flush(generator * size))
     ladder = np.empty((len(sizes), *generator.shape))
     for rung, wanted in enumerate(sizes):
@@ -48,4 +51,16 @@ def increments(generator: Floats, sizes: tuple[float, ...]) -> Floats:
             squared += increment
             increment, size = _flush(squared), 2 * size
         ladder[rung] = increment
+    return ladder
+
+
+def mean_exponentials(generator: Floats, sizes: tuple[float, ...]) -> Floats:
+    """Each size, times the mean of exp(s·generator) for s up to √2 sizes: the middle of the steps that use that rung."""
+    size = _first_size(generator, math.sqrt(2) * sizes[0])
+    mean = _taylor(_flush(generator * size), shift=1) + np.eye(len(generator))
+    ladder = np.empty((len(sizes), *generator.shape))
+    for rung, wanted in enumerate(sizes):
+        while size < wanted:
+            mean, size = _flush(mean + _flush(mean @ generator) @ mean * (size / 2)), 2 * size
+        ladder[rung] = wanted * mean
     return ladder

@@ -7,7 +7,7 @@ import numpy as np
 from jumpgrid._arrays import Floats
 from jumpgrid._grids.space import Shape, mesh_of
 from jumpgrid._operators.cache import PROPAGATORS
-from jumpgrid._operators.exponential import increments
+from jumpgrid._operators.exponential import increments, mean_exponentials
 from jumpgrid._operators.schemes import JumpScheme
 
 
@@ -23,14 +23,22 @@ class Propagator(NamedTuple):
 
 
 def propagator(
-    scheme: JumpScheme, shape: Shape, steps: int, walls: tuple[int, int], sizes: tuple[float, ...]
+    scheme: JumpScheme,
+    shape: Shape,
+    steps: int,
+    walls: tuple[int, int],
+    sizes: tuple[float, ...],
+    averaged: bool = False,
 ) -> tuple[Propagator, bool]:
-    """The propagator that leaves nodes at and beyond the `walls` alone, and whether the cache had it."""
+    """The propagator that leaves nodes at and beyond the `walls` alone, and whether the cache had it.
+
+    If `averaged`, it holds `mean_exponentials` in place of the increments.
+    """
 
     def build() -> Propagator:
         generator = scheme.generator(mesh_of(shape, steps), shape.closed)
         generator[: walls[0] + 1] = generator[walls[1] :] = 0.0
         generator = np.ascontiguousarray(generator.T)
-        return Propagator(generator, increments(generator, sizes))
+        return Propagator(generator, (mean_exponentials if averaged else increments)(generator, sizes))
 
-    return PROPAGATORS.fetch((scheme, shape, steps, walls, sizes), build)
+    return PROPAGATORS.fetch((scheme, shape, steps, walls, sizes, averaged), build)

@@ -9,7 +9,7 @@ from jumpgrid._grids.space import Mesh
 from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._kernels.coefficients import CURVE_ABOVE, CURVE_BELOW, SLOPE_ABOVE, SLOPE_BELOW
 from jumpgrid._kernels.compiler import kernel
-from jumpgrid._kernels.jump_kernel import SIZE, _twice_integrated
+from jumpgrid._kernels.jump_kernel import SIZE, TWICE, integrated
 from jumpgrid._operators.measure import measure_of
 from jumpgrid._operators.schemes import AutoScheme
 from jumpgrid._paper.generator import Generator
@@ -21,7 +21,7 @@ from jumpgrid._paper.toeplitz import Convolution
 def _fill_twice_integrated(table: Floats, distances: Floats, out: Floats) -> None:
     for i in range(distances.size):
         if distances[i] < table[SIZE, -1]:
-            out[i] = _twice_integrated(table, max(np.searchsorted(table[SIZE], distances[i]) - 1, 0), distances[i])
+            out[i] = integrated(1, table, TWICE, max(np.searchsorted(table[SIZE], distances[i]) - 1, 0), distances[i])
 
 
 def _smoothing(law: JumpLaw, x: Floats) -> Convolution:

@@ -30,7 +30,9 @@ class Bounds:
         high = cash * self._cash_worth or (spot * self._spot_worth if sign > 0 else strike * self._cash_worth)
         low = 0.0
         if knock:
-            high += knock.rebate * _largest_discount(problem.rate, problem.maturity)
+            rebate = knock.rebate * _largest_discount(problem.rate, problem.maturity)
+            # Only one of the two is paid, but the spot may be worth most on just the paths without a rebate.
+            high = high + rebate if sign > 0 and not cash else max(high, rebate)
         elif not cash:
             # The spot stops at zero, so dividends may take less than their amounts.
             forward = spot * self.growth - (self._dividends if sign > 0 else 0.0)

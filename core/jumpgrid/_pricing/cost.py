@@ -1,6 +1,8 @@
 """The work of a solve, counted from its grid and never timed, so that limits give the same answer every time."""
 
+from jumpgrid._pricing.jump_method import pade_work
 from jumpgrid._pricing.plan import Size
+from jumpgrid._pricing.schedule import steps_of
 from jumpgrid._pricing.solver import Solver
 
 # Work is in rough seconds of one core.
@@ -32,7 +34,9 @@ def work_of(solver: Solver, size: Size) -> float:
         per_node += products * size.space * (0.25e-9 + 0.04e-9 * rows)
         build = 0.6e-9 * size.space**3
     elif solver.plan.scheme is not None:
-        per_node += rows * 300e-9 + 200e-6 / size.space
+        plan, changes = solver.plan, 2 if solver.problem.is_constrained else 1
+        ladder = steps_of(plan.schedule, size.time).ladder
+        per_node += changes * pade_work(solver.plan.scheme, plan.shape, size.space, ladder, rows) / size.space
     return solver.layers * (build + size.time * size.space * per_node)
 
 

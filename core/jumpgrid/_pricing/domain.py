@@ -93,7 +93,8 @@ def shape_of(outline: Outline) -> Shape:
     centres = [centre for centre in outline.centres if low <= centre.at <= high]
     total = max(sum(centre.weight for centre in centres) ** 0.5, 1.0)
     pins = [wall for wall in outline.walls if low <= wall <= high]
-    if outline.pin_strike or all(abs(wall) > 0.1 * outline.centres[0].width for wall in pins):
+    # The spacing changes a little at a pin between two others, and a payoff's jump needs it smooth.
+    if outline.pin_strike or not pins:
         pins.append(0.0)
     weighed = tuple(centre._replace(weight=centre.weight / total) for centre in centres)
     return Shape.covering(weighed, low, high, tuple(pins), (closed[0], closed[1]))

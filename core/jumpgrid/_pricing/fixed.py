@@ -5,7 +5,8 @@ import math
 from jumpgrid._errors import InputError
 from jumpgrid._pricing import cost
 from jumpgrid._pricing.estimate import unextrapolated_error
-from jumpgrid._pricing.plan import Size, exposure
+from jumpgrid._pricing.jump_method import Method
+from jumpgrid._pricing.plan import Size, exposure, plan_for
 from jumpgrid._pricing.refine import ROUND_OFF, Solution, Solved, Verdict, refine
 from jumpgrid._pricing.solver import Solver
 from jumpgrid._request import Grid
@@ -73,13 +74,20 @@ def _coarser(solver: Solver, size: Size) -> list[tuple[float, Size]]:
     return grids
 
 
+def _by_default_method(solver: Solver) -> Solver:
+    """It converges soonest, so it gives the best reference for any method."""
+    if solver.plan.method == Method():
+        return solver
+    return Solver(solver.problem, plan_for(solver.problem, solver.quotes, Method()), solver.quotes, solver.run)
+
+
 def solve_fixed(solver: Solver, grid: Grid, with_tendency: bool = False) -> Solution:
     size = _size(solver, grid)
     _check_cost(solver, grid, size)
     levels = [Solved(scale, smaller, solver.solve(smaller)) for scale, smaller in _coarser(solver, size)]
     levels.append(Solved(1.0, size, solver.solve(size, with_tendency)))
     # Too coarse a grid says nothing of its own error, so it is measured against a refined price.
-    reference = refine(solver) if len(levels) < 4 else None
+    reference = refine(_by_default_method(solver)) if len(levels) < 4 else None
     verdicts, last = [], len(levels) - 1
     for index, quote in enumerate(solver.quotes):
         prices, worth = [float(level.readings[index, VALUE]) for level in levels], exposure(solver.problem, quote)
@@ -87,6 +95,7 @@ def solve_fixed(solver: Solver, grid: Grid, with_tendency: bool = False) -> Solu
             error = abs(prices[-1] - reference.reading(index)[VALUE]) + reference.verdicts[index].error
         else:
             error = unextrapolated_error(prices, solver.plan.order) + levels[-1].readings[index, SLACK]
+            error += solver.plan.doubt(size, [level.scale for level in levels], prices)
         truncation = solver.plan.leak * worth
         verdicts.append(Verdict(last, last, 0.0, float(error) + truncation + ROUND_OFF * worth, truncation))
     return Solution(levels, verdicts)

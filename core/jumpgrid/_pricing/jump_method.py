@@ -1,6 +1,6 @@
 """The jump scheme and jump step that a request's settings name. The paper's own are imported when first asked for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
@@ -12,7 +12,7 @@ from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._operators.propagators import propagator
 from jumpgrid._operators.schemes import AutoScheme, JumpScheme
 from jumpgrid._pricing.domain import Outline
-from jumpgrid._stepping.jump_step import DenseStep, JumpStep
+from jumpgrid._stepping.jump_step import NO_GENERATORS, DenseStep, JumpStep
 
 if TYPE_CHECKING:
     from jumpgrid._paper.pade import PaperScheme
@@ -40,15 +40,26 @@ def adapted(
     method: Method, scheme: JumpScheme | None, outline: Outline, shape: Shape, time_cells: float
 ) -> tuple[JumpScheme | None, Shape, float]:
     """The scheme, the shape and the base time steps that the method needs, given those of the default."""
-    if method == Method() or scheme is None or outline.motion.law is None:
+    if method == Method() or scheme is None:
         return scheme, shape, time_cells
-    from jumpgrid._paper.choice import choose
+    from jumpgrid._paper.choice import Planned, choose
 
-    choice = choose(
-        method.scheme == "itkin", method.step == "pade", outline.motion.law, shape, outline.walls, outline.pin_strike,
-        outline.motion.maturity, scheme.handed_drift,
-    )  # fmt: skip
-    return choice.scheme, choice.shape, time_cells + choice.extra_time_cells
+    wanted = (*outline.walls, 0.0) if outline.pin_strike else outline.walls
+    pins, motion = tuple(pin for pin in shape.pins if pin in wanted), outline.motion
+    law, two_factor = cast(JumpLaw, motion.law), motion.variance is not None
+    planned = Planned(law, scheme.handed_drift, shape, pins, motion.maturity, two_factor)
+    scheme, shape, extra_cells = choose(planned, method.scheme == "itkin", method.step == "pade")
+    return scheme, shape, time_cells + extra_cells
+
+
+def paper_doubt(
+    scheme: JumpScheme, shape: Shape, steps: int, maturity: float, scales: Sequence[float], prices: Sequence[float],
+    order: int,
+) -> float:  # fmt: skip
+    """The error that the paper's schemes may hide from the usual estimate. The last grid has `steps` steps."""
+    from jumpgrid._paper.doubt import doubt
+
+    return doubt(cast("PaperScheme", scheme), shape, steps, maturity, scales, prices, order)
 
 
 def bumped(method: Method, scheme: JumpScheme | None, law: JumpLaw) -> JumpScheme:
@@ -70,7 +81,13 @@ def pade_work(scheme: JumpScheme, shape: Shape, steps: int, ladder: Ladder, rows
 
 
 def jumps_on(
-    method: Method, scheme: JumpScheme, shape: Shape, steps: int, walls: list[tuple[int, int]], ladder: Ladder
+    method: Method,
+    scheme: JumpScheme,
+    shape: Shape,
+    steps: int,
+    walls: list[tuple[int, int]],
+    ladder: Ladder,
+    rebalanced: bool,
 ) -> Jumps:
     """`walls` holds a pair for each layer."""
     if method.step == "pade":
@@ -78,7 +95,8 @@ def jumps_on(
 
         pade, was_found = pade_step(cast("PaperScheme", scheme), shape, steps, walls, _step_sizes(ladder))
         return Jumps(pade, pade.generate, [was_found])
-    fetched = [propagator(scheme, shape, steps, pair, ladder.sizes) for pair in walls]
+    fetched = [propagator(scheme, shape, steps, pair, ladder.sizes, rebalanced) for pair in walls]
     first, last = fetched[0][0], fetched[-1][0]
-    step = DenseStep((first.increments, last.increments), ladder.rungs, ladder.ratios)
+    generators = (first.generator, last.generator) if rebalanced else NO_GENERATORS
+    step = DenseStep((first.increments, last.increments), ladder.rungs, ladder.ratios, generators)
     return Jumps(step, lambda rows: rows @ last.generator, [found for _, found in fetched])

@@ -3,27 +3,40 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
+from jumpgrid._errors import InputError
 from jumpgrid._grids.space import Centre, Shape
 from jumpgrid._grids.variance import VarianceShape
 from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._market import Forwards
-from jumpgrid._operators.measure import has_jumps, measure_of
+from jumpgrid._operators.measure import has_jumps
 from jumpgrid._operators.schemes import JumpScheme
 from jumpgrid._pricing.domain import Outline, flanks_of, leak_of, shape_of
-from jumpgrid._pricing.jump_method import Method, scheme_for
+from jumpgrid._pricing.jump_method import Method, adapted, bumped, paper_doubt, scheme_for
 from jumpgrid._pricing.problem import Problem, Quote
-from jumpgrid._pricing.scales import Spread, excursion, outward, spread_of, vol_and_motion
+from jumpgrid._pricing.regime import Regime, regime_of
+from jumpgrid._pricing.scales import excursion, outward, spread_of, vol_and_motion, wildness
 from jumpgrid._pricing.schedule import Schedule, schedule_of
-from jumpgrid._pricing.tails import variance_range
+from jumpgrid._pricing.tails import Motion, variance_range
 
 _STILL = Forwards((0.0,), (0.0,))
-# A kink that the drift carries further than this many of its own widths is followed by the grid.
-_DRIFT_DOMINATES = 4.0
-TUNE = {"te": 2.0, "tc": 4.0, "ta": 4.0, "vc": 4, "knee": 0.5, "w": 1.0, "wa": 1.0}
+# Beyond this the grid's spots leave the floating-point range.
+_MOST_DRIFT = 200.0
+TUNE = {
+    "wb": 1.0,
+    "tw": 2.0,
+    "tk": 0.5,
+    "g": 0.5,
+    "te": 2.0,
+    "tc": 4.0,
+    "ta": 4.0,
+    "vc": 4,
+    "knee": 0.5,
+    "w": 1.0,
+    "wa": 1.0,
+}
 
 
 class Size(NamedTuple):
@@ -46,14 +59,12 @@ class Plan:
     schedule: Schedule
     method: Method
     scheme: JumpScheme | None
-    upwind: bool
-    # The diffusion is too weak to smooth the value, so convergence may be slow or erratic.
-    rough: bool
+    regime: Regime
     leak: float
 
     @property
     def order(self) -> int:
-        return 1 if self.upwind else self.scheme.order if self.scheme else 2
+        return 1 if self.regime.upwind else self.scheme.order if self.scheme else 2
 
     @property
     def handed_drift(self) -> float:
@@ -65,8 +76,15 @@ class Plan:
             sum(self.shape.cells), self.variance.cells if self.variance else 0, sum(self.schedule.timetable.cells)
         )
 
+    def doubt(self, size: Size, scales: Sequence[float], prices: Sequence[float]) -> float:
+        """What the error estimate adds for a jump method other than the default. `size` is the last grid's."""
+        if self.scheme is None or self.method == Method():
+            return 0.0
+        maturity = self.outline.motion.maturity
+        return paper_doubt(self.scheme, self.shape, size.space, maturity, scales, prices, self.order)
+
     def with_law(self, law: JumpLaw | None) -> "Plan":
-        scheme = scheme_for(self.method, law, self.handed_drift) if law and has_jumps(law) else None
+        scheme = bumped(self.method, self.scheme, law) if law and has_jumps(law) else None
         return replace(self, scheme=scheme)
 
 
@@ -84,21 +102,29 @@ def _allowed_leak(problem: Problem, quotes: Sequence[Quote]) -> float:
     return float(100.0 ** min(max(math.floor(math.log(max(relative, 1e-99) / 30, 100)), -7), -4))
 
 
-@lru_cache(maxsize=1024)
-def _compensator(law: JumpLaw | None, size: float) -> float:
-    return measure_of(law).compensator_above(size)
+def _centres(problem: Problem, reference: float, strike_range: float, vol: float, regime: Regime) -> tuple[Centre, ...]:
+    core, knock = regime.spread.core, problem.knock
+    width = TUNE["w"] * (core if regime.moving and problem.is_undated else max(core, regime.travel / 2))
+    if problem.american_from is not None:
+        width *= TUNE["wa"]
+    if strike_range:
+        width = outward(strike_range / 2, 1.3 * width)
+    if knock is None:
+        return (Centre(0.0, width),)
+    near_barrier = regime.layer * TUNE["wb"]
+    if knock.dates is not None:
+        gaps = sorted(after - before for before, after in pairwise((0.0, *knock.dates))) or [problem.maturity]
+        typical_gap = 2.0 ** round(math.log2(gaps[len(gaps) // 2]))
+        near_barrier = width if regime.moving else min(width, 1.5 * spread_of(problem.law, vol, typical_gap).core)
+    levels = (level for level in knock[:2] if 0 < level < math.inf)
+    return Centre(0.0, width), *(Centre(math.log(level / reference), near_barrier) for level in levels)
 
 
-def _barrier_centres(problem: Problem, reference: float, vol: float, width: float, spread: Spread) -> list[Centre]:
-    if problem.knock is None:
-        return []
-    if problem.knock.dates is None:
-        width = min(width, spread.core)
-    else:
-        gaps = sorted(after - before for before, after in pairwise((0.0, *problem.knock.dates))) or [problem.maturity]
-        typical = 2.0 ** round(math.log2(gaps[len(gaps) // 2]))
-        width = min(width, 1.5 * spread_of(problem.law, vol, typical).core)
-    return [Centre(math.log(level / reference), width) for level in problem.knock[:2] if 0 < level < math.inf]
+def _walls(problem: Problem, reference: float) -> tuple[float, float]:
+    if problem.knock is None or not problem.has_walls:
+        return -math.inf, math.inf
+    lower, upper = problem.knock[:2]
+    return math.log(lower / reference) if lower else -math.inf, math.log(upper / reference)
 
 
 def _variance_shape(problem: Problem, factor: float, allowed: float) -> VarianceShape | None:
@@ -111,65 +137,58 @@ def _variance_shape(problem: Problem, factor: float, allowed: float) -> Variance
     return VarianceShape(low, high, knee, variance.v0, max(2, round(length * TUNE["vc"] / 4)))
 
 
+def _time_cells(problem: Problem, regime: Regime, motion: Motion) -> float:
+    cells = TUNE["ta"] if problem.american_from is not None else TUNE["tc"] if problem.has_walls else TUNE["te"]
+    if not (regime.moving and problem.is_undated):
+        cells += min(regime.travel / regime.spread.core, 10.0) - 1.5
+    if motion.variance:
+        reversions = min(motion.variance.kappa * problem.maturity, 100)
+        cells += TUNE["tw"] * wildness(motion.variance, problem.maturity) ** 0.5 + TUNE["tk"] * reversions**0.5 - 0.8
+    return cells
+
+
 def plan_for(problem: Problem, quotes: Sequence[Quote], method: Method) -> Plan:
     maturity, law = problem.maturity, problem.law
     strikes = [quote.claim.strike for quote in quotes]
-    reference, strike_range = math.sqrt(min(strikes) * max(strikes)), math.log(max(strikes) / min(strikes))
+    reference = math.sqrt(min(strikes) * max(strikes))
     vol, motion = vol_and_motion(problem, reference, quotes)
-    spread = spread_of(law, vol, maturity)
-    touch = problem.american_from is not None and any(quote.claim.cash for quote in quotes)
+    wild = wildness(motion.variance, maturity)
+    has_cliff = problem.american_from is not None and any(quote.claim.cash for quote in quotes)
+    regime = regime_of(problem, vol, vol / (1 + wild), has_cliff)
+    frame = problem.carry.shifted(-regime.handed_drift) if regime.moving else _STILL
 
-    # The drift that compensates large jumps goes to the diffusion step, or to the frame.
-    handed = _compensator(law, spread.core / 30 if problem.is_constrained else spread.core)
-    scheme = scheme_for(method, law, handed) if law and has_jumps(law) else None
-    drift = problem.carry.shifted(-scheme.handed_drift) if scheme else problem.carry
-    travel = outward(excursion(drift, maturity), 2 * spread.core)
-    undated = problem.is_european and problem.knock is None
-    anchored = problem.has_walls or touch or problem.vol.depends_on_spot
-    moving = not anchored and (undated or travel > _DRIFT_DOMINATES * spread.core)
-    if scheme and law and not moving and not problem.is_constrained:
-        scheme = scheme_for(method, law, 0.0)
-
-    width = TUNE["w"] * (spread.core if moving and undated else max(spread.core, travel / 2))
-    if problem.american_from is not None:
-        width *= TUNE["wa"]
-    if strike_range:
-        width = outward(strike_range / 2, width / 0.77)
-    centres = (Centre(0.0, width), *_barrier_centres(problem, reference, vol, width, spread))
-
-    pad = abs(scheme.handed_drift) * maturity if scheme and moving else 0.0
-    if not (moving and undated):
-        pad += excursion(problem.carry, maturity) + (pad if moving else 0.0)
-    head_start = drift.integral(maturity) if moving else 0.0
-    flanks = flanks_of(problem, quotes, reference, head_start, pad, spread.whole)
-    walls = (-math.inf, math.inf)
-    if problem.knock and problem.has_walls:
-        lower, upper = problem.knock[:2]
-        walls = math.log(lower / reference) if lower else -math.inf, math.log(upper / reference)
-    close = problem.knock is not None and not problem.knock.starts_option
-    allowed = _allowed_leak(problem, quotes)
-    outline = Outline(motion, flanks, centres, walls, close, touch, allowed)
-    shape = shape_of(outline)
-
-    cells = TUNE["ta"] if problem.american_from is not None else TUNE["tc"] if problem.has_walls else TUNE["te"]
-    if not (moving and undated):
-        cells += min(travel / spread.core, 10.0) - 1.5
-    rough = vol * math.sqrt(maturity) < 0.3 * spread.core
-    upwind = not moving and problem.vol.variance is None and travel > 50 * spread.core
-    variance = _variance_shape(problem, motion.factor, allowed)
-    return Plan(
-        reference, drift if moving else _STILL, outline, shape, variance,
-        schedule_of(problem, cells, not (moving and undated)), method, scheme, upwind, rough,
-        leak_of(outline, shape) + (allowed if variance else 0.0),
-    )  # fmt: skip
+    # On a moving grid the spot drifts by the handed drift, and barriers and exercise levels by the frame's.
+    drift_free = regime.moving and problem.is_undated
+    pad = abs(regime.handed_drift) * maturity if regime.moving else 0.0
+    if not drift_free:
+        pad = 2 * pad + excursion(problem.carry, maturity)
+    if not max(pad, regime.travel, regime.spread.core) < _MOST_DRIFT:
+        raise InputError(
+            "model", "drifts by over 200 in ln S by the maturity; use fewer or smaller jumps, or less time"
+        )
+    outline = Outline(
+        motion,
+        flanks_of(problem, quotes, reference, frame.integral(maturity), pad, regime.spread.whole),
+        _centres(problem, reference, math.log(max(strikes) / min(strikes)), vol / (1 + wild), regime),
+        _walls(problem, reference),
+        close=problem.knock is not None and not problem.knock.starts_option,
+        pin_strike=has_cliff,
+        allowed_leak=_allowed_leak(problem, quotes),
+    )
+    scheme = scheme_for(method, law, regime.handed_drift) if law and has_jumps(law) else None
+    scheme, shape, cells = adapted(method, scheme, outline, shape_of(outline), _time_cells(problem, regime, motion))
+    schedule = schedule_of(problem, cells, follow_curves=not drift_free, graded=problem.has_walls or wild > TUNE["g"])
+    variance = _variance_shape(problem, motion.factor, outline.allowed_leak)
+    leak = leak_of(outline, shape) + (outline.allowed_leak if variance else 0.0)
+    return Plan(reference, frame, outline, shape, variance, schedule, method, scheme, regime, leak)
 
 
 def borrow_grids(plan: Plan, lender: Plan) -> Plan | None:
     """`plan` on the lender's grids, if they suit it."""
     own, other = plan.outline, lender.outline
     alike = (
-        (plan.reference, own.walls, own.close, plan.upwind)
-        == (lender.reference, other.walls, other.close, lender.upwind)
+        (plan.reference, own.walls, own.close, plan.regime.upwind)
+        == (lender.reference, other.walls, other.close, lender.regime.upwind)
         and len(own.centres) == len(other.centres)
         and 0.4 < own.centres[0].width / other.centres[0].width < 2.5
     )

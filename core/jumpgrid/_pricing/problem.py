@@ -41,9 +41,14 @@ class Problem:
         return self.american_from is None and not self.exercise_dates and not self.exercise_now
 
     @property
+    def is_undated(self) -> bool:
+        """Before the maturity no level of the spot matters."""
+        return self.is_european and self.knock is None
+
+    @property
     def is_plain(self) -> bool:
         """Nothing happens before the maturity."""
-        return self.is_european and self.knock is None and not self.dividends
+        return self.is_undated and not self.dividends
 
     @property
     def is_scale_free(self) -> bool:

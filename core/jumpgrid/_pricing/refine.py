@@ -51,6 +51,7 @@ def _judge(solver: Solver, levels: list[Solved], quote: int, size: float) -> Ver
     share = weight(scales[-2], scales[-1], order) if fine[HELD] and coarse[HELD] else 0.0
     truncation = solver.plan.leak * size
     error = extrapolation_error(scales, prices, order) + float(fine[SLACK]) + truncation + ROUND_OFF * size
+    error += solver.plan.doubt(levels[-1].size, scales, prices)
     return Verdict(last - 1, last, share, error if math.isfinite(error) else math.inf, truncation)
 
 
@@ -65,6 +66,8 @@ def refine(solver: Solver, with_tendency: bool = False, fewest: Sequence[int] = 
         size = Size(base.space * scale, base.variance * scale, base.time * scale)
         needed = len(levels) < FEWEST_LEVELS
         if not cost.fits(solver, size, cost.HARD_LIMIT / 2 if needed else cost.REFINEMENT_LIMIT):
+            if needed and solver.plan.scheme and not cost.is_dense(solver):
+                raise InputError(("grid", "jump_step"), "'pade' is over the work limit here; set it to 'exponential'")
             if needed:
                 raise InputError("payoff", "has too many dates for this model within the work limit; use fewer dates")
             break

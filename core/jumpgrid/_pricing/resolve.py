@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from jumpgrid._contracts import SAME_DATE, American, Barrier, Bermudan, Digital, KnockIn, Payoff
 from jumpgrid._errors import InputError
@@ -105,43 +105,53 @@ def _moved(vol: Volatility, scenario: Scenario) -> Volatility:
     return (vol.shifted(scenario.vol_shift) if scenario.vol_shift else vol).rolled(scenario.time_shift)
 
 
-def resolve(item: Item, vol: Volatility, scenario: Scenario = TODAY) -> Job:
-    """`vol` is that of the item's diffusion, which a batch converts once."""
-    market, payoff, grid = item.market, item.payoff, item.grid or DEFAULT_GRID
-    if grid.variance_steps is not None and vol.variance is None:
-        raise InputError(("grid", "variance_steps"), "only a heston diffusion has a variance grid; leave this out")
-    spot, calendar = market.spot * scenario.spot_factor, _Calendar(payoff.maturity, scenario.time_shift)
+def _paying_now(problem: Problem, amount: float) -> Problem:
+    """An expired knock-in that was never hit is worth its rebate, whatever else is true."""
+    never_hit = Knock(0.0, math.inf, amount, starts_option=True, dates=())
+    return Problem(problem.rate, problem.carry, problem.vol, problem.law, 0.0, knock=never_hit)
+
+
+def _as_one_touch(problem: Problem, claim: Claim, spot: float) -> Problem:
+    """While no rate is negative an American digital is best exercised at once, so its strike is a barrier."""
+    if not claim.cash or problem.american_from != 0 or problem.knock or min(problem.rate.rates) < 0:
+        return problem
+    levels = (0.0, claim.strike) if claim.sign > 0 else (claim.strike, math.inf)
+    touch = Knock(*levels, claim.cash, starts_option=False, dates=None)
+    return _paying_now(problem, claim.cash) if touch.is_hit(spot) else replace(problem, american_from=None, knock=touch)
+
+
+def _problem(item: Item, vol: Volatility, spot: float, scenario: Scenario, warnings: list[Notice]) -> Problem:
+    market, payoff = item.market, item.payoff
     rate, payout = Forwards.of(market.rate), Forwards.of(market.dividend_yield)
     if scenario is not TODAY:
         rate, payout = rate.rolled(scenario.time_shift).shifted(scenario.rate_shift), payout.rolled(scenario.time_shift)
-
-    warnings: list[Notice] = []
+        vol = _moved(vol, scenario)
+    calendar = _Calendar(payoff.maturity, scenario.time_shift)
     if calendar.maturity == 0:
         warnings.append(Notice("expired", "the option is at its maturity: the price is what it pays now"))
-    dividends = _dividends(item, calendar, warnings)
-    knock, maturity, rights = None, calendar.maturity, _exercise_rights(payoff, calendar)
-    if (barrier := payoff.barrier) is not None:
-        watched_last = max(barrier.monitoring_times or (0.0,)) >= payoff.maturity - SAME_DATE
-        knock, is_hit = _knock(barrier, calendar, spot, watched_last and calendar.maturity == 0)
-        if is_hit:
-            outcome = "the option without its barrier" if knock.starts_option else "the rebate"
-            warnings.append(Notice("barrier_breached", f"the spot is at or past the barrier: the price is {outcome}"))
-            if knock.starts_option:
-                knock = None
-            else:
-                # The rebate, paid now: what a knock-in that was never hit is worth at its maturity.
-                knock, maturity, dividends, rights = (
-                    Knock(0.0, math.inf, knock.rebate, True, ()),
-                    0.0,
-                    (),
-                    (None, (), False),
-                )
-    moved = vol if scenario is TODAY else _moved(vol, scenario)
-    problem = Problem(rate, rate.minus(payout), moved, item.model.jumps, maturity, dividends, *rights, knock)
+    dividends, rights = _dividends(item, calendar, warnings), _exercise_rights(payoff, calendar)
+    problem = Problem(rate, rate.minus(payout), vol, item.model.jumps, calendar.maturity, dividends, *rights)
+    if payoff.barrier is None:
+        return problem
+    watched_last = max(payoff.barrier.monitoring_times or (0.0,)) >= payoff.maturity - SAME_DATE
+    knock, is_hit = _knock(payoff.barrier, calendar, spot, watched_last and calendar.maturity == 0)
+    if not is_hit:
+        return replace(problem, knock=knock)
+    outcome = "the option without its barrier" if knock.starts_option else "the rebate"
+    warnings.append(Notice("barrier_breached", f"the spot is at or past the barrier: the price is {outcome}"))
+    return problem if knock.starts_option else _paying_now(problem, knock.rebate)
 
+
+def resolve(item: Item, vol: Volatility, scenario: Scenario = TODAY) -> Job:
+    """`vol` is that of the item's diffusion, which a batch converts once."""
+    payoff, grid, spot = item.payoff, item.grid or DEFAULT_GRID, item.market.spot * scenario.spot_factor
+    if grid.variance_steps is not None and vol.variance is None:
+        raise InputError(("grid", "variance_steps"), "only a heston diffusion has a variance grid; leave this out")
     cash = payoff.cash if isinstance(payoff, Digital) else 0.0
-    tolerance = grid.tolerance or (1e-4 * cash if cash else 1e-5 * market.spot)
+    claim = Claim(1.0 if payoff.option_type == "call" else -1.0, payoff.strike, cash)
+    warnings: list[Notice] = []
+    problem = _as_one_touch(_problem(item, vol, spot, scenario, warnings), claim, spot)
+    tolerance = grid.tolerance or (1e-4 * cash if cash else 1e-5 * item.market.spot)
     length, unit = (payoff.strike, cash or payoff.strike) if problem.is_scale_free else (1.0, 1.0)
-    claim = Claim(1.0 if payoff.option_type == "call" else -1.0, payoff.strike / length, cash / unit)
-    quote = Quote(claim, spot / length, tolerance / unit)
+    quote = Quote(Claim(claim.sign, payoff.strike / length, cash / unit), spot / length, tolerance / unit)
     return Job(item, vol, problem, quote, spot, length, unit, tolerance, tuple(warnings))

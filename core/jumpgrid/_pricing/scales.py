@@ -1,4 +1,4 @@
-"""A problem's lengths in ln S, rounded coarsely so that the grid, and with it the propagator, survives a market tick."""
+"""A problem's lengths in ln S, rounded coarsely so that the grid and its propagators survive a market tick."""
 
 import math
 from collections.abc import Sequence
@@ -46,10 +46,11 @@ def spread_of(law: JumpLaw | None, vol: float, time: float) -> Spread:
     return Spread(max(float(smoothed[-1]) if smoothed.size else 0.0, whole / 100), whole)
 
 
-def _peaked(variance: SquareRoot, maturity: float) -> float:
-    """The volatility of the calmer paths, which keep the payoff's kink sharp."""
-    mean = variance.mean_until(maturity)
-    return mean / math.sqrt(mean + variance.xi**2 * memory(variance.kappa, maturity) / 4) if mean > 0 else 0.0
+def wildness(variance: SquareRoot | None, maturity: float) -> float:
+    """Above 1/2 the variance spends much of its time near zero, where the payoff's kink stays sharp."""
+    if variance is None:
+        return 0.0
+    return min(variance.xi**2 * memory(variance.kappa, maturity) / (4 * variance.mean_until(maturity) + 1e-12), 30.0)
 
 
 def vol_and_motion(problem: Problem, reference: float, quotes: Sequence[Quote]) -> tuple[float, Motion]:
@@ -65,7 +66,7 @@ def vol_and_motion(problem: Problem, reference: float, quotes: Sequence[Quote]) 
         middle = variance._replace(v0=variance.v0 / _VOL_RATIO)
         factor = 1.0 if vol.table is None else _rounded_vol(typical) / _VOL_RATIO**0.5
         largest = 1.0 if vol.table is None else _rounded_vol(largest)
-        return factor * _peaked(middle, maturity), Motion(maturity, problem.law, largest, 0.0, variance)
+        return factor * math.sqrt(middle.mean_until(maturity)), Motion(maturity, problem.law, largest, 0.0, variance)
     motion = Motion(maturity, problem.law, _rounded_vol(largest), vol.elasticity, None)
     return _rounded_vol(typical) / _VOL_RATIO**0.5, motion
 

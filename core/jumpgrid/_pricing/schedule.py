@@ -29,7 +29,7 @@ class Steps(NamedTuple):
     ladder: Ladder
 
 
-def schedule_of(problem: Problem, cells: float, follow_curves: bool) -> Schedule:
+def schedule_of(problem: Problem, cells: float, follow_curves: bool, graded: bool) -> Schedule:
     """About `cells` base steps for a span as long as the option's life; short spans get more than their share."""
     maturity, start = problem.maturity, problem.american_from
     dividends, exercises = dict(problem.dividends), set(problem.exercise_dates)
@@ -44,7 +44,7 @@ def schedule_of(problem: Problem, cells: float, follow_curves: bool) -> Schedule
     for later, earlier in pairwise(dates):
         origin = later if later in events else origin
         floored = start is not None and earlier >= start
-        origins.append(origin if floored else None)
+        origins.append(origin if floored or graded else None)
         share = (later - earlier) / maturity
         counts.append(math.ceil(cells * (share**0.5 if later in events else share) - 0.25) or 1)
         marks.append((dividends.get(earlier, 0.0), earlier in checks, earlier in exercises, floored, later in events))

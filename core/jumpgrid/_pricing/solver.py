@@ -76,14 +76,16 @@ class Solver:
         problem, plan = self.problem, self.plan
         mesh, steps = mesh_of(plan.shape, size.space), steps_of(plan.schedule, size.time)
         variances = plan.variance.nodes(size.variance) if plan.variance else None
-        op = diffusion_operator(problem.vol, problem.maturity, mesh, plan.reference, variances, plan.upwind)
+        op = diffusion_operator(problem.vol, problem.maturity, mesh, plan.reference, variances, plan.regime.upwind)
         walls, clock = self._walls(mesh.x), self._clock(steps)
         lower, upper, rebate = problem.knock[:3] if problem.knock else (0.0, math.inf, 0.0)
         terms = Terms(
             self._payoffs, self._endings, np.array(walls, dtype=np.int64),
             lower, upper, rebate, problem.has_walls, problem.is_constrained,
         )  # fmt: skip
-        jumps = plan.scheme and jumps_on(plan.method, plan.scheme, plan.shape, size.space, walls, steps.ladder)
+        jumps = plan.scheme and jumps_on(
+            plan.method, plan.scheme, plan.shape, size.space, walls, steps.ladder, plan.regime.rebalanced
+        )
         if jumps:
             self.run.hits += sum(jumps.found)
             self.run.misses += jumps.found.count(False)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels import one_factor, two_factor
+from jumpgrid._kernels import one_factor, sweeps, two_factor
 from jumpgrid._kernels.coefficients import Operator, fill_coefficients
 from jumpgrid._kernels.compiler import kernel
 from jumpgrid._stepping.events import fill_floor, fill_knocked_out
@@ -18,10 +18,10 @@ class Workspace(NamedTuple):
     spot_factors: Floats  # [layer, 4, x, v]
     variance_factors: Floats  # [4, v]
     sources: Floats  # like the values
-    multipliers: Floats  # like the values
+    pushes: Floats  # [layer, column, x, v]
     knocked_out: Floats  # [v, x]
     floors: Floats  # [2, x]
-    spare: Floats  # [4, v, x]
+    spare: Floats  # [8, v, x]
 
 
 def workspace_for(u: Floats) -> Workspace:
@@ -32,10 +32,10 @@ def workspace_for(u: Floats) -> Workspace:
         np.empty((layers, 4, size, lines)),
         np.empty((4, lines)),
         np.zeros(u.shape),
-        np.zeros(u.shape),
+        np.zeros(u.swapaxes(2, 3).shape),
         np.empty((lines, size)),
         np.empty((2, size)),
-        np.empty((4, lines, size)),
+        np.empty((8, lines, size)),
     )
 
 
@@ -59,22 +59,24 @@ def diffuse(op: Operator, terms: Terms, clock: Clock, half: int, spots: Floats, 
                 one_factor.factorise(op, coefficients, dt, drift, low, high, flat_factors)
             else:
                 two_factor.factorise(op, coefficients, dt, drift, low, high, factors, work.variance_factors)
+                if floored:
+                    sweeps.factorise_downwards(factors)
 
         floors = work.floors[: 2 if floored else 0]
         for column in range(columns):
-            values, source, multiplier = u[layer, column], work.sources[layer, column], work.multipliers[layer, column]
+            values, source, push = u[layer, column], work.sources[layer, column], work.pushes[layer, column]
             beyond = u[0, column] if layer else work.knocked_out
             if layer == 0:
                 fill_knocked_out(terms, column, spots, clock.frame[half + 1], clock.growth[half + 1], floored, beyond)
             for end in range(floors.shape[0]):
                 fill_floor(terms, column, spots, clock.frame[half + end], clock.growth[half + end], floors[end])
             if lines == 1:
-                spare = work.spare.reshape(4, size)
+                spare = work.spare.reshape(-1, size)
                 one_factor.step(flat_factors, dt, low, high, values[0], source[0], beyond[0], floors, spare)
                 continue
             if damped:
-                multiplier[:] = 0.0
+                push[:] = 0.0
             two_factor.step(
                 op, coefficients, factors, work.variance_factors, dt, drift, low, high, damped,
-                values, source, beyond, floors, multiplier, work.spare,
+                values, source, beyond, floors, push, work.spare,
             )  # fmt: skip

@@ -10,24 +10,31 @@ from jumpgrid._arrays import Floats, Ints
 from jumpgrid._kernels.compiler import kernel
 
 
+NO_GENERATORS = np.empty((0, 0)), np.empty((0, 0))
+
+
 class JumpStep(Protocol):
     def change(self, layer: int, step: int, rough: bool, values: Floats, out: Floats) -> None:
         """out = exp(Δτ·J) values - values, for rows of `values`. If `rough`, first order in Δτ will do."""
 
 
 class DenseStep(NamedTuple):
-    """Products with each layer's ladder of exp(Δτ·J) - I. This is the step that the compiled loop takes."""
+    """Products with each layer's ladder of exp(Δτ·J) - I. This is the step that the compiled loop takes.
+
+    For the rebalanced step it has the `generators` J too, and the ladder holds ∫ exp(s·J) ds instead.
+    """
 
     increments: tuple[Floats, Floats]
     rungs: Ints
     ratios: Floats
+    generators: tuple[Floats, Floats] = NO_GENERATORS
 
     def change(self, layer: int, step: int, rough: bool, values: Floats, out: Floats) -> None:
         _dense_change(self, layer, step, rough, values, out)
 
 
 @kernel
-def _multiply(values: Floats, matrix: Floats, out: Floats) -> None:
+def multiply(values: Floats, matrix: Floats, out: Floats) -> None:
     if values.shape[0] == 1:
         np.dot(values[0], matrix, out[0])
     else:
@@ -42,11 +49,11 @@ def _dense_change(jumps: DenseStep, layer: int, step: int, rough: bool, values: 
     needs only a few exponentials.
     """
     matrix, ratio = jumps.increments[layer][jumps.rungs[step]], jumps.ratios[step]
-    _multiply(values, matrix, out)
+    multiply(values, matrix, out)
     twice, bend = out, 0.0
     if not rough and abs(ratio - 1) > 1e-7:
         twice, bend = np.empty_like(out), ratio * (ratio - 1) / 2
-        _multiply(out, matrix, twice)
+        multiply(out, matrix, twice)
     flat, second = out.reshape(out.size), twice.reshape(out.size)
     if bend == 0:
         for i in range(flat.size):

@@ -1,0 +1,89 @@
+"""How drift, diffusion and jumps compare, and what the numerical method must do about it."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from jumpgrid._jumps.law import JumpLaw
+from jumpgrid._operators.measure import measure_of
+from jumpgrid._pricing.problem import Problem
+from jumpgrid._pricing.scales import Spread, excursion, outward, spread_of
+
+# A kink that the drift carries further than this many of its own widths is followed by the grid.
+_DRIFT_DOMINATES = 4.0
+
+
+class Texture(NamedTuple):
+    """What the model does to a kink, whatever the contract."""
+
+    # Jumps, not the diffusion, do nearly all the smoothing.
+    jumpy: bool
+    # Some of the kink survives, where it was or a jump away.
+    grainy: bool
+    finite_activity: bool
+    # The variance a year of moves smaller than the finest grid step, over that step: the drift they can withstand.
+    holds_drift: float
+
+
+class Regime(NamedTuple):
+    spread: Spread
+    # The part of the jumps' compensator that goes to the diffusion step, or to the frame.
+    handed_drift: float
+    # How far the drift goes, rounded.
+    travel: float
+    moving: bool
+    upwind: bool
+    rebalanced: bool
+    # The value has singular points, so convergence may be slow or erratic.
+    rough: bool
+    # The thickness of the layer beside a continuous barrier.
+    layer: float
+
+
+@lru_cache(maxsize=1024)
+def _texture(law: JumpLaw | None, vol: float, maturity: float, spread: Spread) -> Texture:
+    measure, diffused = measure_of(law), vol * math.sqrt(maturity)
+    fine, finest = spread.core / 8, spread.whole / 2_000
+    at_fine, at_finest = (vol**2 + measure.variance_below(np.array([fine, finest]))).tolist()
+    peaks = [marks for side in measure.sides if (marks := side.tail.landmarks)]
+    echoes = any(math.hypot((marks[-1] - marks[0]) / 20, diffused) < (marks[-1] + marks[0]) / 20 for marks in peaks)
+    finite_activity = all(side.tail.alpha < 0 for side in measure.sides)
+    grainy = echoes or at_fine * maturity < 25 * fine**2
+    return Texture(diffused < 0.3 * spread.core, grainy, finite_activity, at_finest / finest)
+
+
+@lru_cache(maxsize=1024)
+def _compensator(law: JumpLaw | None, size: float) -> float:
+    return measure_of(law).compensator_above(size)
+
+
+def regime_of(problem: Problem, vol: float, calm_vol: float, has_cliff: bool) -> Regime:
+    """`vol` is typical and `calm_vol` is that of the calmer paths. `has_cliff`: exercise pays a step in the spot."""
+    law, maturity = problem.law, problem.maturity
+    spread = spread_of(law, calm_vol, maturity)
+    texture = _texture(law, vol, maturity, spread_of(law, vol, maturity))
+    walled = problem.has_walls or has_cliff
+
+    # Drift left in J would reach through a wall or an exercise boundary.
+    smallest_handed = spread.core / 30 if problem.is_constrained else spread.core
+    if texture.jumpy and walled:
+        smallest_handed /= 10
+    if texture.finite_activity and (texture.grainy or (texture.jumpy and walled)):
+        smallest_handed = 1e-9
+    handed = _compensator(law, smallest_handed)
+    travel = outward(excursion(problem.carry.shifted(-handed), maturity), 2 * spread.core)
+    anchored = walled or problem.vol.depends_on_spot
+    undated = problem.is_european and problem.knock is None
+    moving = not anchored and (undated or travel > _DRIFT_DOMINATES * spread.core)
+    if not (moving or problem.is_constrained or texture.grainy):
+        handed = 0.0
+
+    swept = anchored and problem.vol.variance is None and texture.holds_drift * maturity < travel
+    upwind = swept and (has_cliff or texture.grainy or texture.finite_activity)
+    # The rebalanced step is stable only while diffusion outweighs the jumps' own drift.
+    rebalanced = walled and not texture.jumpy and abs(handed) * maturity < 3 * vol * math.sqrt(maturity)
+    rough = texture.grainy or upwind or (texture.jumpy and problem.is_constrained)
+    layer = min(max(3 * vol**2 * maturity / travel, spread.whole / 300, spread.core / 30 * texture.jumpy), spread.core)
+    return Regime(spread, handed, travel, moving, upwind, rebalanced, rough, layer)

@@ -1,0 +1,1 @@
+"""Prices by methods that share nothing with the solver."""
