@@ -15,15 +15,22 @@ from jumpgrid._paper.pade import PaperScheme, disc_of
 
 # No dense grid has steps under this share of the width around a centre.
 _FINEST_SHARE = 1e-3
-_MOST_EVEN_CELLS = 2_048
+_MOST_EVEN_CELLS, _MOST_EVEN_CELLS_IN_TWO_FACTORS = 2_048, 256
 _EVEN_CELLS_A_TIME_CELL = 20
 _MOST_EXTRA_TIME_CELLS = 64.0
+# In ln S. Past this, no affordable time step undoes the drift that the two steps pass between them.
+_LONGEST_DETOUR = 30.0
 
 
-class Choice(NamedTuple):
-    scheme: PaperScheme
+class Planned(NamedTuple):
+    """The default scheme's plan. `pins` are the points of `shape` that must be nodes."""
+
+    law: JumpLaw
+    handed_drift: float
     shape: Shape
-    extra_time_cells: float
+    pins: tuple[float, ...]
+    maturity: float
+    two_factor: bool
 
 
 def _convolved(law: JumpLaw, width: float) -> ConvolvedScheme:
@@ -33,38 +40,43 @@ def _convolved(law: JumpLaw, width: float) -> ConvolvedScheme:
     return ConvolvedScheme(law, measure.compensator_above(width * (1e-5 if mild else 1 / 30)))
 
 
-def _even(shape: Shape, width: float, walls: tuple[float, float], pin_strike: bool) -> EvenShape:
-    pins = {wall for wall in walls if wall in shape.pins}
-    if pin_strike and 0.0 in shape.pins:
-        pins.add(0.0)
-    if len(pins) > 2:
+def _even(planned: Planned, width: float) -> EvenShape:
+    if len(planned.pins) > 2:
         raise InputError(
             ("grid", "jump_step"),
             "'pade' needs equal steps for this jump law, which cannot put two barriers and an American digital's "
             "strike on nodes; set jump_step to 'exponential'",
         )
-    step = max(width, (shape.pins[-1] - shape.pins[0]) / _MOST_EVEN_CELLS)
-    return EvenShape.like(shape, tuple(sorted(pins)) or shape.pins[1:2], step)
+    shape, most = planned.shape, _MOST_EVEN_CELLS_IN_TWO_FACTORS if planned.two_factor else _MOST_EVEN_CELLS
+    return EvenShape.like(shape, planned.pins or shape.pins[1:2], max(width, (shape.pins[-1] - shape.pins[0]) / most))
 
 
-def choose(
-    itkin: bool, pade: bool, law: JumpLaw, shape: Shape, walls: tuple[float, float], pin_strike: bool,
-    maturity: float, planned_drift: float,
-) -> Choice:  # fmt: skip
-    """`shape` and `planned_drift` are those of the default scheme."""
+def _check_detour(detour: float, itkin: bool) -> None:
+    if not detour <= _LONGEST_DETOUR:
+        field, given, default = ("jump_scheme", "itkin", "auto") if itkin else ("jump_step", "pade", "exponential")
+        raise InputError(
+            ("grid", field),
+            f"'{given}' moves the jumps' compensator to the diffusion step, and here that is a drift of {detour:.3g} "
+            f"in ln S (alpha just under 1, or very many small jumps), over the limit of {_LONGEST_DETOUR:g}; "
+            f"set {field} to '{default}'",
+        )
+
+
+def choose(planned: Planned, itkin: bool, pade: bool) -> tuple[PaperScheme, Shape, int]:
+    """The scheme, its shape, and the base time steps that it needs beyond the default's."""
+    law, shape = planned.law, planned.shape
     width = min(centre.width for centre in shape.centres)
-    scheme: PaperScheme
-    if itkin or isinstance(law, Kou | Merton):
-        scheme = itkin_scheme(law, pade, _FINEST_SHARE * width)
-    else:
-        scheme = _convolved(law, width)
+    # Kou's resolvents and Merton's Gauss transform are second order and O(N), so `auto` has no better product.
+    banded = itkin or isinstance(law, Kou | Merton)
+    scheme = itkin_scheme(law, pade, _FINEST_SHARE * width) if banded else _convolved(law, width)
+    detour = abs(scheme.handed_drift - planned.handed_drift) * planned.maturity
+    _check_detour(detour, itkin)
+    # The two steps carry the value to and fro by the detour. That costs its cube over the time steps squared.
+    cells = 0.3 * (detour / shape.centres[0].width) ** 1.5
     if scheme.even:
-        shape = _even(shape, width, walls, pin_strike)
-    # The two steps carry the value to and fro by the extra drift. That costs its cube over the steps squared.
-    cells = 0.3 * (abs(scheme.handed_drift - planned_drift) * maturity / shape.centres[0].width) ** 1.5
-    if pade:
-        cells += disc_of(scheme, shape, 2 * sum(shape.cells)).radius * maturity / 4
-    if scheme.even:
+        shape = _even(planned, width)
         # Most equal steps lie in the tails. Without this, time steps in proportion would be too few to count.
         cells = max(cells, sum(shape.cells) / _EVEN_CELLS_A_TIME_CELL)
-    return Choice(scheme, shape, math.floor(min(cells, _MOST_EXTRA_TIME_CELLS)))
+    if pade:
+        cells += disc_of(scheme, shape, 2 * sum(shape.cells)).radius * planned.maturity / 4
+    return scheme, shape, math.floor(min(cells, _MOST_EXTRA_TIME_CELLS))

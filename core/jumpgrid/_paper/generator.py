@@ -22,6 +22,7 @@ class Generator:
         self, operator: Linear, law: JumpLaw, handed_drift: float, mesh: Mesh, closed: tuple[bool, bool]
     ) -> None:
         self._operator, self._handed_drift, self._spots = operator, handed_drift, mesh.spots
+        self._top_is_closed = closed[1]
         # The value may jump at a wall. As in `AutoScheme` it is continued flat, and leaps pay the difference.
         ends = ((GHOSTS, slice(0, GHOSTS)), (-1 - GHOSTS, slice(-GHOSTS, None)))
         sides = {side.sign: side for side in measure_of(law).sides}
@@ -33,15 +34,14 @@ class Generator:
         self.nbytes = operator.nbytes + (1 + len(self._walls)) * mesh.x.nbytes
 
     def __call__(self, rows: Floats) -> Floats:
-        values, spots = rows.T.copy(), self._spots[:, None]
+        spots = self._spots
+        slopes = np.zeros(len(rows)) if self._top_is_closed else (rows[:, -1] - rows[:, -2]) / (spots[-1] - spots[-2])
+        values = np.multiply.outer(spots, -slopes)
+        values += rows.T
         for wall, ghosts, _ in self._walls:
-            values[ghosts] = values[wall]
-        slopes = (values[-1] - values[-2]) / (spots[-1] - spots[-2])
-        line = spots * slopes
-        values -= line
+            values[ghosts] = rows[:, wall] - np.multiply.outer(spots[ghosts], slopes)
         result = self._operator(values)
-        line *= self._handed_drift
-        result += line
+        result += np.multiply.outer(spots, self._handed_drift * slopes, out=values)
         for wall, ghosts, leaps in self._walls:
             if leaps is not None:
                 result += leaps[:, None] * (rows[:, ghosts].mean(axis=1) - rows[:, wall])

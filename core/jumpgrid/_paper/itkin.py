@@ -15,6 +15,7 @@ from jumpgrid._kernels.jump_kernel import SIZE
 from jumpgrid._operators.measure import measure_of
 from jumpgrid._paper.generator import Generator
 from jumpgrid._paper.jump_grid import Extended
+from jumpgrid._paper.kou import TwoResolvents
 from jumpgrid._paper.linear import Complexes, Linear, Sum, Term
 from jumpgrid._paper.merton import Heat
 from jumpgrid._paper.tempered import Side, side_of
@@ -65,19 +66,19 @@ class ItkinScheme:
             replace(term, form=own[term.sign].form, borrowed=own[term.sign].borrowed)
             if isinstance(term, Side) and term.sign in own
             else term
-            for term in itkin_scheme(law, self.matrix_free, 1.0).terms
+            for term in _terms(law, self.matrix_free, 1.0)
         )
         return replace(self, law=law, terms=tuple(terms))
 
 
-def _sides(law: JumpLaw, finest_step: float) -> list[Side]:
-    signs = [sign for sign in (UP, DOWN) if law._tail(sign)]
+def _terms(law: JumpLaw, matrix_free: bool, finest_step: float) -> tuple[Term, ...]:
+    if isinstance(law, Merton):
+        return (Heat(law, not matrix_free),)
     if isinstance(law, Kou):
-        shapes = {sign: law._rate_and_decay(sign) for sign in signs}
-        return [side_of(sign, rate * decay, decay, -1.0, finest_step) for sign, (rate, decay) in shapes.items()]
+        return (TwoResolvents(law),)
     if isinstance(law, TemperedFamily):
-        sides = {sign: side for sign in signs if (side := law._side(sign))}
-        return [side_of(sign, side.intensity, side.decay, side.alpha, finest_step) for sign, side in sides.items()]
+        sides = {sign: side for sign in (UP, DOWN) if (side := law._side(sign)) and side.intensity > 0}
+        return tuple(side_of(sign, side, finest_step) for sign, side in sides.items())
     raise InputError(
         ("grid", "jump_scheme"),
         f"'itkin' has only the paper's laws (merton, kou and the tempered stable family), and {type(law).__name__} "
@@ -86,5 +87,4 @@ def _sides(law: JumpLaw, finest_step: float) -> list[Side]:
 
 
 def itkin_scheme(law: JumpLaw, matrix_free: bool, finest_step: float) -> ItkinScheme:
-    terms = [Heat(law, not matrix_free)] if isinstance(law, Merton) else _sides(law, finest_step)
-    return ItkinScheme(law, tuple(terms), matrix_free)
+    return ItkinScheme(law, _terms(law, matrix_free, finest_step), matrix_free)

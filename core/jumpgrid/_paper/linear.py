@@ -34,6 +34,11 @@ class Term(Protocol):
         """Points that surround the eigenvalues, on a grid whose shortest step is `step`."""
 
 
+def finite_spectrum(intensity: float) -> Complexes:
+    """A circle around the eigenvalues of intensity · (P - 1), where P averages."""
+    return intensity * (np.exp(1j * np.linspace(0, np.pi, 17)) - 1)
+
+
 class Sum:
     def __init__(self, parts: list[Linear]) -> None:
         self._parts, self.nbytes = parts, sum(part.nbytes for part in parts)

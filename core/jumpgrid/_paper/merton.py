@@ -10,9 +10,7 @@ from jumpgrid._jumps.merton import Merton
 from jumpgrid._operators.exponential import increments
 from jumpgrid._paper.differences import central
 from jumpgrid._paper.gauss import GaussTransform
-from jumpgrid._paper.linear import Complexes, Linear
-
-_CIRCLE = np.exp(1j * np.linspace(0, math.pi, 17))
+from jumpgrid._paper.linear import Complexes, Linear, finite_spectrum
 
 
 class _HeatExponential:
@@ -41,4 +39,4 @@ class Heat:
         return _HeatExponential(x, law) if self.dense else GaussTransform(x, law.intensity, law.mean, law.stdev)
 
     def spectrum(self, step: float) -> Complexes:
-        return self.law.intensity * (_CIRCLE - 1)
+        return finite_spectrum(self.law.intensity)

@@ -9,6 +9,7 @@ import numpy as np
 from jumpgrid._arrays import Floats
 from jumpgrid._errors import InputError
 from jumpgrid._grids.space import Shape, mesh_of
+from jumpgrid._kernels.compiler import kernel
 from jumpgrid._operators.cache import PROPAGATORS
 from jumpgrid._paper.convolved import ConvolvedScheme
 from jumpgrid._paper.generator import Generator
@@ -57,6 +58,18 @@ def work_of(scheme: PaperScheme, shape: Shape, steps: int, sizes: Floats, rows: 
     return products * (60e-6 + 35e-9 * steps * rows)
 
 
+@kernel
+def _relax(gain: float, shift: float, rates: Floats, update: Floats, total: Floats) -> None:
+    for row in range(total.shape[0]):
+        for i in range(total.shape[1]):
+            update[row, i] = gain * (rates[row, i] + shift * update[row, i])
+            total[row, i] += update[row, i]
+
+
+def _largest(values: Floats) -> float:
+    return float(max(values.max(), -values.min()))
+
+
 class PadeStep:
     """`walls` holds a pair of nodes for each layer, and `sizes` each step's Δτ."""
 
@@ -73,12 +86,10 @@ class PadeStep:
         dt, shift = float(self._sizes[step]), self._disc.shift
         gain = 1 / (2 / dt + shift)
         np.multiply(dt, self.generate(values, layer), out=out)
-        update = gain * self.generate(out, layer)
-        out += update
-        for _ in range(self._disc.iterations(dt) - 1):
-            update = gain * (self.generate(update, layer) + shift * update)
-            out += update
-        if not np.abs(update).max() <= _FAILED * np.abs(out).max():
+        update = np.zeros_like(out)
+        for done in range(self._disc.iterations(dt)):
+            _relax(gain, shift, self.generate(update if done else out, layer), update, out)
+        if not _largest(update) <= _FAILED * _largest(out):
             raise _refusal("does not converge")
 
 

@@ -15,7 +15,7 @@ from jumpgrid._kernels.compiler import kernel
 _SPACING = 0.5
 _MARGIN = 15.0
 # Smaller values would become denormal, and slow.
-_NEGLIGIBLE = 1e-150
+NEGLIGIBLE = 1e-150
 
 
 @kernel
@@ -30,7 +30,7 @@ def _add_solves(sign: int, bands: Floats, shifts: Floats, weights: Floats, value
             near, far, weight = pivot * bands[1, i], pivot * bands[2, i], weights[term]
             for j in range(columns):
                 solved = pivot * values[i, j] - far * further[term, j] - near * nearer[term, j]
-                if abs(solved) < _NEGLIGIBLE:
+                if abs(solved) < NEGLIGIBLE:
                     solved = 0.0
                 further[term, j], nearer[term, j] = nearer[term, j], solved
                 out[i, j] += weight * solved

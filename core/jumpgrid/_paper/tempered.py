@@ -1,4 +1,4 @@
-"""One side of a tempered stable law, as a function of difference matrices. A side of Kou's law is alpha = -1.
+"""One side of a tempered stable law, as a function of difference matrices.
 
 With m = 1 - A / decay, where A is the one-sided slope towards the jumps, the side without its compensator is
 intensity · Γ(-alpha) · decay^alpha · (m^alpha - 1).
@@ -14,12 +14,13 @@ import numpy as np
 from scipy import special
 
 from jumpgrid._arrays import Floats
+from jumpgrid._jumps.tempered_stable import TemperedSide
 from jumpgrid._paper import powers
 from jumpgrid._paper.differences import bytes_of, central, one_sided, triangular
 from jumpgrid._paper.linear import Complexes, Linear
 
 Values = TypeVar("Values", Floats, Complexes)
-ANGLES = np.geomspace(1e-7, math.pi, 200)
+_ANGLES = np.geomspace(1e-7, math.pi, 200)
 
 
 class Form(Enum):
@@ -63,7 +64,7 @@ class _OnGrid:
 
 @dataclass(frozen=True)
 class Side:
-    """`form` is not always that of `alpha`: a Greek's bump must not change it. `borrowed` is an extra one-sided drift."""
+    """`form` need not be that of `alpha`, since a Greek's bump keeps it. `borrowed` is an extra one-sided drift."""
 
     sign: int
     intensity: float
@@ -136,16 +137,21 @@ class Side:
     def on(self, x: Floats) -> Linear:
         return _OnGrid(self, x)
 
-    def spectrum(self, step: float) -> Complexes:
-        """The symbol at each of `ANGLES`, in radians a step."""
-        rise = special.expm1(1j * self.sign * ANGLES)
+    def symbol(self, waves: Floats, step: float) -> Complexes:
+        """What the side multiplies exp(i · wave · x) by, on equal steps."""
+        angles = waves * step
+        rise = special.expm1(1j * self.sign * angles)
         outward = (rise if self.order == 1 else rise - rise**2 / 2) / step
-        slope, curve = 1j * np.sin(ANGLES) / step, -((2 * np.sin(ANGLES / 2) / step) ** 2)
+        slope, curve = 1j * np.sin(angles) / step, -((2 * np.sin(angles / 2) / step) ** 2)
         square_excess = curve / self.decay**2 - 2 * self.sign * slope / self.decay
         return self.applied(self._for_modes(-outward / self.decay, square_excess, slope), np.ones_like(slope))
 
+    def spectrum(self, step: float) -> Complexes:
+        return self.symbol(_ANGLES / step, step)
 
-def side_of(sign: int, intensity: float, decay: float, alpha: float, finest_step: float) -> Side:
+
+def side_of(sign: int, shape: TemperedSide, finest_step: float) -> Side:
     """At alpha = 1 the paper's kappa is the least that keeps the generator Metzler on steps down to `finest_step`."""
+    intensity, decay, alpha = shape.intensity, shape.decay, shape.alpha
     borrowed = intensity * (1 + math.log1p(1 / (decay * finest_step))) if alpha == 1 else 0.0
     return Side(sign, intensity, decay, alpha, Form.of(alpha), borrowed)
