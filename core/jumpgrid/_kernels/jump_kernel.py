@@ -104,7 +104,7 @@ def add_hat_integrals(side: int, table: Floats, total: float, moment: float, x: 
                 out[i, j] += whole - far if was_tiny else whole - far - slope - integrated(side, table, ONCE, m, start)
                 out[i, j + side] += far
             elif was_tiny:
-                twice, slope = integrated(side, table, TWICE, m, start), -_integrated(side, table, ONCE, m, start)
+                twice, slope = integrated(side, table, TWICE, m, start), -integrated(side, table, ONCE, m, start)
             while m < gaps and table[SIZE, m + 1] < end:
                 m += 1
             if not is_tiny:
