@@ -57,7 +57,7 @@ def _check_detour(detour: float, itkin: bool) -> None:
         raise InputError(
             ("grid", field),
             f"'{given}' moves the jumps' compensator to the diffusion step, and here that is a drift of {detour:.3g} "
-            f"in ln S (alpha just under 1, or very many small jumps), over the limit of {_LONGEST_DETOUR:g}; "
+            f"in ln S (alpha just under 1, or very many jumps), over the limit of {_LONGEST_DETOUR:g}; "
             f"set {field} to '{default}'",
         )
 

@@ -18,10 +18,11 @@ from jumpgrid._paper.toeplitz import Convolution
 
 
 @kernel
-def _fill_twice_integrated(table: Floats, distances: Floats, out: Floats) -> None:
+def _fill_twice_integrated(side: int, table: Floats, distances: Floats, out: Floats) -> None:
     for i in range(distances.size):
         if distances[i] < table[SIZE, -1]:
-            out[i] = integrated(1, table, TWICE, max(np.searchsorted(table[SIZE], distances[i]) - 1, 0), distances[i])
+            gap = max(int(np.searchsorted(table[SIZE], distances[i])) - 1, 0)
+            out[i] = integrated(side, table, TWICE, gap, distances[i])
 
 
 def _smoothing(law: JumpLaw, x: Floats) -> Convolution:
@@ -29,7 +30,7 @@ def _smoothing(law: JumpLaw, x: Floats) -> Convolution:
     step, weights = (x[-1] - x[0]) / (x.size - 1), np.zeros(2 * x.size - 1)
     for side in measure_of(law).sides:
         twice = np.zeros(x.size)
-        _fill_twice_integrated(side.table, step * np.arange(1, x.size + 1), twice)
+        _fill_twice_integrated(side.sign, side.table, step * np.arange(1, x.size + 1), twice)
         weights[x.size - 1 :: side.sign] += np.diff(np.diff(twice, prepend=side.moment) / step, prepend=-side.total)
     return Convolution(weights, x.size)
 

@@ -9,6 +9,7 @@ import numpy as np
 from jumpgrid._arrays import Floats
 from jumpgrid._errors import InputError
 from jumpgrid._grids.space import Shape, mesh_of
+from jumpgrid._jumps.kou import Kou
 from jumpgrid._kernels.compiler import kernel
 from jumpgrid._operators.cache import PROPAGATORS
 from jumpgrid._paper.convolved import ConvolvedScheme
@@ -55,7 +56,7 @@ def disc_of(scheme: PaperScheme, shape: Shape, steps: int) -> Disc:
 def work_of(scheme: PaperScheme, shape: Shape, steps: int, sizes: Floats, rows: int) -> float:
     """Rough seconds of one core for one of the steps with these `sizes`."""
     products = 1 + disc_of(scheme, shape, steps).iterations(float(sizes.max()))
-    return products * (60e-6 + 35e-9 * steps * rows)
+    return products * (60e-6 + (15e-9 if isinstance(scheme.law, Kou) else 45e-9) * steps * rows)
 
 
 @kernel

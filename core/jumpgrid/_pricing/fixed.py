@@ -3,6 +3,7 @@
 import math
 
 from jumpgrid._errors import InputError
+from jumpgrid._grids.space import EvenShape
 from jumpgrid._pricing import cost
 from jumpgrid._pricing.estimate import unextrapolated_error
 from jumpgrid._pricing.jump_method import Method
@@ -32,7 +33,9 @@ def _size(solver: Solver, grid: Grid) -> Size:
     def halvable(steps: float) -> int:
         return 8 * round(steps / 8) if steps > 24 else 4 * math.ceil(steps / 4)
 
-    time = min(base.time * scale, max(_MOST_IMPLIED_TIME_STEPS, 16 * base.time))
+    # FFT products are dear, and shorter steps hardly make them fewer.
+    most = _MOST_IMPLIED_TIME_STEPS // 8 if isinstance(solver.plan.shape, EvenShape) else _MOST_IMPLIED_TIME_STEPS
+    time = min(base.time * scale, max(most, 16 * base.time))
     return Size(
         grid.space_steps or max(halvable(base.space * scale), 8),
         grid.variance_steps or halvable(base.variance * scale),

@@ -95,6 +95,8 @@ def jumps_on(
 
         pade, was_found = pade_step(cast("PaperScheme", scheme), shape, steps, walls, _step_sizes(ladder))
         return Jumps(pade, pade.generate, [was_found])
+    # A first-order scheme hands over a drift that can far exceed the one the rebalanced step was chosen for.
+    rebalanced = rebalanced and scheme.order == 2
     fetched = [propagator(scheme, shape, steps, pair, ladder.sizes, rebalanced) for pair in walls]
     first, last = fetched[0][0], fetched[-1][0]
     generators = (first.generator, last.generator) if rebalanced else NO_GENERATORS

@@ -1,0 +1,72 @@
+from dataclasses import replace
+
+import pytest
+
+import jumpgrid as jg
+from reference.closed_forms import black_scholes, expected
+from reference.fourier import fourier_price
+from reference.models import HESTON, KOU, MARKET, assert_agree, assert_holds, priced
+
+PLAIN = jg.Model(jg.BlackScholes(0.3))
+CALL = jg.Vanilla("call", 100, 1)
+
+
+def paying(*dividends):
+    return replace(MARKET, dividends=[jg.Dividend(*dividend) for dividend in dividends])
+
+
+@pytest.mark.parametrize("diffusion", [jg.BlackScholes(0.2), HESTON, jg.CEV(0.2, 1 - 1e-12, 100)], ids=str)
+@pytest.mark.parametrize("maturity", [0.1, 0.8, 4])
+def test_curves_have_flat_forwards(diffusion, maturity):
+    market = jg.Market(100, jg.Curve([0.25, 1, 2], [-0.01, 0.04, 0.05]), jg.Curve([0.5], [0.03]))
+    payoff = replace(CALL, maturity=maturity)
+    same = jg.BlackScholes(0.2) if isinstance(diffusion, jg.CEV) else diffusion
+    assert_holds(priced(market, jg.Model(diffusion, KOU), payoff), fourier_price(market, jg.Model(same, KOU), payoff))
+
+
+@pytest.mark.parametrize(("option_type", "sign"), [("call", 1), ("put", -1)])
+@pytest.mark.parametrize(("time", "amount"), [(0.4, 5), (1e-4, 5), (0.999, 5), (0.5, 70), (0.5, 300)])
+def test_the_spot_drops_by_a_dividend_but_not_below_zero(option_type, sign, time, amount):
+    def after(spot):
+        return black_scholes(sign, spot - amount, 100, 1 - time, 0.05, 0.02, 0.3)
+
+    result = priced(paying((time, amount)), PLAIN, replace(CALL, option_type=option_type))
+    assert_holds(result, expected(after, 100, time, 0.05, 0.02, 0.3, (amount, amount + 100)), 1e-7)
+
+
+def test_an_american_call_is_exercised_just_before_a_dividend():
+    def best(spot):
+        return max(spot - 100, black_scholes(1, spot - 6, 100, 0.3, 0.05, 0, 0.3))
+
+    market = jg.Market(100, 0.05, dividends=[jg.Dividend(0.7, 6)])
+    result = priced(market, PLAIN, replace(CALL, exercise=jg.American()), 1e-4)
+    assert_holds(result, expected(best, 100, 0.7, 0.05, 0, 0.3), 1e-6)
+
+
+def test_a_dividend_at_maturity_is_paid_before_the_payoff_is_read():
+    model = jg.Model(jg.BlackScholes(0.2), KOU)
+    assert_holds(priced(paying((1, 5)), model, CALL), fourier_price(MARKET, model, replace(CALL, strike=105)))
+    market = jg.Market(100, 0.05, dividends=[jg.Dividend(1, 5)])
+    assert_holds(priced(market, model, replace(CALL, exercise=jg.American())), fourier_price(market, model, CALL))
+
+
+def test_dividends_come_in_any_order_and_add_up():
+    scattered = priced(paying((0.7, 1), (0.1 + 0.2, 2), (-1, 9), (0, 9), (0.3, 1), (2, 9)), PLAIN, CALL)
+    assert scattered.price == pytest.approx(priced(paying((0.3, 3), (0.7, 1)), PLAIN, CALL).price, abs=1e-12)
+    assert [warning.code for warning in scattered.diagnostics.warnings] == ["dividend_ignored"]
+
+
+@pytest.mark.parametrize("dates", [None, [0.5]])
+def test_a_dividend_can_carry_the_spot_over_a_barrier(dates):
+    market = jg.Market(100, 0, dividends=[jg.Dividend(0.5, 40)])
+    payoff = replace(CALL, barrier=jg.KnockOut(lower=80, rebate=3, monitoring_times=dates))
+    assert_holds(priced(market, jg.Model(jg.BlackScholes(0.02)), payoff), 3)
+
+
+def test_irregular_dates_need_one_ladder_a_grid():
+    days = [day / 365 for day in range(1, 354) if day % 7 not in (5, 6)]
+    market, model = paying(*((0.013 + 0.047 * count, 0.3) for count in range(20))), jg.Model(jg.BlackScholes(0.2), KOU)
+    payoff = replace(CALL, barrier=jg.KnockOut(lower=85, monitoring_times=days))
+    result = priced(market, model, payoff)
+    assert sum(vars(result.diagnostics.cache).values()) == len(result.diagnostics.levels)
+    assert_agree(result, priced(market, model, payoff, 1e-4))

@@ -1,0 +1,44 @@
+"""Whole requests against stored reference prices, each good to its `precision`.
+
+published: figures from the literature, each with its `source`. awkward: inputs on which pricers tend to fail.
+exotic: contracts and models without a Fourier price, computed outside this project.
+"""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from jumpgrid._engine import never
+from jumpgrid_service._problems import Refusal
+from jumpgrid_service._single import price_one
+
+FOLDER = Path(__file__).parent / "reference"
+CASES = [json.loads(line) for path in sorted(FOLDER.glob("*.jsonl")) for line in path.read_text().splitlines()]
+
+
+def cases(key):
+    return pytest.mark.parametrize("case", [case for case in CASES if key in case], ids=lambda case: case["id"])
+
+
+@cases("price")
+def test_the_estimate_bounds_the_error(case):
+    request, expected = case["request"], case.get("greeks", {})
+    if case.get("may_not_converge"):
+        request = {**request, "grid": {"tolerance": 1e-4 * request["market"]["spot"]}}
+    reply = json.loads(price_one({**request, "greeks": list(expected)}, never).body)
+    report = reply["diagnostics"]
+    assert abs(reply["price"] - case["price"]) <= report["error_estimate"] + case["precision"]
+    assert report["converged"]
+    assert [warning["code"] for warning in report["warnings"]] == ([case["warning"]] if "warning" in case else [])
+    spot = request["market"]["spot"]
+    for name, value in expected.items():
+        floor = {"delta": 1e-4, "gamma": 2e-3 / spot}.get(name, 1e-4 * spot)
+        assert reply["greeks"][name] == pytest.approx(value, rel=1e-3, abs=floor), name
+
+
+@cases("refused")
+def test_the_refusal_names_the_field(case):
+    with pytest.raises(Refusal) as refusal:
+        price_one(case["request"], never)
+    assert any(case["refused"] in problem["loc"] for problem in refusal.value.detail)
