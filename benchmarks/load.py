@@ -1,4 +1,4 @@
-"""Starts the service on loopback, measures what HTTP adds to the solver's time, and then loads it.
+"""Starts the service on loopback and loads it.
 
 The exit status is 1 unless the load sees only 200s and 503s, identical prices for identical requests, flat memory and
 a prompt /health. JUMPGRID_* variables reach the service: a JUMPGRID_QUEUE_SIZE below the connections brings 503s.
@@ -25,8 +25,7 @@ from typing import Any, NamedTuple, Self
 import orjson
 import psutil
 
-import jumpgrid as jg
-from jumpgrid import _engine
+from loopback import Connection, Reply, service
 
 EXAMPLES = json.loads((files("jumpgrid_service") / "_static" / "examples.json").read_bytes())
 KOU_CALL = EXAMPLES["Kou call"]
@@ -37,98 +36,9 @@ MOST_GROWTH, SLOWEST_HEALTH = 0.05, 0.5
 PAUSE_AFTER_503 = 0.05
 
 
-class Reply(NamedTuple):
-    status: int
-    body: bytes
-    seconds: float
-
-    def priced(self) -> Self:
-        if self.status != 200 or b'"error":' in self.body:
-            sys.exit(f"not priced: {self.body[:300]!r}")
-        return self
-
-
-class Connection:
-    """Bare HTTP/1.1: a client library would take more of the shared cores than the service's own layer does."""
-
-    def __init__(self, port: int) -> None:
-        self._socket = socket.create_connection(("127.0.0.1", port), timeout=300)
-        self._replies = self._socket.makefile("rb")
-
-    def ask(self, path: str, request: object = None) -> Reply:
-        method, body = ("GET", b"") if request is None else ("POST", orjson.dumps(request))
-        message = f"{method} {path} HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Length: {len(body)}\r\n\r\n".encode() + body
-        start = time.perf_counter()
-        self._socket.sendall(message)
-        status, length = int(self._replies.readline().split()[1]), 0
-        while line := self._replies.readline().strip():
-            if line.startswith(b"content-length:"):
-                length = int(line.partition(b":")[2])
-        return Reply(status, self._replies.read(length), time.perf_counter() - start)
-
-    def close(self) -> None:
-        self._replies.close()
-        self._socket.close()
-
-
-@contextmanager
-def service() -> Iterator[tuple[int, psutil.Process]]:
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-    command = [sys.executable, "-m", "jumpgrid_service", "serve", "--host=127.0.0.1", f"--port={port}"]
-    environment = {"JUMPGRID_CACHE_MB": CACHE_MB, **os.environ}
-    with tempfile.TemporaryFile() as log, subprocess.Popen(command, stderr=log, env=environment) as server:
-        try:
-            while not is_ready(port):
-                if server.poll() is not None:
-                    log.seek(0)
-                    sys.exit(log.read().decode())
-                time.sleep(0.2)
-            yield port, psutil.Process(server.pid)
-        finally:
-            server.terminate()
-
-
-def is_ready(port: int) -> bool:
-    with suppress(OSError), closing(Connection(port)) as connection:
-        return connection.ask("/health").status == 200
-    return False
-
-
 def strike_ladder(strikes: list[float]) -> dict[str, Any]:
     shared = {name: part for name, part in KOU_CALL.items() if name != "payoff"}
     return {**shared, "items": [{"payoff": {**KOU_CALL["payoff"], "strike": strike}} for strike in strikes]}
-
-
-def timed(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
-
-
-def report_overhead(connection: Connection) -> None:
-    """The same work in this process and over HTTP, in alternation so that both meet the same background noise."""
-    jumps = {name: value for name, value in KOU_CALL["model"]["jumps"].items() if name != "type"}
-    model = jg.Model(jg.BlackScholes(KOU_CALL["model"]["diffusion"]["sigma"]), jg.Kou(**jumps))
-    market, grid = jg.Market(**KOU_CALL["market"]), jg.Grid(**KOU_CALL["grid"])
-    call = jg.Vanilla(**{name: value for name, value in KOU_CALL["payoff"].items() if name != "type"})
-
-    local, remote, greeks = [], [], ["delta", "gamma"]
-    with _engine.single_threaded_blas():  # As in the service, which sets it once.
-        for _ in range(20):
-            local += [timed(lambda: jg.price(market, model, call, grid, greeks)) for _ in range(100)]
-            remote += [connection.ask("/price", {**KOU_CALL, "greeks": greeks}).priced().seconds for _ in range(100)]
-    here, there = statistics.median(local) * 1e3, statistics.median(remote) * 1e3
-    print(f"one option, median: {here:.2f} ms in process, {there:.2f} ms over HTTP")
-
-    strikes = [80 + i / 25 for i in range(1_000)]
-    items = [jg.Item(market, model, replace(call, strike=strike), grid) for strike in strikes]
-    local, remote = [], []
-    for _ in range(9):
-        local.append(timed(lambda: jg.price_batch(items)))
-        remote.append(connection.ask("/price/batch", strike_ladder(strikes)).priced().seconds)
-    here, there = statistics.median(local) * 1e3, statistics.median(remote) * 1e3
-    print(f"1,000 strikes, median: {here:.0f} ms in process, {there:.0f} ms over HTTP")
 
 
 def draw(chance: random.Random) -> tuple[str | None, str, dict[str, Any]]:
@@ -200,9 +110,7 @@ def main() -> int:
     parser.add_argument("--connections", type=int, default=64)
     parser.add_argument("--seconds", type=float, default=60)
     flags = parser.parse_args()
-    with service() as (port, server):
-        with closing(Connection(port)) as connection:
-            report_overhead(connection)
+    with service(JUMPGRID_CACHE_MB=CACHE_MB) as (port, server):
         return 0 if holds_under_load(port, server, flags.connections, flags.seconds) else 1
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels.compiler import kernel
+from jumpgrid._kernels.compiler import leaf
 
 # Rows of a stencil: the weights of (u[i-1] - u[i]) and (u[i+1] - u[i]) in S² u_SS and in S u_S.
 CURVE_BELOW, CURVE_ABOVE, SLOPE_BELOW, SLOPE_ABOVE = range(4)
@@ -25,7 +25,7 @@ class Operator(NamedTuple):
     mixed: Floats  # [v, 3]
 
 
-@kernel
+@leaf
 def _add_squared_vol(op: Operator, row: int, start: float, end: float, weight: float, out: Floats) -> None:
     """Add `weight` times the mean of vol² over [start, end], which lies between surface rows `row - 1` and `row`."""
     before, after = max(row - 1, 0), min(row, op.vol_times.size - 1)
@@ -38,7 +38,7 @@ def _add_squared_vol(op: Operator, row: int, start: float, end: float, weight: f
         out[i] += weight * (a * a + a * b + b * b) / 3
 
 
-@kernel
+@leaf
 def fill_coefficients(op: Operator, start: float, end: float, drift: float, low: int, high: int, out: Floats) -> None:
     """Coefficients over the calendar times start < end, between walls at nodes `low` and `high`."""
     variance = out[VARIANCE]

@@ -7,7 +7,7 @@ import shutil
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 
@@ -48,12 +48,22 @@ def _cache_folder() -> str:
 _CACHE_FOLDER = _cache_folder()
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first call, cache on disk, and release the GIL."""
+def _compiled(function: Function, allocates: bool) -> Function:
     settings = vars(numba.config)
     callers_folder, settings["CACHE_DIR"] = settings["CACHE_DIR"], _CACHE_FOLDER
     try:
-        compiler = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=_FLOAT_FLAGS, no_cfunc_wrapper=True)
-        return cast(Function, compiler(function))
+        options: dict[str, Any] = {"error_model": "numpy", "fastmath": _FLOAT_FLAGS, "no_cfunc_wrapper": True}
+        options["_nrt"] = allocates
+        return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))
     finally:
         settings["CACHE_DIR"] = callers_folder
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, cache on disk, and release the GIL."""
+    return _compiled(function, allocates=True)
+
+
+def leaf(function: Function) -> Function:
+    """A kernel that neither allocates nor returns an array, and so is spared reference counting."""
+    return _compiled(function, allocates=False)

@@ -3,12 +3,12 @@
 import numpy as np
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels.compiler import kernel
+from jumpgrid._kernels.compiler import leaf
 
 POINTS = 6
 
 
-@kernel
+@leaf
 def lagrange(nodes: Floats, first: int, count: int, at: float, out: Floats) -> None:
     """Weights on `nodes[first:first + count]` for the value and two derivatives at `at`, into out[0:3]."""
     for j in range(count):
@@ -23,7 +23,7 @@ def lagrange(nodes: Floats, first: int, count: int, at: float, out: Floats) -> N
         out[0, j], out[1, j], out[2, j] = value, slope, curve
 
 
-@kernel
+@leaf
 def cell_of(nodes: Floats, at: float) -> int:
     """The i with nodes[i] <= at < nodes[i + 1], or the nearest cell."""
     low, high = 0, nodes.size - 1
@@ -36,14 +36,14 @@ def cell_of(nodes: Floats, at: float) -> int:
     return low
 
 
-@kernel
+@leaf
 def window(cell: int, first: int, last: int, points: int) -> tuple[int, int]:
     """The start and length of up to `points` nodes around `cell`, within first..last."""
     count = min(points, last - first + 1)
     return max(first, min(cell + 1 - count // 2, last + 1 - count)), count
 
 
-@kernel
+@leaf
 def spot_weights(x: Floats, first: int, count: int, at: float, out: Floats) -> None:
     """As `lagrange` in x = ln S, amended to be exact for functions linear in S."""
     lagrange(x, first, count, at, out)

@@ -12,14 +12,14 @@ from jumpgrid._kernels.coefficients import (
     VARIANCE,
     Operator,
 )
-from jumpgrid._kernels.compiler import kernel
+from jumpgrid._kernels.compiler import leaf
 
 # This stage point lets both stages share one matrix, I - (GAMMA dt / 2) D.
 GAMMA = 2 - math.sqrt(2)
 BELOW, ABOVE, UPWARD_PIVOT, DOWNWARD_PIVOT = range(4)
 
 
-@kernel
+@leaf
 def factorise(op: Operator, coefficients: Floats, dt: float, drift: float, low: int, high: int, out: Floats) -> None:
     """Eliminate from both ends. Nodes at or beyond the walls `low` and `high` get identity rows."""
     size = op.stencil.shape[1]
@@ -37,7 +37,7 @@ def factorise(op: Operator, coefficients: Floats, dt: float, drift: float, low: 
         carried_up, carried_down = out[ABOVE, i] * up, out[BELOW, k] * down
 
 
-@kernel
+@leaf
 def _solve(factors: Floats, values: Floats) -> None:
     size = values.size
     last = 0.0
@@ -51,7 +51,7 @@ def _solve(factors: Floats, values: Floats) -> None:
         values[i] = last
 
 
-@kernel
+@leaf
 def _solve_above_floor(factors: Floats, values: Floats, floor: Floats, spare: Floats) -> None:
     """The complementarity problem, by a Brennan-Schwartz sweep from each end.
 
@@ -75,7 +75,7 @@ def _solve_above_floor(factors: Floats, values: Floats, floor: Floats, spare: Fl
         values[i] = max(spare[0, i], spare[1, i])
 
 
-@kernel
+@leaf
 def step(
     factors: Floats,
     dt: float,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels.compiler import kernel
+from jumpgrid._kernels.compiler import kernel, leaf
 from jumpgrid._kernels.interpolation import POINTS, cell_of, spot_weights, window
 from jumpgrid._kernels.splice import mend_join, splice
 from jumpgrid._stepping.layout import (
@@ -23,7 +23,7 @@ from jumpgrid._stepping.layout import (
 )
 
 
-@kernel
+@leaf
 def exercise_value(terms: Terms, column: int, spot: float) -> float:
     """What exercise pays. Out of the money it is negative, so that it never binds."""
     gain = terms.payoffs[column, SIGN] * (spot - terms.payoffs[column, STRIKE])
@@ -32,7 +32,7 @@ def exercise_value(terms: Terms, column: int, spot: float) -> float:
     return float(terms.payoffs[column, CASH]) if gain >= -1e-13 * spot else NO_FLOOR
 
 
-@kernel
+@leaf
 def _span(terms: Terms, layer: int, size: int) -> tuple[int, int]:
     """The first and last nodes on which the layer is smooth."""
     return max(terms.walls[layer, 0], 0), min(terms.walls[layer, 1], size - 1)
@@ -63,7 +63,7 @@ def fill_terminal(terms: Terms, spots: Floats, frame: float, u: Floats) -> None:
                     u[layer, column, j, i] = line[i]
 
 
-@kernel
+@leaf
 def fill_floor(terms: Terms, column: int, spots: Floats, frame: float, growth: float, out: Floats) -> None:
     for i in range(spots.size):
         out[i] = growth * exercise_value(terms, column, spots[i] * frame)
@@ -72,7 +72,7 @@ def fill_floor(terms: Terms, column: int, spots: Floats, frame: float, growth: f
             out[i] = NO_FLOOR
 
 
-@kernel
+@leaf
 def fill_knocked_out(
     terms: Terms, column: int, spots: Floats, frame: float, growth: float, floored: bool, out: Floats
 ) -> None:
@@ -87,7 +87,7 @@ def fill_knocked_out(
                 out[j, i] = growth * value
 
 
-@kernel
+@leaf
 def reset_walls(terms: Terms, spots: Floats, frame: float, growth: float, floored: bool, u: Floats) -> None:
     for column in range(u.shape[1]):
         if u.shape[0] == 1:

@@ -5,8 +5,8 @@ import numpy as np
 from jumpgrid._arrays import Floats
 from jumpgrid._kernels.coefficients import Operator
 from jumpgrid._kernels.compiler import kernel
-from jumpgrid._kernels.two_factor import add_scaled
-from jumpgrid._stepping.diffusion_step import Workspace, diffuse, workspace_for
+from jumpgrid._kernels.planes import add_scaled
+from jumpgrid._stepping.diffusion_step import diffuse, workspace_for
 from jumpgrid._stepping.events import apply_events, fill_terminal, reset_walls
 from jumpgrid._stepping.jump_step import NO_GENERATORS, DenseStep, JumpStep, jump_change, multiply
 from jumpgrid._stepping.layout import DAMPED, FLOORED, Clock, Terms
@@ -24,7 +24,6 @@ def _march(
     x: Floats,
     spots: Floats,
     u: Floats,
-    work: Workspace,
 ) -> None:
     """Each step is half a diffusion step, the jump step, and the other half.
 
@@ -34,6 +33,7 @@ def _march(
     layer beside a barrier exact, however many jumps a step holds.
     """
     layers, columns, lines, size = u.shape
+    work = workspace_for(u)
     rows = u.reshape(layers, columns * lines, size)
     sources = work.sources.reshape(layers, columns * lines, size)
     change, excess = np.empty((columns * lines, size)), np.empty((columns * lines, size))
@@ -78,5 +78,5 @@ def march(op: Operator, jumps: JumpStep | None, terms: Terms, clock: Clock, x: F
     u = np.empty((*terms.endings.shape[:2], op.variances.size, x.size))
     loop = _compiled_march if jumps is None or isinstance(jumps, DenseStep) else _march
     generators = jumps.generators if isinstance(jumps, DenseStep) else NO_GENERATORS
-    loop(op, jumps or _NO_JUMPS, jumps is not None, generators, terms, clock, x, spots, u, workspace_for(u))
+    loop(op, jumps or _NO_JUMPS, jumps is not None, generators, terms, clock, x, spots, u)
     return u

@@ -6,7 +6,7 @@ from jumpgrid._arrays import Floats, Ints
 from jumpgrid._kernels.coefficients import Operator, fill_coefficients
 from jumpgrid._kernels.compiler import kernel
 from jumpgrid._kernels.interpolation import POINTS, cell_of, lagrange, spot_weights, window
-from jumpgrid._kernels.two_factor import add_operator
+from jumpgrid._kernels.planes import add_operator, new_planes, pack, padded, unpack_sum
 from jumpgrid._stepping.events import fill_floor
 from jumpgrid._stepping.layout import CASH, FLOORED, SIGN, STRIKE, Clock, Terms
 
@@ -21,7 +21,11 @@ def add_diffusion_tendency(op: Operator, terms: Terms, drift: float, u: Floats, 
     coefficients = np.empty((3, u.shape[-1]))
     fill_coefficients(op, 0.0, 1e-12, drift, terms.walls[-1, 0], terms.walls[-1, 1], coefficients)
     for column in range(u.shape[0]):
-        add_operator(op, coefficients, drift, 1.0, 1.0, u[column], tendency[column])
+        planes = new_planes(5, padded(u.shape[1]), u.shape[2])
+        pack(1.0, u[column], planes[0])
+        pack(1.0, tendency[column], planes[1])
+        add_operator(op, coefficients, drift, 1.0, 1.0, planes[0], planes[2], planes[3:])
+        unpack_sum(planes[1], planes[2], tendency[column])
 
 
 @kernel
