@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from pages import ROOT, filled, processor, table
 
 import jumpgrid as jg
 
-ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT / "tests"))
 from reference.fourier import fourier_price  # noqa: E402
 
@@ -81,10 +81,6 @@ TWO_FACTOR = {
 }
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
-
-
 def convergence(experiment: Experiment, axes: Axes) -> str:
     call, exact, ratio = experiment.call, experiment.call.exact(), experiment.space_steps_a_time_step
     counts = [100 * 2**doubling for doubling in range(experiment.doublings + 1)]
@@ -137,12 +133,6 @@ def moneyness_errors(folder: Path) -> str:
     return table(["model", "scheme", "largest error", "largest relative error"], rows)
 
 
-def processor() -> str:
-    info = Path("/proc/cpuinfo")
-    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    return f"{named[1] if named else platform.machine()}, {os.cpu_count()} cores"
-
-
 def scaling() -> str:
     laws = {"Kou": KOU, "Merton": jg.Merton(0.1, -0.15, 0.2), "CGMY, y = 0.5": jg.CGMY(0.1, 5, 5, 0.5)}
     rows = []
@@ -172,11 +162,7 @@ def main() -> None:
         "scaling": scaling,
     }
     for name, measure in sections.items():
-        start, end = f"<!-- {name} -->", f"<!-- end {name} -->"
-        before, rest = page.split(start)
-        text = measure()
-        print(text, end="\n\n", flush=True)
-        page = f"{before}{start}\n{text}\n{rest[rest.index(end) :]}"
+        page = filled(page, name, measure())
     (out / "paper.md").write_text(page, encoding="utf-8")
 
 

@@ -88,6 +88,10 @@ def specialised(race: Race) -> tuple[str, Trial] | None:
     return name, _trial(race, engine, exact_prices(race), repeats=25)
 
 
+def seconds_on(race: Race, grid: tuple[int, ...]) -> float:
+    return _prices(race, _on_grid(race, grid))[1]
+
+
 def search(race: Race) -> tuple[Trial, list[list[Trial]]]:
     """The cheapest sufficient grid, and every shape's trials."""
     exact, best = exact_prices(race), Trial((), LONGEST_SOLVE, 0.0)
@@ -105,4 +109,4 @@ def search(race: Race) -> tuple[Trial, list[list[Trial]]]:
             best = streak[-1]
     if not best.grid:
         raise SystemExit(f"{race.name}: QuantLib did not reach {race.error:g} in {LONGEST_SOLVE:g} s a price")
-    return _trial(race, _on_grid(race, best.grid), exact, best.grid, repeats=5), list(ladders.values())
+    return best, list(ladders.values())

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 FEWEST_LEVELS = 4
 
@@ -27,9 +28,20 @@ def observed_order(scales: Sequence[float], prices: Sequence[float]) -> float | 
     return order
 
 
-def extrapolation_error(scales: Sequence[float], prices: Sequence[float], order: int) -> float:
-    limits = [prices[k] + weight(scales[k - 1], scales[k], order) * (prices[k] - prices[k - 1]) for k in range(-3, 0)]
-    return 2 * max(abs(limits[2] - limits[1]), abs(limits[1] - limits[0]) / 2)
+def extrapolation_error(scales: Sequence[float], prices: Sequence[float], order: int, distrust: float) -> float:
+    """A bound for the limit extrapolated from the last two of at least four prices.
+
+    Successive limits can agree by accident, so three of their differences count. `distrust` is the share of the
+    extrapolation's own correction that is added for terms of lower order, which may be too faint to show yet.
+    """
+    recent = range(-1, -min(len(prices), 5), -1)
+    corrections = [weight(scales[k - 1], scales[k], order) * (prices[k] - prices[k - 1]) for k in recent]
+    limits = [prices[k] + correction for k, correction in zip(recent, corrections, strict=True)]
+    last, before, *earlier = (abs(finer - coarser) for finer, coarser in pairwise(limits))
+    # If the differences go on shrinking at their last rate, this many of them are still to come.
+    to_come = min(max(1.5 * last / (before - last), 2.5), 6.0) if before > last else 6.0
+    correction = max(abs(corrections[0]), abs(corrections[1]) / 2)
+    return max(to_come * last, before, sum(earlier) / 4) + (distrust + 0.2 / scales[-1] ** 2) * correction
 
 
 def unextrapolated_error(prices: Sequence[float], order: int) -> float:

@@ -101,4 +101,4 @@ def solve_fixed(solver: Solver, grid: Grid, with_tendency: bool = False) -> Solu
             error += solver.plan.doubt(size, [level.scale for level in levels], prices)
         truncation = solver.plan.leak * worth
         verdicts.append(Verdict(last, last, 0.0, float(error) + truncation + ROUND_OFF * worth, truncation))
-    return Solution(levels, verdicts)
+    return Solution(solver, levels, verdicts)

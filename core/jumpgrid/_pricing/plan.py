@@ -24,19 +24,6 @@ from jumpgrid._pricing.tails import Motion, variance_range
 _STILL = Forwards((0.0,), (0.0,))
 # Beyond this the grid's spots leave the floating-point range.
 _MOST_DRIFT = 200.0
-TUNE = {
-    "wb": 1.0,
-    "tw": 2.0,
-    "tk": 0.5,
-    "g": 0.5,
-    "te": 2.0,
-    "tc": 4.0,
-    "ta": 4.0,
-    "vc": 4,
-    "knee": 0.5,
-    "w": 1.0,
-    "wa": 1.0,
-}
 
 
 class Size(NamedTuple):
@@ -104,14 +91,12 @@ def _allowed_leak(problem: Problem, quotes: Sequence[Quote]) -> float:
 
 def _centres(problem: Problem, reference: float, strike_range: float, vol: float, regime: Regime) -> tuple[Centre, ...]:
     core, knock = regime.spread.core, problem.knock
-    width = TUNE["w"] * (core if regime.moving and problem.is_undated else max(core, regime.travel / 2))
-    if problem.american_from is not None:
-        width *= TUNE["wa"]
+    width = core if regime.moving and problem.is_undated else max(core, regime.travel / 2)
     if strike_range:
         width = outward(strike_range / 2, 1.3 * width)
     if knock is None:
         return (Centre(0.0, width),)
-    near_barrier = regime.layer * TUNE["wb"]
+    near_barrier = regime.layer
     if knock.dates is not None:
         gaps = sorted(after - before for before, after in pairwise((0.0, *knock.dates))) or [problem.maturity]
         typical_gap = 2.0 ** round(math.log2(gaps[len(gaps) // 2]))
@@ -127,23 +112,30 @@ def _walls(problem: Problem, reference: float) -> tuple[float, float]:
     return math.log(lower / reference) if lower else -math.inf, math.log(upper / reference)
 
 
+def _leak(outline: Outline, shape: Shape) -> float:
+    return leak_of(outline, shape) + (outline.allowed_leak if outline.motion.variance else 0.0)
+
+
 def _variance_shape(problem: Problem, factor: float, allowed: float) -> VarianceShape | None:
     variance = problem.vol.variance
     if variance is None:
         return None
     low, high = variance_range(variance, factor, problem.maturity, allowed)
-    knee = max(TUNE["knee"] * variance.mean_until(problem.maturity), 1e-6 * high)
+    knee = max(variance.mean_until(problem.maturity) / 4, 1e-6 * high)
     length = math.asinh(high / knee) - math.asinh(low / knee)
-    return VarianceShape(low, high, knee, variance.v0, max(2, round(length * TUNE["vc"] / 4)))
+    return VarianceShape(low, high, knee, variance.v0, max(2, round(0.875 * length)))
 
 
 def _time_cells(problem: Problem, regime: Regime, motion: Motion) -> float:
-    cells = TUNE["ta"] if problem.american_from is not None else TUNE["tc"] if problem.has_walls else TUNE["te"]
+    """The base time steps. These figures give the least work for a tolerance, over a wide sample of requests."""
+    cells = 1.0 if problem.is_plain else 2.0
+    if problem.is_constrained and has_jumps(problem.law) and (problem.has_walls or not motion.variance):
+        cells = 4.0
     if not (regime.moving and problem.is_undated):
         cells += min(regime.travel / regime.spread.core, 10.0) - 1.5
     if motion.variance:
         reversions = min(motion.variance.kappa * problem.maturity, 100)
-        cells += TUNE["tw"] * wildness(motion.variance, problem.maturity) ** 0.5 + TUNE["tk"] * reversions**0.5 - 0.8
+        cells += 1.2 * wildness(motion.variance, problem.maturity) ** 0.5 + 0.5 * reversions**0.5 - 0.8
     return cells
 
 
@@ -177,10 +169,20 @@ def plan_for(problem: Problem, quotes: Sequence[Quote], method: Method) -> Plan:
     )
     scheme = scheme_for(method, law, regime.handed_drift) if law and has_jumps(law) else None
     scheme, shape, cells = adapted(method, scheme, outline, shape_of(outline), _time_cells(problem, regime, motion))
-    schedule = schedule_of(problem, cells, follow_curves=not drift_free, graded=problem.has_walls or wild > TUNE["g"])
+    schedule = schedule_of(problem, cells, follow_curves=not drift_free, graded=problem.has_walls or wild > 0.5)
     variance = _variance_shape(problem, motion.factor, outline.allowed_leak)
-    leak = leak_of(outline, shape) + (outline.allowed_leak if variance else 0.0)
-    return Plan(reference, frame, outline, shape, variance, schedule, method, scheme, regime, leak)
+    return Plan(reference, frame, outline, shape, variance, schedule, method, scheme, regime, _leak(outline, shape))
+
+
+def focused(plan: Plan, boundaries: Sequence[float]) -> Plan | None:
+    """`plan` with more nodes around today's exercise `boundaries`, if they lie close together."""
+    core, spread = plan.regime.spread.core, max(boundaries) - min(boundaries)
+    if spread > core or plan.method != Method():
+        return None
+    width = outward(spread / 2, 0.15 * core)
+    centre = Centre(round((max(boundaries) + min(boundaries)) / width) * width / 2, width)
+    shape = shape_of(plan.outline._replace(centres=(*plan.outline.centres, centre)))
+    return replace(plan, shape=shape, leak=_leak(plan.outline, shape))
 
 
 def borrow_grids(plan: Plan, lender: Plan) -> Plan | None:
@@ -192,7 +194,7 @@ def borrow_grids(plan: Plan, lender: Plan) -> Plan | None:
         and len(own.centres) == len(other.centres)
         and 0.4 < own.centres[0].width / other.centres[0].width < 2.5
     )
-    if not alike or (leak := leak_of(own, lender.shape)) > 10 * own.allowed_leak:
+    if not alike or (leak := _leak(own, lender.shape)) > 10 * own.allowed_leak:
         return None
     variance, theirs = plan.variance, lender.variance
     if variance and theirs and variance.high < 2 * theirs.high:
@@ -200,5 +202,4 @@ def borrow_grids(plan: Plan, lender: Plan) -> Plan | None:
     schedule, table = plan.schedule, lender.schedule.timetable
     if len(table.cells) == len(schedule.timetable.cells):
         schedule = schedule._replace(timetable=replace(schedule.timetable, cells=table.cells))
-    leak += own.allowed_leak if variance else 0.0
     return replace(plan, shape=lender.shape, variance=variance, schedule=schedule, leak=leak)

@@ -8,9 +8,9 @@ from jumpgrid._arrays import Floats
 from jumpgrid._errors import InputError
 from jumpgrid._pricing import cost
 from jumpgrid._pricing.estimate import FEWEST_LEVELS, extrapolation_error, weight
-from jumpgrid._pricing.plan import Size, exposure
+from jumpgrid._pricing.plan import Size, exposure, focused
 from jumpgrid._pricing.solver import Solver
-from jumpgrid._stepping.readout import HELD, SLACK, VALUE
+from jumpgrid._stepping.readout import BOUNDARY, FAR, HELD, SLACK, VALUE
 
 SCALES = tuple(factor * 2**octave for octave in range(12) for factor in (2, 3))
 ROUND_OFF = 1e-13
@@ -35,6 +35,7 @@ class Verdict(NamedTuple):
 
 
 class Solution(NamedTuple):
+    solver: Solver
     levels: list[Solved]
     verdicts: list[Verdict]
 
@@ -50,18 +51,28 @@ def _judge(solver: Solver, levels: list[Solved], quote: int, size: float) -> Ver
     fine, coarse = levels[-1].readings[quote], levels[-2].readings[quote]
     share = weight(scales[-2], scales[-1], order) if fine[HELD] and coarse[HELD] else 0.0
     truncation = solver.plan.leak * size
-    error = extrapolation_error(scales, prices, order) + float(fine[SLACK]) + truncation + ROUND_OFF * size
+    error = extrapolation_error(scales, prices, order, solver.plan.regime.distrust)
+    error += float(fine[SLACK]) + truncation + ROUND_OFF * size
     error += solver.plan.doubt(levels[-1].size, scales, prices)
     return Verdict(last - 1, last, share, error if math.isfinite(error) else math.inf, truncation)
 
 
-def refine(solver: Solver, with_tendency: bool = False, fewest: Sequence[int] = ()) -> Solution:
+def _refocused(solver: Solver, readings: Floats, open_quotes: set[int]) -> Solver | None:
+    """Beside a free boundary extrapolation gains nothing, so nodes move there for the quotes that need it."""
+    beside = (quote for quote in open_quotes if readings[quote, SLACK] > solver.quotes[quote].tolerance)
+    boundaries = [place for quote in beside if (place := readings.item(quote, BOUNDARY)) != FAR]
+    sharper = focused(solver.plan, boundaries) if boundaries else None
+    return sharper and Solver(solver.problem, sharper, solver.quotes, solver.run)
+
+
+def refine(solver: Solver, with_tendency: bool = False, fewest: Sequence[int] = (), may_focus: bool = True) -> Solution:
     """`fewest` may ask for a number of levels for each quote; those are then used if they suffice."""
     base, quotes = solver.plan.base, solver.quotes
     sizes = [exposure(solver.problem, quote) for quote in quotes]
     levels: list[Solved] = []
     verdicts: dict[int, Verdict] = {}
     open_quotes = set(range(len(quotes)))
+    wanted = fewest or [FEWEST_LEVELS + solver.plan.regime.rough] * len(quotes)
     for scale in SCALES:
         size = Size(base.space * scale, base.variance * scale, base.time * scale)
         needed = len(levels) < FEWEST_LEVELS
@@ -76,8 +87,11 @@ def refine(solver: Solver, with_tendency: bool = False, fewest: Sequence[int] = 
             continue
         for quote in sorted(open_quotes):
             verdicts[quote] = verdict = _judge(solver, levels, quote, sizes[quote])
-            if verdict.error <= quotes[quote].tolerance and len(levels) >= (fewest[quote] if fewest else 0):
+            if verdict.error <= quotes[quote].tolerance and len(levels) >= wanted[quote]:
                 open_quotes.remove(quote)
         if not open_quotes:
             break
-    return Solution(levels, [verdicts[quote] for quote in range(len(quotes))])
+        if may_focus and not fewest and len(levels) == FEWEST_LEVELS:  # noqa: SIM102
+            if sharper := _refocused(solver, levels[-1].readings, open_quotes):
+                return refine(sharper, with_tendency, may_focus=False)
+    return Solution(solver, levels, [verdicts[quote] for quote in range(len(quotes))])

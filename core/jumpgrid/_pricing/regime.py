@@ -38,6 +38,8 @@ class Regime(NamedTuple):
     rebalanced: bool
     # The value has singular points, so convergence may be slow or erratic.
     rough: bool
+    # The share of Richardson's correction that the error estimate does not rely on.
+    distrust: float
     # The thickness of the layer beside a continuous barrier.
     layer: float
 
@@ -86,4 +88,5 @@ def regime_of(problem: Problem, vol: float, calm_vol: float, has_cliff: bool) ->
     rebalanced = walled and not texture.jumpy and abs(handed) * maturity < 3 * vol * math.sqrt(maturity)
     rough = texture.grainy or upwind or (texture.jumpy and problem.is_constrained)
     layer = min(max(3 * vol**2 * maturity / travel, spread.whole / 300, spread.core / 30 * texture.jumpy), spread.core)
-    return Regime(spread, handed, travel, moving, upwind, rebalanced, rough, layer)
+    distrust = 0.25 if rough else 0.05 if problem.is_constrained else 0.02 if problem.vol.table else 0.0
+    return Regime(spread, handed, travel, moving, upwind, rebalanced, rough, distrust, layer)

@@ -16,7 +16,7 @@ from jumpgrid._pricing.schedule import Steps, steps_of
 from jumpgrid._pricing.terminal import endings
 from jumpgrid._stepping.layout import Clock, Terms
 from jumpgrid._stepping.loop import march
-from jumpgrid._stepping.readout import DELTA, VALUE, add_diffusion_tendency, read
+from jumpgrid._stepping.readout import BOUNDARY, DELTA, FAR, VALUE, add_diffusion_tendency, read
 
 _NO_TENDENCY = np.empty((0, 0, 0))
 
@@ -106,4 +106,5 @@ class Solver:
         for (claim, spot, _), reading in zip(self.quotes, readings, strict=True):
             if (paid := claim.pays(spot)) > max(reading[VALUE], 0.0):
                 reading[:] = 0.0
+                reading[BOUNDARY] = FAR
                 reading[VALUE], reading[DELTA] = paid, 0.0 if claim.cash else claim.sign

@@ -54,10 +54,11 @@ class Certain:
 
 class OnGrid:
     def __init__(self, solver: Solver, grid: Grid, with_tendency: bool = False, fewest: Sequence[int] = ()) -> None:
-        self.problem, self.quotes, self.solver, self._fixed = solver.problem, solver.quotes, solver, is_fixed(grid)
+        self.problem, self.quotes, self._fixed = solver.problem, solver.quotes, is_fixed(grid)
         self.solution = (
             solve_fixed(solver, grid, with_tendency) if self._fixed else refine(solver, with_tendency, fewest)
         )
+        self.solver = self.solution.solver
         self.readings = np.array([self.solution.reading(quote) for quote in range(len(self.quotes))])
         if not np.isfinite(self.readings).all():
             raise InputError("model", "takes values on the grid out of floating-point range; use milder parameters")

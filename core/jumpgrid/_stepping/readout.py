@@ -4,15 +4,17 @@ import numpy as np
 
 from jumpgrid._arrays import Floats, Ints
 from jumpgrid._kernels.coefficients import Operator, fill_coefficients
-from jumpgrid._kernels.compiler import kernel
+from jumpgrid._kernels.compiler import kernel, leaf
 from jumpgrid._kernels.interpolation import POINTS, cell_of, lagrange, spot_weights, window
 from jumpgrid._kernels.planes import add_operator, new_planes, pack, padded, unpack_sum
 from jumpgrid._stepping.events import fill_floor
 from jumpgrid._stepping.layout import CASH, FLOORED, SIGN, STRIKE, Clock, Terms
 
 # Columns of a reading. TENDENCY is the generator applied to the value, without carry or discounting. SLACK is the
-# error that a free boundary between nodes may hide. HELD is 1 unless exercise is best.
-VALUE, DELTA, GAMMA, TENDENCY, BY_VARIANCE, SLACK, HELD = range(7)
+# error that a free boundary between nodes may hide. HELD is 1 unless exercise is best. BOUNDARY is the x of the
+# nearest free boundary, or FAR.
+VALUE, DELTA, GAMMA, TENDENCY, BY_VARIANCE, SLACK, BOUNDARY, HELD = range(8)
+FAR = 1e9
 _NEAR = 3
 
 
@@ -28,7 +30,7 @@ def add_diffusion_tendency(op: Operator, terms: Terms, drift: float, u: Floats, 
         unpack_sum(planes[1], planes[2], tendency[column])
 
 
-@kernel
+@leaf
 def _holding_run(premium: Floats, cell: int, first: int, last: int) -> tuple[int, int]:
     """The nearest run of nodes where holding is worth more than exercise, as far as a window reaches; or none."""
     for distance in range(_NEAR):
@@ -43,7 +45,7 @@ def _holding_run(premium: Floats, cell: int, first: int, last: int) -> tuple[int
     return 0, -1
 
 
-@kernel
+@leaf
 def _slack(premium: Floats, cell: int, first: int, last: int) -> float:
     """A boundary is misplaced by up to half a cell, which costs an eighth of the premium's second difference."""
     slack = 0.0
@@ -51,6 +53,19 @@ def _slack(premium: Floats, cell: int, first: int, last: int) -> float:
         if premium[i] > 0 and min(premium[i - 1], premium[i + 1]) <= 0:
             slack = max(slack, abs(premium[i - 1] - 2 * premium[i] + premium[i + 1]) / 8)
     return slack
+
+
+@leaf
+def _nearest_boundary(x: Floats, premium: Floats, at: float, first: int, last: int) -> float:
+    """The premium grows like the square of the distance from a boundary, which places that between the nodes."""
+    nearest = FAR
+    for i in range(first + 1, last):
+        for side in (-1, 1):
+            if premium[i - side] <= 0 < premium[i] < premium[i + side]:
+                cells = min(1 / (np.sqrt(premium[i + side] / premium[i]) - 1), 1.5)
+                place = x[i] - cells * (x[i + side] - x[i])
+                nearest = place if abs(place - at) < abs(nearest - at) else nearest
+    return nearest
 
 
 @kernel
@@ -83,7 +98,7 @@ def read(
     frame, growth = clock.frame[-1], clock.growth[-1]
     floored = layers == 1 and clock.marks[-1, FLOORED] > 0
     low, high = terms.walls[-1, 0], terms.walls[-1, 1]
-    across, weights, readings = np.empty((3, POINTS)), np.empty((3, POINTS)), np.zeros((probes.size, 7))
+    across, weights, readings = np.empty((3, POINTS)), np.empty((3, POINTS)), np.zeros((probes.size, HELD + 1))
     line, count = window(cell_of(op.variances, variance), 0, lines - 1, POINTS)
     lagrange(op.variances, line, count, variance, across)
     values, by_variance, rates, premium = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
@@ -105,6 +120,7 @@ def read(
         sign, cash = terms.payoffs[column, SIGN], terms.payoffs[column, CASH]
         gain = sign * (spot - terms.payoffs[column, STRIKE])
         held, edge = True, 0
+        reading[BOUNDARY] = _nearest_boundary(x, premium, at, first + 1, last - 1) if floored and cash == 0 else FAR
         if floored:
             # Gamma jumps at the free boundary, so the window stays on the holding side of it.
             reading[SLACK] = _slack(premium, cell, low + 2, min(high - 2, size - 1)) if cash == 0 else 0.0
@@ -123,7 +139,6 @@ def read(
         reading[VALUE], reading[DELTA], reading[GAMMA] = value, slope / spot, (curve - slope) / spot**2
         reading[BY_VARIANCE], reading[HELD] = _read(x, by_variance, cell, first, last, at, weights)[0], 1.0
         if tendency.size:
-            reading[TENDENCY] = _read(x, rates, cell, min(first + 1, last - 2), max(last - 1, first + 2), at, weights)[
-                0
-            ]
+            inner_first, inner_last = min(first + 1, last - 2), max(last - 1, first + 2)
+            reading[TENDENCY] = _read(x, rates, cell, inner_first, inner_last, at, weights)[0]
     return readings
