@@ -6,25 +6,18 @@ a prompt /health. JUMPGRID_* variables reach the service: a JUMPGRID_QUEUE_SIZE 
 
 import argparse
 import json
-import os
 import random
-import socket
 import statistics
-import subprocess
 import sys
-import tempfile
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager, suppress
-from dataclasses import replace
+from contextlib import closing
 from importlib.resources import files
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import orjson
 import psutil
-
 from loopback import Connection, Reply, service
 
 EXAMPLES = json.loads((files("jumpgrid_service") / "_static" / "examples.json").read_bytes())

@@ -1,11 +1,7 @@
 """The paper's experiments, run with `itkin` beside `auto`. It rewrites the tables and figures of docs/paper.md."""
 
 import argparse
-import os
-import platform
-import re
 import sys
-from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from time import process_time
@@ -19,7 +15,7 @@ from pages import ROOT, filled, processor, table
 import jumpgrid as jg
 
 sys.path.insert(0, str(ROOT / "tests"))
-from reference.fourier import fourier_price  # noqa: E402
+from reference.fourier import fourier_price
 
 METHODS = {
     "itkin": jg.Grid(jump_scheme="itkin"),
@@ -55,7 +51,9 @@ class Experiment(NamedTuple):
     space_steps_a_time_step: int | None = None
 
 
-def at_the_money(spot: float, rate: float, sigma: float, jumps: jg.Kou | jg.Merton | jg.CGMY | jg.TemperedStable, maturity: float) -> Call:
+def at_the_money(
+    spot: float, rate: float, sigma: float, jumps: jg.Kou | jg.Merton | jg.CGMY | jg.TemperedStable, maturity: float
+) -> Call:
     model = jg.Model(jg.BlackScholes(sigma), jumps)
     return Call(jg.Market(spot, rate), model, jg.Vanilla("call", spot, maturity))
 

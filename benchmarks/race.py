@@ -87,7 +87,9 @@ def plot(axes: Axes, race: Race, ours: list[tuple[float, float]], ladders: list[
     for index, ladder in enumerate(ladders):
         label = None if index else "QuantLib, a line for each shape of grid"
         axes.loglog([1e3 * each.seconds for each in ladder], [each.error for each in ladder], "C1", lw=0.7, label=label)
-    axes.loglog([1e3 * seconds for seconds, _ in ours], [error for _, error in ours], "C0o-", label="jumpgrid over HTTP")
+    axes.loglog(
+        [1e3 * seconds for seconds, _ in ours], [error for _, error in ours], "C0o-", label="jumpgrid over HTTP"
+    )
     axes.axhline(race.error, color="grey", linestyle=":", label="the race's error")
     axes.set(title=race.name, xlabel="milliseconds a price", ylabel="largest error")
 
@@ -108,9 +110,13 @@ def run(connection: Connection, figure: Figure) -> tuple[dict[str, str], bool]:
         lead = taken.rival / taken.http
         met &= error <= race.error and lead >= race.goal
         grid = " × ".join(map(str, best.grid))
-        results.append([race.name, f"{race.error:.0e}", ms(taken.rival), ms(taken.http), f"{lead:.3g}×", f"{race.goal}×"])
+        results.append(
+            [race.name, f"{race.error:.0e}", ms(taken.rival), ms(taken.http), f"{lead:.3g}×", f"{race.goal}×"]
+        )
         cold = ms(taken.cold) if "jumps" in race.model else "no jumps"
-        details.append([race.name, grid, f"{best.error:.1e}", f"{error:.1e}", ms(taken.in_process), cold, ms(taken.five_greeks)])
+        details.append(
+            [race.name, grid, f"{best.error:.1e}", f"{error:.1e}", ms(taken.in_process), cold, ms(taken.five_greeks)]
+        )
         if found := rival.specialised(race):
             specialists.append([race.name, f"`{found[0]}`", ms(found[1].seconds), f"{found[1].error:.0e}"])
         # The Heston American's reference has five decimals.

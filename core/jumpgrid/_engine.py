@@ -1,6 +1,6 @@
 """Internal: what the service needs of the solver beyond the public API."""
 
-from jumpgrid._contracts import American, Vanilla
+from jumpgrid._contracts import American, European, Vanilla
 from jumpgrid._diffusions import Heston, Leverage
 from jumpgrid._jumps.kou import Kou
 from jumpgrid._market import Market
@@ -25,7 +25,8 @@ __all__ = [
 
 
 def warm_up() -> None:
-    """Compile the kernels, or load them from disk, with one small solve that calls them all."""
+    """Compile the kernels, or load them from disk, with small solves that call them all."""
     leverage = Leverage(spots=(0.5, 2.0), times=(0.0,), values=((1.1, 0.9),))
     model = Model(Heston(0.04, 1.0, 0.04, 0.3, -0.5, leverage), Kou(1.0, 0.5, 10.0, 10.0))
-    price(Market(1.0, 0.05), model, Vanilla("put", 1.0, 0.5, exercise=American()), Grid(tolerance=0.1))
+    for exercise in (American(), European()):
+        price(Market(1.0, 0.05), model, Vanilla("put", 1.0, 0.5, exercise=exercise), Grid(tolerance=0.1))

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -99,13 +99,13 @@ class Forwards:
         starts, rates = np.array(self.starts), np.array(self.rates)
         totals = np.concatenate(([0.0], np.cumsum(rates[:-1] * np.diff(starts))))
         piece = np.searchsorted(starts, times, side="right") - 1
-        return totals[piece] + rates[piece] * (times - starts[piece])
+        return np.asarray(totals[piece] + rates[piece] * (times - starts[piece]))
 
     def integral(self, time: float) -> float:
         return self.rates[0] * time if len(self.rates) == 1 else float(self.integrals(np.array([time]))[0])
 
     def shifted(self, shift: float) -> "Forwards":
-        return replace(self, rates=tuple(rate + shift for rate in self.rates))
+        return Forwards(self.starts, tuple([rate + shift for rate in self.rates])) if shift else self
 
     def rolled(self, years: float) -> "Forwards":
         """The same forwards, seen `years` later."""

@@ -6,6 +6,7 @@ cancelled job would keep its request's body in memory until its turn came.
 
 import asyncio
 import threading
+from collections import deque
 from collections.abc import Callable
 from contextvars import copy_context
 from functools import partial
@@ -31,7 +32,10 @@ class Lane:
         self.workers = workers
         self.admitted = 0
         self._capacity = workers + queue_size
-        self._turns: SimpleQueue[_Done | None] = SimpleQueue()
+        self._lock = threading.Lock()
+        self._turns: deque[_Done | None] = deque()
+        # The inboxes of idle threads. The last to finish goes first, because its processor's caches are warm.
+        self._idle: list[SimpleQueue[_Done | None]] = []
         self._jobs: dict[_Done, Callable[[], None]] = {}
         self._threads: list[threading.Thread] = []
 
@@ -65,7 +69,7 @@ class Lane:
                 errors.append(error)
 
         self._jobs[done] = partial(copy_context().run, job)
-        self._turns.put(done)
+        self._hand_over(done)
         try:
             await done
         finally:
@@ -74,14 +78,28 @@ class Lane:
             raise errors.pop()  # Left in the list, it would form a cycle that keeps the request's body alive.
         return results[0]
 
+    def _hand_over(self, turn: _Done | None) -> None:
+        with self._lock:
+            if self._idle:
+                self._idle.pop().put(turn)
+            else:
+                self._turns.append(turn)
+
+    def _next_turn(self, inbox: SimpleQueue[_Done | None]) -> _Done | None:
+        with self._lock:
+            if self._turns:
+                return self._turns.popleft()
+            self._idle.append(inbox)
+        return inbox.get()
+
     def _work(self) -> None:
-        for done in iter(self._turns.get, None):
+        for done in iter(partial(self._next_turn, SimpleQueue()), None):
             self._jobs.pop(done, lambda: None)()
             done.get_loop().call_soon_threadsafe(_finish, done)
 
     def close(self) -> None:
         """Waits for the jobs that are running."""
         for _ in self._threads:
-            self._turns.put(None)
+            self._hand_over(None)
         for thread in self._threads:
             thread.join()

@@ -56,7 +56,9 @@ def test_a_martingale_stopped_at_a_barrier_keeps_its_mean(law):
     """Without upward jumps the spot is 130 at the hit, so the rebate makes a knock-out call the stopped spot."""
     side = {"variance-gamma": (5, 8, 0), "nig": (0.15, 5, 1), "cgmy-1.5": (0.03, 5, 1.5)}[law]
     model = jg.Model(jg.BlackScholes(0.25), jg.TemperedStable(down=jg.TemperedSide(*side)))
-    result = priced(jg.Market(100, 0.05), model, jg.Vanilla("call", 1e-3, 5, barrier=jg.KnockOut(upper=130, rebate=130)))
+    result = priced(
+        jg.Market(100, 0.05), model, jg.Vanilla("call", 1e-3, 5, barrier=jg.KnockOut(upper=130, rebate=130))
+    )
     assert_holds(result, 100, 1e-3)
 
 
@@ -105,5 +107,7 @@ def test_a_spot_at_or_past_the_barrier_has_hit_it(spot, dates):
 def test_barriers_out_of_reach_change_nothing(dates):
     model = jg.Model(jg.BlackScholes(0.2), KOU)
     levels = {"lower": 1e-9, "upper": 1e12, "rebate": 1, "monitoring_times": dates}
-    assert_holds(priced(MARKET, model, replace(CALL, barrier=jg.KnockOut(**levels))), fourier_price(MARKET, model, CALL))
+    assert_holds(
+        priced(MARKET, model, replace(CALL, barrier=jg.KnockOut(**levels))), fourier_price(MARKET, model, CALL)
+    )
     assert_holds(priced(MARKET, model, replace(CALL, barrier=jg.KnockIn(**levels))), math.exp(-0.05))

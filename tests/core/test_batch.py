@@ -14,7 +14,12 @@ PUT = jg.Vanilla("put", 100, 0.5)
 
 def test_a_ladder_of_strikes_and_spots_shares_one_solve():
     items = [
-        jg.Item(replace(MARKET, spot=spot), jg.Model(HESTON, KOU), jg.Vanilla(option_type, strike, 0.5), jg.Grid(tolerance=tolerance))
+        jg.Item(
+            replace(MARKET, spot=spot),
+            jg.Model(HESTON, KOU),
+            jg.Vanilla(option_type, strike, 0.5),
+            jg.Grid(tolerance=tolerance),
+        )
         for strike, tolerance in ((60, 1e-3), (95, 1e-5), (140, 1e-2))
         for spot in (97, 110)
         for option_type in ("put", "call")
@@ -83,10 +88,15 @@ def test_small_moves_give_smooth_profits_across_a_change_of_natural_grid():
 
 
 def test_a_scenario_may_cross_a_barrier_or_the_maturity():
-    items = [jg.Item(MARKET, MODEL, replace(PUT, barrier=kind(lower=85, rebate=2))) for kind in (jg.KnockOut, jg.KnockIn)]
+    items = [
+        jg.Item(MARKET, MODEL, replace(PUT, barrier=kind(lower=85, rebate=2))) for kind in (jg.KnockOut, jg.KnockIn)
+    ]
     out, into = jg.price_batch(items, [jg.Scenario("crash", 0.8), jg.Scenario("later", 0.9, time_shift=1)])
     assert out.scenarios == {"crash": 2, "later": 10}
-    assert into.scenarios == {"crash": pytest.approx(fourier_price(replace(MARKET, spot=80), MODEL, PUT), abs=1e-3), "later": 2}
+    assert into.scenarios == {
+        "crash": pytest.approx(fourier_price(replace(MARKET, spot=80), MODEL, PUT), abs=1e-3),
+        "later": 2,
+    }
 
 
 def test_time_rolls_curves_surfaces_and_dates():

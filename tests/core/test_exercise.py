@@ -50,10 +50,14 @@ def test_put_call_symmetry_with_jumps():
     """Swapping spot with strike and rate with yield turns a put into a call under the dual law."""
     put = priced(jg.Market(95, 0.06, 0.01), jg.Model(jg.BlackScholes(0.15), jg.CGMY(0.5, 5, 9, 0.5)), PUT, 1e-4)
     call = jg.Vanilla("call", 95, 1, exercise=jg.American())
-    assert_agree(put, priced(jg.Market(100, 0.01, 0.06), jg.Model(jg.BlackScholes(0.15), jg.CGMY(0.5, 8, 6, 0.5)), call, 1e-4))
+    assert_agree(
+        put, priced(jg.Market(100, 0.01, 0.06), jg.Model(jg.BlackScholes(0.15), jg.CGMY(0.5, 8, 6, 0.5)), call, 1e-4)
+    )
 
 
-@pytest.mark.parametrize("model", [jg.Model(jg.BlackScholes(0.2), KOU), jg.Model(HESTON, KOU)], ids=["kou", "heston-kou"])
+@pytest.mark.parametrize(
+    "model", [jg.Model(jg.BlackScholes(0.2), KOU), jg.Model(HESTON, KOU)], ids=["kou", "heston-kou"]
+)
 def test_american_convergence_is_second_order(model):
     report = jg.price(MARKET, model, PUT, jg.Grid(space_steps=256), ()).diagnostics
     assert report.observed_order == pytest.approx(2, abs=0.2)

@@ -81,7 +81,10 @@ def test_exotic_greeks_match_differences_of_prices(model, payoff):
 )
 def test_model_greeks_match_fourier(model):
     payoff = jg.Vanilla("put", 95, 0.5)
-    derivatives, base = priced(MARKET, model, payoff, 1e-4, ["model"]).greeks.model, fourier_price(MARKET, model, payoff)
+    derivatives, base = (
+        priced(MARKET, model, payoff, 1e-4, ["model"]).greeks.model,
+        fourier_price(MARKET, model, payoff),
+    )
     parts = {name: part for name, part in vars(model).items() if part}
     assert set(derivatives) == {f"{name}.{key}" for name in parts for key in vars(parts[name]) if key != "leverage"}
     for key, derivative in derivatives.items():

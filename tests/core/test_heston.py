@@ -6,7 +6,20 @@ import pytest
 
 import jumpgrid as jg
 from reference.fourier import fourier_price
-from reference.models import DIFFUSIONS, HESTON, KOU, LOCAL_VOL, MARKET, MERTON, SKEW, SPOTS, TIMES, assert_agree, assert_holds, priced
+from reference.models import (
+    DIFFUSIONS,
+    HESTON,
+    KOU,
+    LOCAL_VOL,
+    MARKET,
+    MERTON,
+    SKEW,
+    SPOTS,
+    TIMES,
+    assert_agree,
+    assert_holds,
+    priced,
+)
 from reference.monte_carlo import terminal_spots
 
 PUT = jg.Vanilla("put", 100, 1)

@@ -20,7 +20,9 @@ def generator(name):
 
 def test_the_generator_leaves_cash_and_stock_alone(name):
     matrix = generator(name)
-    assert np.abs(matrix @ np.stack((np.ones_like(MESH.spots), MESH.spots), axis=1)).max() < 1e-13 * np.abs(matrix).max()
+    assert (
+        np.abs(matrix @ np.stack((np.ones_like(MESH.spots), MESH.spots), axis=1)).max() < 1e-13 * np.abs(matrix).max()
+    )
 
 
 def test_the_ladders_are_exponentials(name):

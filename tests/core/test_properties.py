@@ -44,8 +44,15 @@ def error_of(*results):
 def test_put_call_parity(draw):
     market, payoff = draw.market, draw.payoff
     call, put = draw.price(option_type="call"), draw.price(option_type="put")
-    bond, stock = math.exp(-market.rate * payoff.maturity), market.spot * math.exp(-market.dividend_yield * payoff.maturity)
-    gap = call.price + put.price - bond if isinstance(payoff, jg.Digital) else call.price - put.price - stock + payoff.strike * bond
+    bond, stock = (
+        math.exp(-market.rate * payoff.maturity),
+        market.spot * math.exp(-market.dividend_yield * payoff.maturity),
+    )
+    gap = (
+        call.price + put.price - bond
+        if isinstance(payoff, jg.Digital)
+        else call.price - put.price - stock + payoff.strike * bond
+    )
     assert abs(gap) <= error_of(call, put)
 
 
@@ -68,7 +75,11 @@ def test_grid_prices_keep_no_arbitrage_bounds_without_being_clipped(draw):
     result = draw.price(exercise=jg.American())
     gain = (market.spot - payoff.strike) * (1 if payoff.option_type == "call" else -1)
     worth = max(1, math.exp(-market.rate * payoff.maturity))
-    low, high = (float(gain > 0), worth) if isinstance(payoff, jg.Digital) else (max(gain, 0), max(market.spot, payoff.strike * worth))
+    low, high = (
+        (float(gain > 0), worth)
+        if isinstance(payoff, jg.Digital)
+        else (max(gain, 0), max(market.spot, payoff.strike * worth))
+    )
     assert low <= result.price <= high
     assert all(low - 1e-9 <= level.price <= high + 1e-3 for level in result.diagnostics.levels)
 
@@ -76,7 +87,9 @@ def test_grid_prices_keep_no_arbitrage_bounds_without_being_clipped(draw):
 def test_a_tighter_tolerance_lands_inside_the_looser_estimate(draw):
     exercise = draw.random.choice([jg.European(), jg.Bermudan(draw.dates), jg.American()])
     barrier = draw.random.choice([None, jg.KnockOut(**draw.levels, rebate=0.5), jg.KnockIn(**draw.levels)])
-    loose, tight = (draw.price(draw.paying, tolerance, exercise=exercise, barrier=barrier) for tolerance in (3e-2, 2e-3))
+    loose, tight = (
+        draw.price(draw.paying, tolerance, exercise=exercise, barrier=barrier) for tolerance in (3e-2, 2e-3)
+    )
     assert_agree(loose, tight)
 
 

@@ -149,7 +149,13 @@ def test_picard_iteration_reaches_the_pade_approximant(law):
 @pytest.mark.parametrize("steps", [8, 37, 160, 1_001])
 @pytest.mark.parametrize(
     ("closed", "exact"),
-    [(OPEN, (0.0,)), (OPEN, (-0.7, 0.45)), ((True, False), (-2.0, 0.0)), ((False, True), (2.0,)), (CLOSED, (-2.0, 2.0))],
+    [
+        (OPEN, (0.0,)),
+        (OPEN, (-0.7, 0.45)),
+        ((True, False), (-2.0, 0.0)),
+        ((False, True), (2.0,)),
+        (CLOSED, (-2.0, 2.0)),
+    ],
 )
 def test_an_even_grid_has_equal_steps_and_its_pins_on_nodes(closed, exact, steps):
     shape = EvenShape.like(stretched(closed), exact, 0.2)

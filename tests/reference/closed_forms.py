@@ -18,7 +18,9 @@ def expected(value, spot, time, rate, payout, sigma, kinks=()):
     """The discounted mean of `value` at `time`."""
     centre, spread = math.log(spot) + (rate - payout - sigma**2 / 2) * time, sigma * math.sqrt(time)
     points = [z for kink in kinks if abs(z := (math.log(kink) - centre) / spread) < 12]
-    total = quad(lambda z: value(math.exp(centre + spread * z)) * math.exp(-z * z / 2), -12, 12, points=points, limit=200)
+    total = quad(
+        lambda z: value(math.exp(centre + spread * z)) * math.exp(-z * z / 2), -12, 12, points=points, limit=200
+    )
     return math.exp(-rate * time) * total[0] / math.sqrt(2 * math.pi)
 
 

@@ -12,7 +12,10 @@ LAWS = {
     "kou": KOU,
     "variance-gamma": jg.VarianceGamma(0.2, 0.3, -0.15),
     "nig": jg.NIG(12, -4, 0.3),
-    **{f"cgmy-{y}": jg.CGMY(c, 6, 9, y) for y, c in ((-0.5, 3), (0, 2), (0.5, 0.5), (0.999, 0.1), (1, 0.1), (1.5, 0.02))},
+    **{
+        f"cgmy-{y}": jg.CGMY(c, 6, 9, y)
+        for y, c in ((-0.5, 3), (0, 2), (0.5, 0.5), (0.999, 0.1), (1, 0.1), (1.5, 0.02))
+    },
     "cgmy-1.98": jg.CGMY(0.0004, 6, 9, 1.98),
     "uneven-sides": jg.TemperedStable(jg.TemperedSide(0.02, 9, 1.4), jg.TemperedSide(1, 5, 0.2)),
     "down-only": jg.TemperedStable(down=jg.TemperedSide(0.1, 4, 1.2)),

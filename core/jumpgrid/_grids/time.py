@@ -27,7 +27,7 @@ class Timetable:
         cells = np.array(self.cells)
         multiple, left = divmod(steps, int(cells.sum()))
         if not left:
-            return cells * multiple
+            return np.asarray(cells * multiple)
         wanted = np.maximum(cells * (steps / cells.sum()) - 1, 0)
         shares = np.cumsum(wanted) * ((steps - cells.size) / max(wanted.sum(), 1e-12))
         return np.asarray(1 + np.diff(np.round(shares), prepend=0), dtype=np.int64)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jumpgrid._arrays import Floats
+from jumpgrid._kernels.compiler import kernel
 
 
 @dataclass(frozen=True)
@@ -19,12 +20,19 @@ class VarianceShape:
     cells: int
 
     def nodes(self, steps: int) -> Floats:
-        bottom, top, pin = (math.asinh(v / self.knee) for v in (self.low, self.high, self.pin))
-        place = (pin - bottom) / (top - bottom)
-        node = round(round(place * self.cells) * steps / self.cells)
-        even = np.arange(steps + 1) / steps
-        # A slight quadratic bend moves the nearest base node onto the pin and keeps the spacing smooth.
-        bend = (place - even[node]) / (even[node] * (1 - even[node])) if 0 < node < steps else math.inf
-        if abs(bend) < 0.7:
-            even += bend * even * (1 - even)
-        return self.knee * np.sinh(bottom + (top - bottom) * even)
+        return _nodes(self.low, self.high, self.knee, self.pin, self.cells, steps)
+
+
+@kernel
+def _nodes(low: float, high: float, knee: float, pin: float, cells: int, steps: int) -> Floats:
+    bottom, top = math.asinh(low / knee), math.asinh(high / knee)
+    place = (math.asinh(pin / knee) - bottom) / (top - bottom)
+    near = round(round(place * cells) * steps / cells) / steps
+    # A slight quadratic bend moves the nearest base node onto the pin and keeps the spacing smooth.
+    bend = (place - near) / (near * (1 - near)) if 0 < near < 1 else math.inf
+    nodes = np.empty(steps + 1)
+    for node in range(steps + 1):
+        even = node / steps
+        even += bend * even * (1 - even) if abs(bend) < 0.7 else 0.0
+        nodes[node] = knee * math.sinh(bottom + (top - bottom) * even)
+    return nodes

@@ -9,7 +9,7 @@ from jumpgrid._kernels.compiler import leaf
 
 # Rows of a stencil: the weights of (u[i-1] - u[i]) and (u[i+1] - u[i]) in S² u_SS and in S u_S.
 CURVE_BELOW, CURVE_ABOVE, SLOPE_BELOW, SLOPE_ABOVE = range(4)
-# Rows of the coefficients: mean squared vol, its root, and the least variance that keeps a node monotone.
+# Rows of the coefficients: mean squared vol, its root (two factors only), and the least variance for a monotone node.
 VARIANCE, VOL, LEAST_VARIANCE = range(3)
 
 
@@ -51,10 +51,10 @@ def fill_coefficients(op: Operator, start: float, end: float, drift: float, low:
         _add_squared_vol(op, row, time, until, (until - time) / (end - start), variance)
         time = until
     size = variance.size
-    for i in range(size):
+    out[LEAST_VARIANCE] = 0.0
+    for i in range(size if op.variances.size > 1 else 0):
         out[VOL, i] = np.sqrt(variance[i])
-        out[LEAST_VARIANCE, i] = 0.0
-    for i in range(1, size - 1):
+    for i in range(1, size - 1 if op.upwind or low >= 0 or high < size else 0):
         # A wall that the drift leads away from would feed central differences an odd-even wave.
         if drift > 0 and (op.upwind or i == low + 1):
             out[LEAST_VARIANCE, i] = -2 * drift * op.stencil[SLOPE_BELOW, i] / op.stencil[CURVE_BELOW, i]

@@ -49,7 +49,7 @@ def accumulate(side: int, points: Floats, masses: Floats, table: Floats) -> None
 
 @kernel
 def integrated(side: int, table: Floats, row: int, m: int, size: float) -> float:
-    """Row ONCE or TWICE in gap m, by quintic Hermite interpolation. It is C², so differences of it are averages of k."""
+    """Row ONCE or TWICE in gap m, by quintic Hermite interpolation. It is C², so its differences are averages of k."""
     if m == table.shape[1] - 1:
         return 0.0
     width = table[SIZE, m + 1] - table[SIZE, m]

@@ -88,7 +88,12 @@ def _define(symbol: Callable[[Any, Any], Any], name: str) -> None:
     overload(symbol)(lambda a, b: (lambda a, b: operation(a, b)) if _LANES in (a, b) else None)  # noqa: PLW0108
 
 
-for _symbol, _name in ((operator.add, "fadd"), (operator.sub, "fsub"), (operator.mul, "fmul"), (operator.truediv, "fdiv")):
+for _symbol, _name in (
+    (operator.add, "fadd"),
+    (operator.sub, "fsub"),
+    (operator.mul, "fmul"),
+    (operator.truediv, "fdiv"),
+):
     _define(_symbol, _name)
 
 # load(table, row, column), store(table, row, column, lanes), and the columns of four rows of lanes.

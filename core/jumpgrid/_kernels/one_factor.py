@@ -1,6 +1,11 @@
-"""The one-factor diffusion step: TR-BDF2. Second order, L-stable, O(N)."""
+"""The one-factor diffusion step: TR-BDF2. Second order, L-stable, O(N).
+
+Falling indices are unsigned, which spares each access a test for a negative one.
+"""
 
 import math
+
+import numpy as np
 
 from jumpgrid._arrays import Floats
 from jumpgrid._kernels.coefficients import (
@@ -20,6 +25,12 @@ BELOW, ABOVE, UPWARD_PIVOT, DOWNWARD_PIVOT = range(4)
 
 
 @leaf
+def _greater(a: float, b: float) -> float:
+    """One instruction, where `max` takes several to handle NaN."""
+    return a if a > b else b  # noqa: FURB136
+
+
+@leaf
 def factorise(op: Operator, coefficients: Floats, dt: float, drift: float, low: int, high: int, out: Floats) -> None:
     """Eliminate from both ends. Nodes at or beyond the walls `low` and `high` get identity rows."""
     size = op.stencil.shape[1]
@@ -30,7 +41,7 @@ def factorise(op: Operator, coefficients: Floats, dt: float, drift: float, low: 
         out[ABOVE, i] = scale * (half_variance * op.stencil[CURVE_ABOVE, i] + drift * op.stencil[SLOPE_ABOVE, i])
     carried_up = carried_down = 0.0
     for i in range(size):
-        k = size - 1 - i
+        k = np.uint64(size - 1 - i)
         up = 1 / (1 + out[BELOW, i] + out[ABOVE, i] - out[BELOW, i] * carried_up)
         down = 1 / (1 + out[BELOW, k] + out[ABOVE, k] - out[ABOVE, k] * carried_down)
         out[UPWARD_PIVOT, i], out[DOWNWARD_PIVOT, k] = up, down
@@ -61,18 +72,18 @@ def _solve_above_floor(factors: Floats, values: Floats, floor: Floats, spare: Fl
     size = values.size
     up = down = 0.0
     for i in range(size):
-        k = size - 1 - i
+        k = np.uint64(size - 1 - i)
         up = values[i] * factors[UPWARD_PIVOT, i] + (factors[BELOW, i] * factors[UPWARD_PIVOT, i]) * up
         down = values[k] * factors[DOWNWARD_PIVOT, k] + (factors[ABOVE, k] * factors[DOWNWARD_PIVOT, k]) * down
         spare[0, i], spare[1, k] = up, down
     up = down = 0.0
     for i in range(size):
-        k = size - 1 - i
-        up = max(spare[0, k] + (factors[ABOVE, k] * factors[UPWARD_PIVOT, k]) * up, floor[k])
-        down = max(spare[1, i] + (factors[BELOW, i] * factors[DOWNWARD_PIVOT, i]) * down, floor[i])
+        k = np.uint64(size - 1 - i)
+        up = _greater(spare[0, k] + (factors[ABOVE, k] * factors[UPWARD_PIVOT, k]) * up, floor[k])
+        down = _greater(spare[1, i] + (factors[BELOW, i] * factors[DOWNWARD_PIVOT, i]) * down, floor[i])
         spare[0, k], spare[1, i] = up, down
     for i in range(size):
-        values[i] = max(spare[0, i], spare[1, i])
+        values[i] = _greater(spare[0, i], spare[1, i])
 
 
 @leaf

@@ -51,7 +51,14 @@ def unpack_sum(first: Floats, second: Floats, values: Floats) -> None:
 
 @leaf
 def add_operator(
-    op: Operator, coefficients: Floats, drift: float, straight: float, crossed: float, u: Floats, out: Floats, spare: Floats
+    op: Operator,
+    coefficients: Floats,
+    drift: float,
+    straight: float,
+    crossed: float,
+    u: Floats,
+    out: Floats,
+    spare: Floats,
 ) -> None:
     """out += straight · (the spot and variance terms of D) u + crossed · (its mixed term) u."""
     stencil, along_spot, slopes = op.stencil, spare[0], spare[1]

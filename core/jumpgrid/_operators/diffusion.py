@@ -23,7 +23,7 @@ def diffusion_operator(
     elif vol.elasticity:
         vols = rows * vol.power(mesh.x + math.log(reference))
     else:
-        vols = rows.repeat(mesh.x.size, axis=1)
+        vols = rows.repeat(mesh.x.size, 1)
     if vol.variance is None or variances is None:
         return Operator(mesh.stencil, times, vols, upwind, *_ONE_LINE)
     _, kappa, theta, xi, rho = vol.variance

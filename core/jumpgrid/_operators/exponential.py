@@ -55,7 +55,7 @@ def increments(generator: Floats, sizes: tuple[float, ...]) -> Floats:
 
 
 def mean_exponentials(generator: Floats, sizes: tuple[float, ...]) -> Floats:
-    """Each size, times the mean of exp(s·generator) for s up to √2 sizes: the middle of the steps that use that rung."""
+    """Each size, times the mean of exp(s·generator) for s up to √2 sizes: the middle of the steps on that rung."""
     size = _first_size(generator, math.sqrt(2) * sizes[0])
     mean = _taylor(_flush(generator * size), shift=1) + np.eye(len(generator))
     ladder = np.empty((len(sizes), *generator.shape))

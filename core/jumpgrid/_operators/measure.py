@@ -28,7 +28,7 @@ class Side:
     moment: float
 
     def mass_beyond(self, sizes: Floats) -> Floats:
-        return np.exp(np.interp(np.log(sizes), np.log(self.table[SIZE]), np.log(self.table[MASS] + 1e-300), right=-700))
+        return np.asarray(np.exp(np.interp(np.log(sizes), np.log(self.table[SIZE]), np.log(self.table[MASS] + 1e-300), right=-700)))
 
     def kernel(self, size: float) -> float:
         return float(np.interp(size, self.table[SIZE], self.table[KERNEL]))
@@ -37,7 +37,7 @@ class Side:
         """About ∫ min(|y|, size)² ν(dy)."""
         y, mass = self.table[SIZE], self.table[MASS]
         rises = np.diff(y * y) * np.sqrt(mass[1:] * mass[:-1])
-        return np.interp(sizes, y[1:], 2 * (self.total - self.table[ONCE, 0]) + np.cumsum(rises))
+        return np.asarray(np.interp(sizes, y[1:], 2 * (self.total - self.table[ONCE, 0]) + np.cumsum(rises)))
 
     def cumulants(self, powers: Floats) -> Floats:
         """This side's share of ln E exp(power·X) a year, compensator included; infinite near its pole."""
@@ -91,6 +91,7 @@ class Measure:
         return sum(side.sign * math.exp(side.sign * size) * side.kernel(size) for side in self.sides)
 
 
+@lru_cache(maxsize=256)
 def has_jumps(law: JumpLaw | None) -> bool:
     return law is not None and (law._tail(UP) is not None or law._tail(DOWN) is not None)
 

@@ -1,5 +1,6 @@
 """What a jump scheme provides, and the default one."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -13,8 +14,8 @@ from jumpgrid._kernels.jump_kernel import add_hat_integrals
 from jumpgrid._operators.measure import measure_of
 
 
-class JumpScheme(Protocol):
-    """A discrete jump generator. It is hashable, and part of the cache key."""
+class JumpScheme(Hashable, Protocol):
+    """A discrete jump generator. It is part of the cache key."""
 
     @property
     def order(self) -> int:
@@ -45,7 +46,7 @@ class AutoScheme:
         below, above = smoothing * stencil[CURVE_BELOW], smoothing * stencil[CURVE_ABOVE]
         below.flat[:: size + 1] += self.handed_drift * stencil[SLOPE_BELOW]
         above.flat[:: size + 1] += self.handed_drift * stencil[SLOPE_ABOVE]
-        generator = np.negative(below + above, out=smoothing)
+        generator: Floats = np.negative(below + above, out=smoothing)
         generator[:, :-1] += below[:, 1:]
         generator[:, 1:] += above[:, :-1]
 

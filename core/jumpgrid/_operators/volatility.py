@@ -56,7 +56,7 @@ def memory(rate: float, time: float) -> float:
 
 @dataclass(frozen=True)
 class Volatility:
-    """The factor is (`level` + `table` at t + `elapsed`) · (S / `anchor`) ** `elasticity`; v is 1 without `variance`."""
+    """The factor is (`level` + `table` at t + `elapsed`) · (S / `anchor`) ** `elasticity`; by default v is 1."""
 
     level: float
     table: Table | None = None

@@ -36,7 +36,7 @@ class Term(Protocol):
 
 def finite_spectrum(intensity: float) -> Complexes:
     """A circle around the eigenvalues of intensity · (P - 1), where P averages."""
-    return intensity * (np.exp(1j * np.linspace(0, np.pi, 17)) - 1)
+    return np.asarray(intensity * (np.exp(1j * np.linspace(0, np.pi, 17)) - 1))
 
 
 class Sum:

@@ -56,7 +56,8 @@ class _OnGrid:
         square, slope = central(x, -2 * side.sign / side.decay, side.decay**-2), central(x, 1.0, 0.0)
         power_slope = powers.power_slope(side.sign, bands, side.fraction)
         self._side, self.nbytes = side, power_slope.nbytes + sum(map(bytes_of, (excess, square, slope)))
-        self._products = _Products(excess.dot, powers.inverse(side.sign, bands), power_slope, square.dot, slope.dot)
+        inverse = powers.inverse(side.sign, bands)
+        self._products = _Products[Floats](excess.dot, inverse, power_slope, square.dot, slope.dot)
 
     def __call__(self, values: Floats) -> Floats:
         return self._side.applied(self._products, values)
@@ -92,9 +93,10 @@ class Side:
 
     @property
     def _compensator(self) -> float:
-        tilt = np.array([self.sign / self.decay], dtype=complex)
+        tilt: Complexes = np.array([self.sign / self.decay], dtype=complex)
         exact = self._for_modes(-tilt, tilt * (tilt - 2), np.zeros_like(tilt))
-        return float(self._uncompensated(exact, np.ones_like(tilt))[0].real)
+        ones: Complexes = np.ones_like(tilt)
+        return float(self._uncompensated(exact, ones)[0].real)
 
     def _scale(self, gamma_of: float) -> float:
         """intensity · decay^alpha · Γ(gamma_of)"""
@@ -140,7 +142,7 @@ class Side:
     def symbol(self, waves: Floats, step: float) -> Complexes:
         """What the side multiplies exp(i · wave · x) by, on equal steps."""
         angles = waves * step
-        rise = special.expm1(1j * self.sign * angles)
+        rise: Complexes = special.expm1(np.asarray(1j * self.sign * angles, dtype=complex))
         outward = (rise if self.order == 1 else rise - rise**2 / 2) / step
         slope, curve = 1j * np.sin(angles) / step, -((2 * np.sin(angles / 2) / step) ** 2)
         square_excess = curve / self.decay**2 - 2 * self.sign * slope / self.decay

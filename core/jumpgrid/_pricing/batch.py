@@ -101,7 +101,9 @@ def split(items: Sequence[Item], scenarios: Sequence[Scenario] = ()) -> list[Gro
         else:
             shared[_sharing_key(job, item.model if "model" in item.greeks else None)].append((index, job))
     for members in shared.values():
-        groups += [Group(*zip(*part, strict=True), scenarios=moves) for part in _by_columns(members)]
+        for part in _by_columns(members):
+            indices, jobs = zip(*part, strict=True)
+            groups.append(Group(indices, jobs, moves))
     return groups
 
 

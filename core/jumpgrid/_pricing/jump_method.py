@@ -70,7 +70,7 @@ def bumped(method: Method, scheme: JumpScheme | None, law: JumpLaw) -> JumpSchem
 
 
 def _step_sizes(ladder: Ladder) -> Floats:
-    return np.array(ladder.sizes)[ladder.rungs] * ladder.ratios
+    return np.asarray(np.array(ladder.sizes)[ladder.rungs] * ladder.ratios)
 
 
 def pade_work(scheme: JumpScheme, shape: Shape, steps: int, ladder: Ladder, rows: int) -> float:

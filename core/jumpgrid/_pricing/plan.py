@@ -3,21 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import NamedTuple
 
 from jumpgrid._errors import InputError
-from jumpgrid._grids.space import Centre, Shape
+from jumpgrid._grids.space import Shape
 from jumpgrid._grids.variance import VarianceShape
 from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._market import Forwards
 from jumpgrid._operators.measure import has_jumps
 from jumpgrid._operators.schemes import JumpScheme
+from jumpgrid._pricing.centres import centres_of, focus_on
 from jumpgrid._pricing.domain import Outline, flanks_of, leak_of, shape_of
 from jumpgrid._pricing.jump_method import Method, adapted, bumped, paper_doubt, scheme_for
 from jumpgrid._pricing.problem import Problem, Quote
 from jumpgrid._pricing.regime import Regime, regime_of
-from jumpgrid._pricing.scales import excursion, outward, spread_of, vol_and_motion, wildness
+from jumpgrid._pricing.scales import excursion, vol_and_motion, wildness
 from jumpgrid._pricing.schedule import Schedule, schedule_of
 from jumpgrid._pricing.tails import Motion, variance_range
 
@@ -89,22 +89,6 @@ def _allowed_leak(problem: Problem, quotes: Sequence[Quote]) -> float:
     return float(100.0 ** min(max(math.floor(math.log(max(relative, 1e-99) / 30, 100)), -7), -4))
 
 
-def _centres(problem: Problem, reference: float, strike_range: float, vol: float, regime: Regime) -> tuple[Centre, ...]:
-    core, knock = regime.spread.core, problem.knock
-    width = core if regime.moving and problem.is_undated else max(core, regime.travel / 2)
-    if strike_range:
-        width = outward(strike_range / 2, 1.3 * width)
-    if knock is None:
-        return (Centre(0.0, width),)
-    near_barrier = regime.layer
-    if knock.dates is not None:
-        gaps = sorted(after - before for before, after in pairwise((0.0, *knock.dates))) or [problem.maturity]
-        typical_gap = 2.0 ** round(math.log2(gaps[len(gaps) // 2]))
-        near_barrier = width if regime.moving else min(width, 1.5 * spread_of(problem.law, vol, typical_gap).core)
-    levels = (level for level in knock[:2] if 0 < level < math.inf)
-    return Centre(0.0, width), *(Centre(math.log(level / reference), near_barrier) for level in levels)
-
-
 def _walls(problem: Problem, reference: float) -> tuple[float, float]:
     if problem.knock is None or not problem.has_walls:
         return -math.inf, math.inf
@@ -131,6 +115,8 @@ def _time_cells(problem: Problem, regime: Regime, motion: Motion) -> float:
     cells = 1.0 if problem.is_plain else 2.0
     if problem.is_constrained and has_jumps(problem.law) and (problem.has_walls or not motion.variance):
         cells = 4.0
+    elif problem.american_from == 0 and problem.is_scale_free and problem.vol.is_constant:
+        cells = 1.0
     if not (regime.moving and problem.is_undated):
         cells += min(regime.travel / regime.spread.core, 10.0) - 1.5
     if motion.variance:
@@ -161,7 +147,7 @@ def plan_for(problem: Problem, quotes: Sequence[Quote], method: Method) -> Plan:
     outline = Outline(
         motion,
         flanks_of(problem, quotes, reference, frame.integral(maturity), pad, regime.spread.whole),
-        _centres(problem, reference, math.log(max(strikes) / min(strikes)), vol / (1 + wild), regime),
+        centres_of(problem, {quote.claim for quote in quotes}, reference, vol / (1 + wild), regime),
         _walls(problem, reference),
         close=problem.knock is not None and not problem.knock.starts_option,
         pin_strike=has_cliff,
@@ -176,12 +162,10 @@ def plan_for(problem: Problem, quotes: Sequence[Quote], method: Method) -> Plan:
 
 def focused(plan: Plan, boundaries: Sequence[float]) -> Plan | None:
     """`plan` with more nodes around today's exercise `boundaries`, if they lie close together."""
-    core, spread = plan.regime.spread.core, max(boundaries) - min(boundaries)
-    if spread > core or plan.method != Method():
+    focus = focus_on(boundaries, plan.regime.spread.core)
+    if not focus or plan.method != Method():
         return None
-    width = outward(spread / 2, 0.15 * core)
-    centre = Centre(round((max(boundaries) + min(boundaries)) / width) * width / 2, width)
-    shape = shape_of(plan.outline._replace(centres=(*plan.outline.centres, centre)))
+    shape = shape_of(plan.outline._replace(centres=(*plan.outline.centres, *focus)))
     return replace(plan, shape=shape, leak=_leak(plan.outline, shape))
 
 

@@ -41,8 +41,9 @@ class Solution(NamedTuple):
 
     def reading(self, quote: int) -> Floats:
         verdict = self.verdicts[quote]
-        fine = self.levels[verdict.fine].readings[quote]
-        return fine + verdict.weight * (fine - self.levels[verdict.coarse].readings[quote])
+        fine, coarse = self.levels[verdict.fine].readings, self.levels[verdict.coarse].readings
+        reading: Floats = fine[quote] + verdict.weight * (fine[quote] - coarse[quote])
+        return reading
 
 
 def _judge(solver: Solver, levels: list[Solved], quote: int, size: float) -> Verdict:
@@ -62,7 +63,7 @@ def _refocused(solver: Solver, readings: Floats, open_quotes: set[int]) -> Solve
     beside = (quote for quote in open_quotes if readings[quote, SLACK] > solver.quotes[quote].tolerance)
     boundaries = [place for quote in beside if (place := readings.item(quote, BOUNDARY)) != FAR]
     sharper = focused(solver.plan, boundaries) if boundaries else None
-    return sharper and Solver(solver.problem, sharper, solver.quotes, solver.run)
+    return Solver(solver.problem, sharper, solver.quotes, solver.run) if sharper else None
 
 
 def refine(solver: Solver, with_tendency: bool = False, fewest: Sequence[int] = (), may_focus: bool = True) -> Solution:
@@ -75,6 +76,8 @@ def refine(solver: Solver, with_tendency: bool = False, fewest: Sequence[int] = 
     wanted = fewest or [FEWEST_LEVELS + solver.plan.regime.rough] * len(quotes)
     for scale in SCALES:
         size = Size(base.space * scale, base.variance * scale, base.time * scale)
+        if not levels and cost.work_of(solver, size) < cost.NEGLIGIBLE:
+            continue
         needed = len(levels) < FEWEST_LEVELS
         if not cost.fits(solver, size, cost.HARD_LIMIT / 2 if needed else cost.REFINEMENT_LIMIT):
             if needed and solver.plan.scheme and not cost.is_dense(solver):

@@ -49,7 +49,7 @@ def results_of(jobs: Sequence[Job], valuation: Valuation, run: Run, started: flo
     """The jobs share a model, a grid and a list of Greeks."""
     item, spots = jobs[0].item, np.array([job.quote.spot for job in jobs])
     columns = {name: market_greek(name, valuation, spots).tolist() for name in item.greeks if name != "model"}
-    by_parameter = model_greeks(valuation, item.model, jobs[0].grid, run) if "model" in item.greeks else None
+    by_parameter = model_greeks(valuation, item.model, jobs[0].grid, run) if "model" in item.greeks else {}
     bounds, cache, elapsed_ms = (
         Bounds(valuation.problem),
         CacheUse(run.hits, run.misses),
@@ -63,7 +63,7 @@ def results_of(jobs: Sequence[Job], valuation: Valuation, run: Run, started: flo
                 name: column[index] * unit / job.length ** _SPOT_POWERS.get(name, 0) + 0.0
                 for name, column in columns.items()
             },
-            model=by_parameter and {name: unit * column.item(index) for name, column in by_parameter.items()},
+            model={name: unit * column.item(index) for name, column in by_parameter.items()} or None,
         )
         converged = error * unit <= job.tolerance
         warnings = job.warnings if converged else (*job.warnings, _unconverged(job, error * unit))

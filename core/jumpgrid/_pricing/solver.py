@@ -8,6 +8,7 @@ import numpy as np
 
 from jumpgrid._arrays import Floats
 from jumpgrid._grids.space import mesh_of
+from jumpgrid._kernels.compiler import kernel
 from jumpgrid._operators.diffusion import diffusion_operator
 from jumpgrid._pricing.jump_method import jumps_on
 from jumpgrid._pricing.plan import Plan, Size
@@ -34,25 +35,34 @@ class Run:
     misses: int = 0
 
 
+@kernel
+def _flat(times: Floats, rate: float, frame: float, drift: float, reference: float) -> tuple[Floats, Floats, Floats]:
+    """A clock's arrays when no rate changes with time. On a coarse grid NumPy's calls would rival the solve."""
+    growths, frames, drifts = np.empty(times.size), np.empty(times.size), np.empty(times.size - 1)
+    for half in range(times.size):
+        left = times[0] - times[half]
+        growths[half], frames[half] = math.exp(rate * left), reference * math.exp(-frame * left)
+    drifts[:] = drift
+    return growths, frames, drifts
+
+
 class Solver:
     def __init__(self, problem: Problem, plan: Plan, quotes: Sequence[Quote], run: Run) -> None:
         self.problem, self.plan, self.quotes, self.run = problem, plan, quotes, run
         columns = {claim: index for index, claim in enumerate(dict.fromkeys(quote.claim for quote in quotes))}
         self._payoffs, self._endings = np.array(list(columns)), endings(problem, list(columns))
+        self.layers, self.columns = len(self._endings), len(columns)
         self._columns = np.array([columns[quote.claim] for quote in quotes], dtype=np.int64)
         self.spots = np.array([quote.spot for quote in quotes])
         self._drift = problem.carry.minus(plan.frame).shifted(-plan.handed_drift)
 
-    @property
-    def layers(self) -> int:
-        return int(self._endings.shape[0])
-
-    @property
-    def columns(self) -> int:
-        return int(self._endings.shape[1])
-
     def _clock(self, steps: Steps) -> Clock:
         times = steps.times
+        rate, frame_rate = self.problem.rate.rates, self.plan.frame.rates
+        if len(rate) == len(frame_rate) == len(self._drift.rates) == 1:
+            return Clock(
+                times, *_flat(times, rate[0], frame_rate[0], self._drift.rates[0], self.plan.reference), steps.marks
+            )
         growth, frame = self.problem.rate.integrals(times), self.plan.frame.integrals(times)
         if len(self._drift.rates) == 1:
             drift = np.full(times.size - 1, self._drift.rates[0])
@@ -63,6 +73,8 @@ class Solver:
         )
 
     def _walls(self, x: Floats) -> list[tuple[int, int]]:
+        if not self.problem.has_walls:
+            return [(-1, x.size)] * self.layers
         lower, upper = self.plan.outline.walls
         pins = self.plan.shape.pins
         low = int(np.abs(x - lower).argmin()) if lower in pins else -1

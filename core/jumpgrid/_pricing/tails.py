@@ -78,9 +78,8 @@ def leak(motion: Motion, side: int, spot: float, feature: float, end: float) -> 
 def reach(motion: Motion, side: int, spot: float, feature: float, allowed: float) -> float:
     """The nearest end whose `leak` is within `allowed`."""
     ends = spot + _DISTANCES
-    return float(
-        ends[min(np.count_nonzero(_log_leak(motion, side, spot, feature, ends) > math.log(allowed)), ends.size - 1)]
-    )
+    too_near = int(np.count_nonzero(_log_leak(motion, side, spot, feature, ends) > math.log(allowed)))
+    return float(ends[min(too_near, ends.size - 1)])
 
 
 def variance_range(variance: SquareRoot, factor: float, maturity: float, allowed: float) -> tuple[float, float]:

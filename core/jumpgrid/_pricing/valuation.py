@@ -49,7 +49,7 @@ class Certain:
         return (), None
 
     def change(self, bumped: Problem) -> Floats:
-        return np.array([certain_value(bumped, quote) for quote in self.quotes]) - self.readings[:, VALUE]
+        return np.subtract([certain_value(bumped, quote) for quote in self.quotes], self.readings[:, VALUE])
 
 
 class OnGrid:

@@ -58,8 +58,9 @@ def diffuse(op: Operator, terms: Terms, clock: Clock, half: int, spots: Floats, 
         flat_factors = factors.reshape(4, -1)
         moved = abs(dt / work.factored_for[layer, 0] - 1) + abs(drift - work.factored_for[layer, 1])
         if op.vol_times.size > 1 or not moved < 1e-11:
+            if op.vol_times.size > 1 or half == 0 or drift != work.factored_for[layer, 1]:
+                fill_coefficients(op, earlier, later, drift, low, high, coefficients)
             work.factored_for[layer, 0], work.factored_for[layer, 1] = dt, drift
-            fill_coefficients(op, earlier, later, drift, low, high, coefficients)
             if lines == 1:
                 one_factor.factorise(op, coefficients, dt, drift, low, high, flat_factors)
             else:

@@ -65,8 +65,13 @@ def fill_terminal(terms: Terms, spots: Floats, frame: float, u: Floats) -> None:
 
 @leaf
 def fill_floor(terms: Terms, column: int, spots: Floats, frame: float, growth: float, out: Floats) -> None:
-    for i in range(spots.size):
-        out[i] = growth * exercise_value(terms, column, spots[i] * frame)
+    sign, strike = terms.payoffs[column, SIGN], terms.payoffs[column, STRIKE]
+    if terms.payoffs[column, CASH] == 0:  # Written out, so that it vectorises.
+        for i in range(spots.size):
+            out[i] = growth * (sign * (spots[i] * frame - strike))
+    else:
+        for i in range(spots.size):
+            out[i] = growth * exercise_value(terms, column, spots[i] * frame)
     for first, end in ((0, terms.walls[0, 0] + 1), (terms.walls[0, 1], spots.size)):
         for i in range(first, end):
             out[i] = NO_FLOOR

@@ -9,7 +9,6 @@ from numba.extending import overload
 from jumpgrid._arrays import Floats, Ints
 from jumpgrid._kernels.compiler import kernel
 
-
 NO_GENERATORS = np.empty((0, 0)), np.empty((0, 0))
 
 

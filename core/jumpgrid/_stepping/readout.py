@@ -20,7 +20,7 @@ _NEAR = 3
 
 @kernel
 def add_diffusion_tendency(op: Operator, terms: Terms, drift: float, u: Floats, tendency: Floats) -> None:
-    coefficients = np.empty((3, u.shape[-1]))
+    coefficients = np.zeros((3, u.shape[-1]))
     fill_coefficients(op, 0.0, 1e-12, drift, terms.walls[-1, 0], terms.walls[-1, 1], coefficients)
     for column in range(u.shape[0]):
         planes = new_planes(5, padded(u.shape[1]), u.shape[2])
