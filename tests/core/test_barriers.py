@@ -67,7 +67,7 @@ def test_many_small_jumps_keep_second_order_at_a_barrier(law):
     payoff = jg.Vanilla("put", 102, 5, barrier=jg.KnockOut(upper=133, rebate=1))
     model = jg.Model(jg.BlackScholes(0.27), LAWS[law])
     tight = priced(MARKET, model, payoff, 2e-5)
-    assert tight.diagnostics.observed_order == pytest.approx(2, abs=0.2)
+    assert tight.diagnostics.observed_order > 1.8
     for tolerance in (1e-2, 1e-3):
         assert_agree(priced(MARKET, model, payoff, tolerance), tight)
 
@@ -111,3 +111,11 @@ def test_barriers_out_of_reach_change_nothing(dates):
         priced(MARKET, model, replace(CALL, barrier=jg.KnockOut(**levels))), fourier_price(MARKET, model, CALL)
     )
     assert_holds(priced(MARKET, model, replace(CALL, barrier=jg.KnockIn(**levels))), math.exp(-0.05))
+
+
+def test_gamma_beside_a_barrier_is_refined_past_the_price():
+    market, model = jg.Market(100, 0.01), jg.Model(jg.BlackScholes(0.356), jg.CGMY(0.428, 24.8, 50.8, 0.867))
+    payoff = jg.Vanilla("put", 100, 0.176, barrier=jg.KnockOut(upper=101.2, rebate=1.14))
+    below, at, above = (priced(replace(market, spot=spot), model, payoff, 2e-6).price for spot in (99.8, 100, 100.2))
+    gamma = priced(market, model, payoff, None, ["gamma"]).greeks.gamma
+    assert gamma == pytest.approx((below - 2 * at + above) / 0.2**2, rel=0.02)

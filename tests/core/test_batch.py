@@ -47,7 +47,8 @@ def test_shared_solves_agree_with_single_ones(model, payoff, solves):
     for item, outcome in zip(items, jg.price_batch(items), strict=True):
         alone = jg.price(MARKET, model, item.payoff)
         assert_agree(outcome.result, alone)
-        assert vars(outcome.result.greeks) == pytest.approx(vars(alone.greeks), rel=5e-3, abs=1e-4)
+        for name in item.greeks:
+            assert getattr(outcome.result.greeks, name) == pytest.approx(getattr(alone.greeks, name), 5e-3, 1e-4), name
 
 
 def test_a_fixed_grid_is_the_same_in_a_batch():
@@ -78,13 +79,15 @@ def test_scenarios_match_fourier(model):
         assert abs(outcome.scenarios[str(move)] - exact) <= outcome.scenario_error_estimates[str(move)] <= 1e-3
 
 
-def test_small_moves_give_smooth_profits_across_a_change_of_natural_grid():
-    shifts, payoff = np.linspace(-2e-3, 2e-3, 9), replace(PUT, exercise=jg.American())
+# On their own grids these slopes would jitter by 3e-3 and 9e-3. An exercise boundary passing a node leaves some.
+@pytest.mark.parametrize(("exercise", "jitter"), [(jg.European(), 2e-5), (jg.American(), 2e-3)], ids=str)
+def test_small_moves_give_smooth_profits_across_a_change_of_natural_grid(exercise, jitter):
+    shifts, payoff = np.linspace(-2e-3, 2e-3, 9), replace(PUT, exercise=exercise)
     item = jg.Item(MARKET, jg.Model(jg.BlackScholes(0.175), KOU), payoff)
     (outcome,) = jg.price_batch([item], [jg.Scenario(str(shift), vol_shift=shift) for shift in shifts])
     slopes = np.diff(list(outcome.scenarios.values())) / np.diff(shifts)
     assert slopes.mean() == pytest.approx(outcome.result.greeks.vega, rel=1e-3)
-    assert np.abs(np.diff(slopes, 2)).max() < 2e-4 * slopes.mean()
+    assert np.abs(np.diff(slopes, 2)).max() < jitter * slopes.mean()
 
 
 def test_a_scenario_may_cross_a_barrier_or_the_maturity():

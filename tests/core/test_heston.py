@@ -79,3 +79,18 @@ def test_long_steps_on_a_fine_grid_stay_stable_at_zero_variance():
     model, payoff = jg.Model(jg.Heston(0.04, 1.5, 0.04, 0.8, -0.7)), replace(PUT, exercise=jg.American())
     result = jg.price(MARKET, model, payoff, jg.Grid(space_steps=400, variance_steps=60, time_steps=16), ())
     assert result.diagnostics.levels[-1].price == pytest.approx(priced(MARKET, model, payoff).price, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("heston", "payoff"),
+    [
+        (jg.Heston(0.066, 0.777, 0.024, 1.189, 0.98), jg.Vanilla("put", 96.2, 0.134)),
+        (jg.Heston(0.167, 0.906, 0.103, 1.592, -1), jg.Vanilla("put", 107.1, 0.037)),
+        (jg.Heston(0.023, 0.277, 0.062, 0.747, 0.99), jg.Digital("put", 95.8, 0.036)),
+    ],
+    ids=str,
+)
+def test_prices_that_stall_on_a_wrong_value_are_not_believed(heston, payoff):
+    market, model = jg.Market(100, 0.03), jg.Model(heston)
+    result = priced(market, model, payoff, 2e-3 if isinstance(payoff, jg.Digital) else 7e-3)
+    assert abs(result.price - fourier_price(market, model, payoff)) <= result.diagnostics.error_estimate

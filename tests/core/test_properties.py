@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -66,7 +67,7 @@ def test_more_exercise_rights_are_worth_more(draw):
     barrier = draw.random.choice([None, jg.KnockOut(**draw.levels), jg.KnockIn(**draw.levels)])
     rights = (jg.European(), jg.Bermudan(draw.dates), jg.American(draw.dates[0]), jg.American())
     results = [draw.price(draw.paying, exercise=exercise, barrier=barrier) for exercise in rights]
-    for fewer, more in zip(results, results[1:], strict=False):
+    for fewer, more in pairwise(results):
         assert fewer.price <= more.price + error_of(fewer, more)
 
 

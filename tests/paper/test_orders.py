@@ -19,20 +19,21 @@ def one_sided(side, intensity, alpha):
     return jg.TemperedStable(**{side: jg.TemperedSide(intensity, 4, alpha)})
 
 
+FIRST_ORDER = cgmy(1, 0), cgmy(0.5, 0.5), cgmy(0.1, 1)
 CASES = [
     *(
         (scheme, step, law, 2)
         for scheme, step in (("itkin", "exponential"), ("itkin", "pade"), ("auto", "pade"))
         for law in (MERTON, KOU, cgmy(3, -0.5), cgmy(0.01, 1.9))
     ),
-    *(("itkin", step, law, 1) for step in ("exponential", "pade") for law in (cgmy(1, 0), cgmy(0.5, 0.5), cgmy(0.1, 1))),
+    *(("itkin", step, law, 1) for step in ("exponential", "pade") for law in FIRST_ORDER),
     *(("itkin", "exponential", one_sided(side, 0.1, alpha), order)
       for side in ("up", "down") for alpha, order in ((0.3, 1), (0.9, 1), (1, 1), (1.5, 2))),
     ("itkin", "exponential", cgmy(30, -2.3), 2),
     ("itkin", "exponential", jg.Merton(1, -0.2, 0), 2),
     ("itkin", "pade", jg.Merton(1, -0.2, 0), 2),
     ("itkin", "exponential", jg.TemperedStable(jg.TemperedSide(0.5, 5, 0.5), jg.TemperedSide(0.05, 4, 1.5)), 1),
-    *(("auto", "pade", law, 2) for law in (cgmy(1, 0), cgmy(0.5, 0.5), cgmy(0.1, 1), cgmy(0.05, 1.5), jg.NIG(10, -3, 0.4))),
+    *(("auto", "pade", law, 2) for law in (*FIRST_ORDER, cgmy(0.05, 1.5), jg.NIG(10, -3, 0.4))),
 ]  # fmt: skip
 
 

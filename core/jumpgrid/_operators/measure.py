@@ -28,7 +28,8 @@ class Side:
     moment: float
 
     def mass_beyond(self, sizes: Floats) -> Floats:
-        return np.asarray(np.exp(np.interp(np.log(sizes), np.log(self.table[SIZE]), np.log(self.table[MASS] + 1e-300), right=-700)))
+        logs = np.interp(np.log(sizes), np.log(self.table[SIZE]), np.log(self.table[MASS] + 1e-300), right=-700)
+        return np.asarray(np.exp(logs))
 
     def kernel(self, size: float) -> float:
         return float(np.interp(size, self.table[SIZE], self.table[KERNEL]))

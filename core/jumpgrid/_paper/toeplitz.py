@@ -10,7 +10,7 @@ _EDGES = [0, 1, -2, -1]
 
 
 class Convolution:
-    """out[i] = Σ weights[k] · values[i + k], with k = 0 in the middle of `weights`. It pads, so nothing wraps around."""
+    """out[i] = Σ weights[k] · values[i + k], with k = 0 in the middle of `weights`. Nothing wraps around."""
 
     def __init__(self, weights: Floats, size: int) -> None:
         self._reach = weights.size // 2

@@ -8,6 +8,8 @@ from jumpgrid._pricing.solver import Solver
 # Work is in rough seconds of one core.
 # A grid with less work than this costs more to call than to solve, so refinement starts above it.
 NEGLIGIBLE = 6e-6
+# Below this, refinement may go on for the sake of the Greeks.
+CHEAP = 0.03
 REFINEMENT_LIMIT = 4.0
 HARD_LIMIT = 40.0
 MOST_DENSE_STEPS = 3_300

@@ -3,8 +3,19 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 FEWEST_LEVELS = 4
+
+
+class Caution(NamedTuple):
+    """How far a problem's convergence can be taken at face value."""
+
+    levels: int = FEWEST_LEVELS
+    # The share of Richardson's correction added for terms of lower order, which may be too faint to show yet.
+    distrust: float = 0.0
+    # Prices can rest for several grids on a wrong value. Until they show their order, their whole history counts.
+    stalls: bool = False
 
 
 def weight(coarse: float, fine: float, order: float) -> float:
@@ -28,11 +39,10 @@ def observed_order(scales: Sequence[float], prices: Sequence[float]) -> float | 
     return order
 
 
-def extrapolation_error(scales: Sequence[float], prices: Sequence[float], order: int, distrust: float) -> float:
+def extrapolation_error(scales: Sequence[float], prices: Sequence[float], order: int, caution: Caution) -> float:
     """A bound for the limit extrapolated from the last two of at least four prices.
 
-    Successive limits can agree by accident, so three of their differences count. `distrust` is the share of the
-    extrapolation's own correction that is added for terms of lower order, which may be too faint to show yet.
+    Successive limits can agree by accident, so three of their differences count.
     """
     recent = range(-1, -min(len(prices), 5), -1)
     corrections = [weight(scales[k - 1], scales[k], order) * (prices[k] - prices[k - 1]) for k in recent]
@@ -41,7 +51,14 @@ def extrapolation_error(scales: Sequence[float], prices: Sequence[float], order:
     # If the differences go on shrinking at their last rate, this many of them are still to come.
     to_come = min(max(1.5 * last / (before - last), 2.5), 6.0) if before > last else 6.0
     correction = max(abs(corrections[0]), abs(corrections[1]) / 2)
-    return max(to_come * last, before, sum(earlier) / 4) + (distrust + 0.2 / scales[-1] ** 2) * correction
+    unsettled = max(to_come * last, before, sum(earlier) / 4)
+    error = unsettled + (caution.distrust + 0.2 / scales[-1] ** 2) * correction
+    if caution.stalls and unsettled > correction / 2:
+        moves = (
+            abs(price - prices[-1]) * (scale / scales[-1]) ** 2 for scale, price in zip(scales, prices, strict=True)
+        )
+        error = max(error, 30 * max(moves))
+    return error
 
 
 def unextrapolated_error(prices: Sequence[float], order: int) -> float:

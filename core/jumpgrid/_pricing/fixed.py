@@ -14,8 +14,10 @@ from jumpgrid._request import Grid
 from jumpgrid._stepping.readout import SLACK, VALUE
 
 _FIELDS = ("space_steps", "variance_steps", "time_steps")
-# Time steps that follow in proportion stop here, so that a very fine space grid stays affordable.
-_MOST_IMPLIED_TIME_STEPS = 512
+# Refinement needs few time steps, since it extrapolates. A fixed grid gets at least one for this many space steps.
+_SPACE_STEPS_A_TIME_STEP = 4
+# Counts that follow in proportion stop at these, so that one very large count stays affordable.
+_MOST_IMPLIED = Size(space=1_024, variance=128, time=512)
 
 
 def is_fixed(grid: Grid) -> bool:
@@ -23,24 +25,25 @@ def is_fixed(grid: Grid) -> bool:
 
 
 def _size(solver: Solver, grid: Grid) -> Size:
+    """A count left out is its base count times a power of two, so that it doubles when the given one does."""
     base, spans = solver.plan.base, len(solver.plan.schedule.marks)
-    given = (grid.space_steps, grid.variance_steps, grid.time_steps)
-    scale = next(steps / cells for steps, cells in zip(given, base, strict=True) if steps)
     if grid.time_steps is not None and grid.time_steps < spans:
         message = f"must be at least {spans}, one for each span between this option's dates, not {grid.time_steps}"
         raise InputError(("grid", "time_steps"), message)
+    given = (grid.space_steps, grid.variance_steps, grid.time_steps)
+    shares = (base.space, base.variance, max(base.time, base.space / _SPACE_STEPS_A_TIME_STEP))
+    scale = next(steps / share for steps, share in zip(given, shares, strict=True) if steps)
+    most = _MOST_IMPLIED
+    if isinstance(solver.plan.shape, EvenShape):  # FFT products are dear, and shorter steps hardly make them fewer.
+        most = most._replace(time=most.time // 8)
 
-    def halvable(steps: float) -> int:
-        return 8 * round(steps / 8) if steps > 24 else 4 * math.ceil(steps / 4)
+    def implied(cells: int, share: float, limit: int) -> int:
+        doublings = min(round(math.log2(scale * share / cells)), max(int(math.log2(limit / cells)), 3))
+        return cells << max(doublings, 0)
 
-    # FFT products are dear, and shorter steps hardly make them fewer.
-    most = _MOST_IMPLIED_TIME_STEPS // 8 if isinstance(solver.plan.shape, EvenShape) else _MOST_IMPLIED_TIME_STEPS
-    time = min(base.time * scale, max(most, 16 * base.time))
-    return Size(
-        grid.space_steps or max(halvable(base.space * scale), 8),
-        grid.variance_steps or halvable(base.variance * scale),
-        grid.time_steps or max(halvable(time), spans),
-    )
+    counts = zip(given, base, shares, most, strict=True)
+    size = Size(*(steps or (cells and implied(cells, share, limit)) for steps, cells, share, limit in counts))
+    return size._replace(variance=size.variance and max(size.variance, 4))
 
 
 def _check_cost(solver: Solver, grid: Grid, size: Size) -> None:
@@ -63,7 +66,7 @@ def _check_cost(solver: Solver, grid: Grid, size: Size) -> None:
 def _coarser(solver: Solver, size: Size) -> list[tuple[float, Size]]:
     """Up to three halvings, coarsest first, as long as they can still resolve the problem and keep its proportions."""
     base = solver.plan.base
-    least = Size(max(base.space, 8), 4 if size.variance else 0, len(solver.plan.schedule.marks))
+    least = Size(max(base.space, 8), max(base.variance, 4) if size.variance else 0, base.time)
     grids = []
     for divisor in (8, 4, 2):
         smaller = Size(*(round(steps / divisor) for steps in size))

@@ -186,4 +186,11 @@ def borrow_grids(plan: Plan, lender: Plan) -> Plan | None:
     schedule, table = plan.schedule, lender.schedule.timetable
     if len(table.cells) == len(schedule.timetable.cells):
         schedule = schedule._replace(timetable=replace(schedule.timetable, cells=table.cells))
-    return replace(plan, shape=lender.shape, variance=variance, schedule=schedule, leak=leak)
+    plan = replace(plan, shape=lender.shape, variance=variance, schedule=schedule, leak=leak)
+    mine, lent = plan.regime, lender.regime
+    drift_gap = mine.handed_drift - lent.handed_drift
+    if mine.moving != lent.moving or abs(drift_gap) * own.motion.maturity > mine.spread.core / 4:
+        return plan
+    # The same split of the drift gives the same propagators, and the same error.
+    frame = plan.frame.shifted(drift_gap) if mine.moving else plan.frame
+    return replace(plan, frame=frame, scheme=lender.scheme, regime=mine._replace(handed_drift=lent.handed_drift))

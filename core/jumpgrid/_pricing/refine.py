@@ -10,10 +10,12 @@ from jumpgrid._pricing import cost
 from jumpgrid._pricing.estimate import FEWEST_LEVELS, extrapolation_error, weight
 from jumpgrid._pricing.plan import Size, exposure, focused
 from jumpgrid._pricing.solver import Solver
-from jumpgrid._stepping.readout import BOUNDARY, FAR, HELD, SLACK, VALUE
+from jumpgrid._stepping.readout import BOUNDARY, DELTA, FAR, GAMMA, HELD, SLACK, VALUE
 
 SCALES = tuple(factor * 2**octave for octave in range(12) for factor in (2, 3))
 ROUND_OFF = 1e-13
+# Once a price is within its tolerance, at most this many more grids are solved for the sake of delta and gamma.
+_LEVELS_FOR_GREEKS = 3
 
 
 class Solved(NamedTuple):
@@ -47,15 +49,29 @@ class Solution(NamedTuple):
 
 
 def _judge(solver: Solver, levels: list[Solved], quote: int, size: float) -> Verdict:
-    order, last = solver.plan.order, len(levels) - 1
-    scales, prices = [level.scale for level in levels], [float(level.readings[quote, VALUE]) for level in levels]
-    fine, coarse = levels[-1].readings[quote], levels[-2].readings[quote]
-    share = weight(scales[-2], scales[-1], order) if fine[HELD] and coarse[HELD] else 0.0
-    truncation = solver.plan.leak * size
-    error = extrapolation_error(scales, prices, order, solver.plan.regime.distrust)
-    error += float(fine[SLACK]) + truncation + ROUND_OFF * size
-    error += solver.plan.doubt(levels[-1].size, scales, prices)
+    plan, last = solver.plan, len(levels) - 1
+    scales, prices = [level.scale for level in levels], [level.readings.item(quote, VALUE) for level in levels]
+    fine, coarse = levels[-1].readings, levels[-2].readings
+    share = weight(scales[-2], scales[-1], plan.order) if fine.item(quote, HELD) and coarse.item(quote, HELD) else 0.0
+    truncation = plan.leak * size
+    error = extrapolation_error(scales, prices, plan.order, plan.regime.caution)
+    error += fine.item(quote, SLACK) + truncation + ROUND_OFF * size + plan.doubt(levels[-1].size, scales, prices)
     return Verdict(last - 1, last, share, error if math.isfinite(error) else math.inf, truncation)
+
+
+def _greeks_have_settled(solver: Solver, levels: list[Solved], quote: int) -> bool:
+    """Whether delta and gamma last moved by under 0.1 %, or by too little to change a nearby price."""
+    _, spot, tolerance = solver.quotes[quote]
+    if levels[-1].readings.item(quote, SLACK):
+        return True  # Gamma jumps at the exercise boundary.
+    nearby, order = spot * solver.plan.regime.spread.whole / 4, solver.plan.order
+    (a, b, c), (first, second, third) = zip(*((level.scale, level.readings) for level in levels[-3:]), strict=True)
+    for power, column in enumerate((DELTA, GAMMA), 1):
+        x, y, z = first.item(quote, column), second.item(quote, column), third.item(quote, column)
+        move = z + weight(b, c, order) * (z - y) - y - weight(a, b, order) * (y - x)
+        if abs(move) > 1e-3 * abs(z) + 2 * tolerance / nearby**power:
+            return False
+    return True
 
 
 def _refocused(solver: Solver, readings: Floats, open_quotes: set[int]) -> Solver | None:
@@ -66,31 +82,42 @@ def _refocused(solver: Solver, readings: Floats, open_quotes: set[int]) -> Solve
     return Solver(solver.problem, sharper, solver.quotes, solver.run) if sharper else None
 
 
+def _is_affordable(solver: Solver, size: Size, needed: bool) -> bool:
+    if cost.fits(solver, size, cost.HARD_LIMIT / 2 if needed else cost.REFINEMENT_LIMIT):
+        return True
+    if needed and solver.plan.scheme and not cost.is_dense(solver):
+        raise InputError(("grid", "jump_step"), "'pade' is over the work limit here; set it to 'exponential'")
+    if needed:
+        raise InputError("payoff", "has too many dates for this model within the work limit; use fewer dates")
+    return False
+
+
 def refine(solver: Solver, with_tendency: bool = False, fewest: Sequence[int] = (), may_focus: bool = True) -> Solution:
     """`fewest` may ask for a number of levels for each quote; those are then used if they suffice."""
     base, quotes = solver.plan.base, solver.quotes
     sizes = [exposure(solver.problem, quote) for quote in quotes]
+    wanted = fewest or [solver.plan.regime.caution.levels] * len(quotes)
+    spare_levels = [0 if fewest else _LEVELS_FOR_GREEKS] * len(quotes)
     levels: list[Solved] = []
     verdicts: dict[int, Verdict] = {}
     open_quotes = set(range(len(quotes)))
-    wanted = fewest or [FEWEST_LEVELS + solver.plan.regime.rough] * len(quotes)
     for scale in SCALES:
         size = Size(base.space * scale, base.variance * scale, base.time * scale)
         if not levels and cost.work_of(solver, size) < cost.NEGLIGIBLE:
             continue
-        needed = len(levels) < FEWEST_LEVELS
-        if not cost.fits(solver, size, cost.HARD_LIMIT / 2 if needed else cost.REFINEMENT_LIMIT):
-            if needed and solver.plan.scheme and not cost.is_dense(solver):
-                raise InputError(("grid", "jump_step"), "'pade' is over the work limit here; set it to 'exponential'")
-            if needed:
-                raise InputError("payoff", "has too many dates for this model within the work limit; use fewer dates")
+        if not _is_affordable(solver, size, needed=len(levels) < FEWEST_LEVELS):
             break
         levels.append(Solved(scale, size, solver.solve(size, with_tendency and len(levels) >= FEWEST_LEVELS - 3)))
         if len(levels) < FEWEST_LEVELS:
             continue
+        is_cheap = cost.work_of(solver, size) < cost.CHEAP
         for quote in sorted(open_quotes):
-            verdicts[quote] = verdict = _judge(solver, levels, quote, sizes[quote])
-            if verdict.error <= quotes[quote].tolerance and len(levels) >= wanted[quote]:
+            verdicts[quote] = _judge(solver, levels, quote, sizes[quote])
+            if verdicts[quote].error > quotes[quote].tolerance or len(levels) < wanted[quote]:
+                continue
+            if is_cheap and spare_levels[quote] and not _greeks_have_settled(solver, levels, quote):
+                spare_levels[quote] -= 1
+            else:
                 open_quotes.remove(quote)
         if not open_quotes:
             break

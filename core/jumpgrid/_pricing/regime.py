@@ -8,8 +8,9 @@ import numpy as np
 
 from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._operators.measure import measure_of
+from jumpgrid._pricing.estimate import FEWEST_LEVELS, Caution
 from jumpgrid._pricing.problem import Problem
-from jumpgrid._pricing.scales import Spread, excursion, outward, spread_of
+from jumpgrid._pricing.scales import Spread, excursion, outward, spread_of, wildness
 
 # A kink that the drift carries further than this many of its own widths is followed by the grid.
 _DRIFT_DOMINATES = 4.0
@@ -36,10 +37,7 @@ class Regime(NamedTuple):
     moving: bool
     upwind: bool
     rebalanced: bool
-    # The value has singular points, so convergence may be slow or erratic.
-    rough: bool
-    # The share of Richardson's correction that the error estimate does not rely on.
-    distrust: float
+    caution: Caution
     # The thickness of the layer beside a continuous barrier.
     layer: float
 
@@ -59,6 +57,23 @@ def _texture(law: JumpLaw | None, vol: float, maturity: float, spread: Spread) -
 @lru_cache(maxsize=1024)
 def _compensator(law: JumpLaw | None, size: float) -> float:
     return measure_of(law).compensator_above(size)
+
+
+def _caution(problem: Problem, rough: bool) -> Caution:
+    """`rough`: the value has singular points. The figures keep the estimate a bound over a wide sample of requests."""
+    variance = problem.vol.variance
+    wild = wildness(variance, problem.maturity)
+    # With rho near ±1 nothing smooths the value along one diagonal of the grid.
+    sheared = variance is not None and abs(variance.rho) > 0.92 and wild > 0.01
+    reasons = (
+        (0.5, variance is not None and abs(variance.rho) > 0.995 and wild > 2),
+        (0.25, rough),
+        (0.1, sheared),
+        (0.05, problem.is_constrained),
+        (0.03, problem.vol.table is not None or wild > 0.5),
+    )
+    distrust = next((share for share, applies in reasons if applies), 0.0)
+    return Caution(FEWEST_LEVELS + (rough or sheared), distrust, sheared)
 
 
 def regime_of(problem: Problem, vol: float, calm_vol: float, has_cliff: bool) -> Regime:
@@ -88,5 +103,4 @@ def regime_of(problem: Problem, vol: float, calm_vol: float, has_cliff: bool) ->
     rebalanced = walled and not texture.jumpy and abs(handed) * maturity < 3 * vol * math.sqrt(maturity)
     rough = texture.grainy or upwind or (texture.jumpy and problem.is_constrained)
     layer = min(max(3 * vol**2 * maturity / travel, spread.whole / 300, spread.core / 30 * texture.jumpy), spread.core)
-    distrust = 0.25 if rough else 0.05 if problem.is_constrained else 0.02 if problem.vol.table else 0.0
-    return Regime(spread, handed, travel, moving, upwind, rebalanced, rough, distrust, layer)
+    return Regime(spread, handed, travel, moving, upwind, rebalanced, _caution(problem, rough), layer)

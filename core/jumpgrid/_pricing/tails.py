@@ -88,7 +88,10 @@ def variance_range(variance: SquareRoot, factor: float, maturity: float, allowed
     # Calls weigh paths by the spot, which with a positive correlation weakens the mean reversion.
     pull = kappa - max(rho, 0.0) * xi * factor
     span = memory(pull, maturity)
-    margin = xi * math.sqrt(span / 2 * math.log((1 + kappa * maturity) / allowed))
+    # Even a frozen variance gets room, for the derivative in xi.
+    margin = max(xi, 0.1 * math.sqrt(max(v0, theta) / maturity)) * math.sqrt(
+        span / 2 * math.log((1 + kappa * maturity) / allowed)
+    )
     highest = max(v0, theta, v0 * (1 - pull * span) + kappa * theta * span)
     low, high = max(0.9 * math.sqrt(min(v0, theta)) - margin, 0.0) ** 2, (1.1 * math.sqrt(highest) + margin) ** 2
     return low if low > 0.05 * high else 0.0, min(max(high, 1e-10), 1e4)

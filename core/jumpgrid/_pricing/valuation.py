@@ -49,7 +49,8 @@ class Certain:
         return (), None
 
     def change(self, bumped: Problem) -> Floats:
-        return np.subtract([certain_value(bumped, quote) for quote in self.quotes], self.readings[:, VALUE])
+        moved: Floats = np.array([certain_value(bumped, quote) for quote in self.quotes])
+        return moved - self.readings[:, VALUE]
 
 
 class OnGrid:
