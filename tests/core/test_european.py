@@ -106,3 +106,13 @@ def test_a_tolerance_out_of_reach_is_reported(monkeypatch):
     assert not result.diagnostics.converged
     assert [warning.code for warning in result.diagnostics.warnings] == ["not_converged"]
     assert abs(result.price - fourier_price(MARKET, model, CALL)) <= result.diagnostics.error_estimate < 1e-2
+
+
+@pytest.mark.parametrize("kind", [jg.Vanilla, jg.Digital])
+@pytest.mark.parametrize(("sigma", "stdev"), [(0.012, 0), (0.025, 0), (0.005, 0.006)])
+def test_ripples_from_jumps_of_one_size_are_in_the_estimate(kind, sigma, stdev):
+    market, model = jg.Market(100, 0.033), jg.Model(jg.BlackScholes(sigma), jg.Merton(4.8, -0.138, stdev))
+    payoff = kind("call", 72.5, 6.3)
+    for grid in (jg.Grid(tolerance=0.1), jg.Grid(space_steps=160)):
+        result = jg.price(market, model, payoff, grid, ())
+        assert abs(result.price - fourier_price(market, model, payoff)) <= result.diagnostics.error_estimate

@@ -16,13 +16,13 @@ class Tail:
     """One side of a Lévy density, in the jump's absolute size y.
 
     It behaves like y ** -(1 + alpha) near zero and like exp(-decay * y) far out. A thinner tail has infinite `decay`
-    and says where it `ends`. `landmarks` are sizes that resolve any narrow peak.
+    and says where it `ends`. A `peak` that may be narrow is given by its size and standard deviation.
     """
 
     decay: float
     alpha: float = -1.0
     ends: float | None = None
-    landmarks: tuple[float, ...] = ()
+    peak: tuple[float, float] | None = None
 
 
 class JumpLaw(ABC):

@@ -33,8 +33,7 @@ class Merton(JumpLaw):
         ends = side * self.mean + stdev * (_STDEVS + stdev)
         if self.intensity == 0 or ends <= 0 or self.mean == self.stdev == 0:
             return None
-        landmarks = (side * self.mean + stdev * step / 4 for step in range(-4 * _STDEVS, 4 * _STDEVS))
-        return Tail(math.inf, ends=ends, landmarks=tuple(landmarks))
+        return Tail(math.inf, ends=ends, peak=(side * self.mean, stdev))
 
     def _log_density(self, side: int, size: Floats) -> Floats:
         stdev = max(self.stdev, _NARROWEST)

@@ -62,8 +62,9 @@ def _tabulate(law: JumpLaw, sign: int, tail: Tail) -> Side:
     largest = min(max(reach, 10 * SMALLEST), LARGEST)
     count = math.ceil(math.log(largest / SMALLEST, _RATIO))
     sizes = SMALLEST * (largest / SMALLEST) ** (np.arange(count + 1) / count)
-    if tail.landmarks:
-        sizes = np.unique(np.concatenate((sizes, [size for size in tail.landmarks if SMALLEST < size < largest])))
+    if tail.peak:
+        landmarks = tail.peak[0] + tail.peak[1] * np.arange(-40, 40) / 4
+        sizes = np.unique(np.concatenate((sizes, landmarks[(landmarks > SMALLEST) & (landmarks < largest)])))
     table = np.zeros((5, sizes.size))
     table[SIZE] = sizes
     if reach > largest:

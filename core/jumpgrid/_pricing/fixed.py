@@ -8,7 +8,7 @@ from jumpgrid._pricing import cost
 from jumpgrid._pricing.estimate import unextrapolated_error
 from jumpgrid._pricing.jump_method import Method
 from jumpgrid._pricing.plan import Size, exposure, plan_for
-from jumpgrid._pricing.refine import ROUND_OFF, Solution, Solved, Verdict, refine
+from jumpgrid._pricing.refine import Solution, Solved, Verdict, refine
 from jumpgrid._pricing.solver import Solver
 from jumpgrid._request import Grid
 from jumpgrid._stepping.readout import SLACK, VALUE
@@ -102,6 +102,6 @@ def solve_fixed(solver: Solver, grid: Grid, with_tendency: bool = False) -> Solu
         else:
             error = unextrapolated_error(prices, solver.plan.order) + levels[-1].readings[index, SLACK]
             error += solver.plan.doubt(size, [level.scale for level in levels], prices)
-        truncation = solver.plan.leak * worth
-        verdicts.append(Verdict(last, last, 0.0, float(error) + truncation + ROUND_OFF * worth, truncation))
+        truncation, unseen = solver.plan.leak * worth, solver.unseen(size, index) * worth
+        verdicts.append(Verdict(last, last, 0.0, float(error) + truncation + unseen, truncation))
     return Solution(solver, levels, verdicts)

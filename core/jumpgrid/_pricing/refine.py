@@ -10,11 +10,10 @@ from jumpgrid._pricing import cost
 from jumpgrid._pricing.estimate import FEWEST_LEVELS, extrapolation_error, weight
 from jumpgrid._pricing.plan import Size, exposure, focused
 from jumpgrid._pricing.solver import Solver
-from jumpgrid._stepping.readout import BOUNDARY, DELTA, FAR, GAMMA, HELD, SLACK, VALUE
+from jumpgrid._stepping.readout import BOUNDARY, DELTA, FAR, GAMMA, HELD, SLACK, TENDENCY, VALUE
 
 SCALES = tuple(factor * 2**octave for octave in range(12) for factor in (2, 3))
-ROUND_OFF = 1e-13
-# Once a price is within its tolerance, at most this many more grids are solved for the sake of delta and gamma.
+# Once a price is within its tolerance, at most this many more grids are solved for the sake of the Greeks.
 _LEVELS_FOR_GREEKS = 3
 
 
@@ -55,21 +54,22 @@ def _judge(solver: Solver, levels: list[Solved], quote: int, size: float) -> Ver
     share = weight(scales[-2], scales[-1], plan.order) if fine.item(quote, HELD) and coarse.item(quote, HELD) else 0.0
     truncation = plan.leak * size
     error = extrapolation_error(scales, prices, plan.order, plan.regime.caution)
-    error += fine.item(quote, SLACK) + truncation + ROUND_OFF * size + plan.doubt(levels[-1].size, scales, prices)
+    error += fine.item(quote, SLACK) + truncation + solver.unseen(levels[-1].size, quote) * size
+    error += plan.doubt(levels[-1].size, scales, prices)
     return Verdict(last - 1, last, share, error if math.isfinite(error) else math.inf, truncation)
 
 
 def _greeks_have_settled(solver: Solver, levels: list[Solved], quote: int) -> bool:
-    """Whether delta and gamma last moved by under 0.1 %, or by too little to change a nearby price."""
+    """Whether delta, gamma and theta last moved by under 0.1 %, or by too little to change a nearby price."""
     _, spot, tolerance = solver.quotes[quote]
     if levels[-1].readings.item(quote, SLACK):
         return True  # Gamma jumps at the exercise boundary.
     nearby, order = spot * solver.plan.regime.spread.whole / 4, solver.plan.order
     (a, b, c), (first, second, third) = zip(*((level.scale, level.readings) for level in levels[-3:]), strict=True)
-    for power, column in enumerate((DELTA, GAMMA), 1):
+    for column, lever in ((DELTA, nearby / 2), (GAMMA, nearby**2 / 2), (TENDENCY, 0.05)):
         x, y, z = first.item(quote, column), second.item(quote, column), third.item(quote, column)
         move = z + weight(b, c, order) * (z - y) - y - weight(a, b, order) * (y - x)
-        if abs(move) > 1e-3 * abs(z) + 2 * tolerance / nearby**power:
+        if abs(move) > 1e-3 * abs(z) + tolerance / lever:
             return False
     return True
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._operators.measure import measure_of
+from jumpgrid._pricing.comb import Comb, comb_of
 from jumpgrid._pricing.estimate import FEWEST_LEVELS, Caution
 from jumpgrid._pricing.problem import Problem
 from jumpgrid._pricing.scales import Spread, excursion, outward, spread_of, wildness
@@ -38,6 +39,7 @@ class Regime(NamedTuple):
     upwind: bool
     rebalanced: bool
     caution: Caution
+    comb: Comb | None
     # The thickness of the layer beside a continuous barrier.
     layer: float
 
@@ -47,8 +49,8 @@ def _texture(law: JumpLaw | None, vol: float, maturity: float, spread: Spread) -
     measure, diffused = measure_of(law), vol * math.sqrt(maturity)
     fine, finest = spread.core / 8, spread.whole / 2_000
     at_fine, at_finest = (vol**2 + measure.variance_below(np.array([fine, finest]))).tolist()
-    peaks = [marks for side in measure.sides if (marks := side.tail.landmarks)]
-    echoes = any(math.hypot((marks[-1] - marks[0]) / 20, diffused) < (marks[-1] + marks[0]) / 20 for marks in peaks)
+    peaks = [side.tail.peak for side in measure.sides if side.tail.peak]
+    echoes = any(math.hypot(stdev, diffused) < size / 10 for size, stdev in peaks)
     finite_activity = all(side.tail.alpha < 0 for side in measure.sides)
     grainy = echoes or at_fine * maturity < 25 * fine**2
     return Texture(diffused < 0.3 * spread.core, grainy, finite_activity, at_finest / finest)
@@ -59,10 +61,10 @@ def _compensator(law: JumpLaw | None, size: float) -> float:
     return measure_of(law).compensator_above(size)
 
 
-def _caution(problem: Problem, rough: bool) -> Caution:
+def _caution(problem: Problem, rough: bool, comb: Comb | None) -> Caution:
     """`rough`: the value has singular points. The figures keep the estimate a bound over a wide sample of requests."""
     variance = problem.vol.variance
-    wild = wildness(variance, problem.maturity)
+    wild, rough = wildness(variance, problem.maturity), rough or (comb is not None and comb.height > 0.01)
     # With rho near ±1 nothing smooths the value along one diagonal of the grid.
     sheared = variance is not None and abs(variance.rho) > 0.92 and wild > 0.01
     reasons = (
@@ -70,7 +72,7 @@ def _caution(problem: Problem, rough: bool) -> Caution:
         (0.25, rough),
         (0.1, sheared),
         (0.05, problem.is_constrained),
-        (0.03, problem.vol.table is not None or wild > 0.5),
+        (0.03, problem.vol.table is not None or wild > 0.5 or comb is not None),
     )
     distrust = next((share for share, applies in reasons if applies), 0.0)
     return Caution(FEWEST_LEVELS + (rough or sheared), distrust, sheared)
@@ -103,4 +105,5 @@ def regime_of(problem: Problem, vol: float, calm_vol: float, has_cliff: bool) ->
     rebalanced = walled and not texture.jumpy and abs(handed) * maturity < 3 * vol * math.sqrt(maturity)
     rough = texture.grainy or upwind or (texture.jumpy and problem.is_constrained)
     layer = min(max(3 * vol**2 * maturity / travel, spread.whole / 300, spread.core / 30 * texture.jumpy), spread.core)
-    return Regime(spread, handed, travel, moving, upwind, rebalanced, _caution(problem, rough), layer)
+    comb = comb_of(problem, 0.8 * calm_vol, spread.whole)  # The volatility was rounded by up to a fifth.
+    return Regime(spread, handed, travel, moving, upwind, rebalanced, _caution(problem, rough, comb), comb, layer)

@@ -19,6 +19,7 @@ from jumpgrid._stepping.layout import Clock, Terms
 from jumpgrid._stepping.loop import march
 from jumpgrid._stepping.readout import BOUNDARY, DELTA, FAR, VALUE, add_diffusion_tendency, read
 
+ROUND_OFF = 1e-13
 _NO_TENDENCY = np.empty((0, 0, 0))
 
 
@@ -113,6 +114,11 @@ class Solver:
         if problem.exercise_now and self.layers == 1:
             self._exercise_now(readings)
         return readings
+
+    def unseen(self, size: Size, quote: int) -> float:
+        """The relative error that no comparison of grids up to `size` can show, apart from truncation."""
+        comb, has_step = self.plan.regime.comb, bool(self.quotes[quote].claim.cash or self.problem.knock)
+        return ROUND_OFF + (comb.unseen(mesh_of(self.plan.shape, size.space).x, has_step) if comb else 0.0)
 
     def _exercise_now(self, readings: Floats) -> None:
         for (claim, spot, _), reading in zip(self.quotes, readings, strict=True):
