@@ -100,3 +100,9 @@ def test_only_the_greeks_asked_for_are_given():
     greeks = priced(MARKET, model, jg.Vanilla("put", 95, 0.5), None, ["model", "rho"]).greeks
     assert [name for name, value in vars(greeks).items() if value is not None] == ["rho", "model"]
     assert set(greeks.model) == {"diffusion.sigma", "jumps.down.intensity", "jumps.down.decay", "jumps.down.alpha"}
+
+
+def test_a_greek_that_overflows_is_refused_by_name():
+    model = jg.Model(jg.BlackScholes(0), jg.Merton(1e-9, -0.07, 0.27))
+    with pytest.raises(jg.InputError, match=r"^greeks\.1: 'model' cannot be computed"):
+        jg.price(MARKET, model, jg.Digital("call", 95.5, 0.08), jg.Grid(tolerance=0.01), ["vega", "model"])

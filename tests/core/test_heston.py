@@ -94,3 +94,8 @@ def test_prices_that_stall_on_a_wrong_value_are_not_believed(heston, payoff):
     market, model = jg.Market(100, 0.03), jg.Model(heston)
     result = priced(market, model, payoff, 2e-3 if isinstance(payoff, jg.Digital) else 7e-3)
     assert abs(result.price - fourier_price(market, model, payoff)) <= result.diagnostics.error_estimate
+
+
+def test_a_variance_that_barely_leaves_zero_gives_the_intrinsic_value():
+    model = jg.Model(jg.Heston(v0=0, kappa=1e-300, theta=0.1164, xi=0.649, rho=0.25))
+    assert jg.price(jg.Market(100, 0), model, jg.Vanilla("call", 97, 1e-5)).price == pytest.approx(3, abs=1e-9)

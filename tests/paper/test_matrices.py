@@ -52,6 +52,7 @@ def test_differences_on_equal_steps_are_the_papers():
 
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("alpha", [-2.3, -1, -0.5, 0, 0.3, 0.9, 1, 1.2, 1.98])
+@pytest.mark.filterwarnings("ignore:logm result may be inaccurate")  # The comparison shows that it is not.
 def test_a_tempered_side_is_the_papers_matrix_function(sign, alpha):
     x, intensity, decay = mesh_of(stretched(), 40).x, 0.7, 3.0
     side, identity = side_of(sign, jg.TemperedSide(intensity, decay, alpha), 1e-3), np.eye(x.size)

@@ -58,8 +58,9 @@ def test_the_estimate_bounds_the_error(grid, law, contract, size):
 @every_method
 def test_heston(grid, law):
     model = jg.Model(HESTON, law)
-    result = jg.price(MARKET, model, CALL, replace(grid, tolerance=0.02), greeks=())
+    result = jg.price(MARKET, model, CALL, replace(grid, tolerance=0.02))
     assert abs(result.price - fourier_price(MARKET, model, CALL)) <= result.diagnostics.error_estimate <= 0.02
+    assert astuple(result.greeks)[:5] == pytest.approx(astuple(by_default(MARKET, model, CALL).greeks)[:5], rel=0.02)
 
 
 @every_method

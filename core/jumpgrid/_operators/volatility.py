@@ -46,7 +46,8 @@ class SquareRoot(NamedTuple):
         return self.theta + (self.v0 - self.theta) * math.exp(-self.kappa * time)
 
     def mean_until(self, time: float) -> float:
-        return self.theta + (self.v0 - self.theta) * memory(self.kappa, time) / time
+        remembered = min(memory(self.kappa, time) / time, 1.0)
+        return self.v0 * remembered + self.theta * (1 - remembered)
 
 
 def memory(rate: float, time: float) -> float:

@@ -1,10 +1,13 @@
 """From a valuation to results in the caller's units."""
 
+import math
 from collections.abc import Sequence
 from time import perf_counter
 
 import numpy as np
 
+from jumpgrid._arrays import Floats
+from jumpgrid._errors import InputError
 from jumpgrid._pricing.bounds import Bounds
 from jumpgrid._pricing.fixed import is_fixed
 from jumpgrid._pricing.greeks import market_greek
@@ -45,11 +48,20 @@ def _implied_vol(job: Job, bounds: Bounds, price: float, error: float) -> float 
     return implied_vol(time_value, error / bounds.discount, forward, strike, job.problem.maturity)
 
 
+def _require_finite(asked: Sequence[str], columns: dict[str, list[float]], by_parameter: dict[str, Floats]) -> None:
+    for place, name in enumerate(asked):
+        values = map(sum, by_parameter.values()) if name == "model" else columns[name]
+        if not math.isfinite(sum(values)):
+            message = f"'{name}' cannot be computed this near the limit of a model parameter; leave it out"
+            raise InputError(("greeks", place), message)
+
+
 def results_of(jobs: Sequence[Job], valuation: Valuation, run: Run, started: float) -> list[Result]:
     """The jobs share a model, a grid and a list of Greeks."""
     item, spots = jobs[0].item, np.array([job.quote.spot for job in jobs])
     columns = {name: market_greek(name, valuation, spots).tolist() for name in item.greeks if name != "model"}
     by_parameter = model_greeks(valuation, item.model, jobs[0].grid, run) if "model" in item.greeks else {}
+    _require_finite(item.greeks, columns, by_parameter)
     bounds, cache, elapsed_ms = (
         Bounds(valuation.problem),
         CacheUse(run.hits, run.misses),

@@ -107,7 +107,9 @@ class Solver:
         tendency = _NO_TENDENCY
         if with_tendency:
             now = u[-1]
-            tendency = jumps.generate(now.reshape(-1, mesh.x.size)).reshape(now.shape) if jumps else np.zeros_like(now)
+            tendency = np.zeros_like(now)
+            if jumps:
+                tendency[:] = jumps.generate(now.reshape(-1, mesh.x.size)).reshape(now.shape)
             add_diffusion_tendency(op, terms, -plan.handed_drift, now, tendency)
         v0 = problem.vol.variance.v0 if problem.vol.variance else 1.0
         readings = read(op, terms, clock, mesh.x, mesh.spots, u, tendency, v0, self._columns, self.spots)
