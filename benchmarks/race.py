@@ -1,4 +1,4 @@
-"""jumpgrid against QuantLib's finite differences, and its other speed targets. It rewrites docs/performance.md."""
+"""jumpgrid against QuantLib's finite differences, and its other speed targets. It rewrites their tables in the docs."""
 
 import argparse
 import random
@@ -26,6 +26,7 @@ from jumpgrid import _engine
 from jumpgrid_service._schemas.requests import PriceRequest
 
 REPEATS, ROUNDS = 60, 5
+MOST_COLD_RATIO, MOST_GREEKS_RATIO = 5, 3
 TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 Request = dict[str, Any]
 Timer = Callable[[Request], float]
@@ -109,6 +110,7 @@ def run(connection: Connection, figure: Figure) -> tuple[dict[str, str], bool]:
         error, taken = error_of(connection, race, race.error, exact), measure(race, best.grid, over_http)
         lead = taken.rival / taken.http
         met &= error <= race.error and lead >= race.goal
+        met &= taken.cold <= MOST_COLD_RATIO * taken.http and taken.five_greeks <= MOST_GREEKS_RATIO * taken.http
         grid = " × ".join(map(str, best.grid))
         results.append(
             [race.name, f"{race.error:.0e}", ms(taken.rival), ms(taken.http), f"{lead:.3g}×", f"{race.goal}×"]
@@ -147,6 +149,9 @@ def main() -> int:
     for name, text in sections.items():
         page = filled(page, name, text)
     (out / "performance.md").write_text(page, encoding="utf-8")
+    if out == ROOT / "docs":
+        readme = ROOT / "README.md"
+        readme.write_text(filled(readme.read_text(encoding="utf-8"), "races", sections["races"]), encoding="utf-8")
     figure.savefig(out / "performance.png", dpi=90)
     print("Every goal is met." if met else "A goal is missed.")
     return 0 if met else 1

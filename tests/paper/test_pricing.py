@@ -130,6 +130,7 @@ STIFF, COARSE_IN_TIME = jg.CGMY(1, 5, 5, 1.95), {"space_steps": 2_000, "time_ste
     [
         (jg.NIG(10, -3, 0.4), CALL, ITKIN, "jump_scheme", "NIG is not in the paper; set jump_scheme to 'auto'"),
         (jg.TemperedStable(jg.TemperedSide(1, 5, 0.999)), CALL, ITKIN, "jump_scheme", "compensator.*to 'auto'"),
+        (jg.CGMY(0.2, 1e-300, 5, 0.5), CALL, ITKIN, "jump_scheme", "decay.*use 'auto'"),
         (STIFF, CALL, replace(PADE, **COARSE_IN_TIME), "jump_step", "Picard.*to 'exponential'"),
         (STIFF, CALL, replace(BOTH, **COARSE_IN_TIME), "jump_step", "Picard.*to 'exponential'"),
         (GAMMA, DOUBLE_TOUCH, PADE, "jump_step", "equal steps.*to 'exponential'"),
@@ -146,3 +147,19 @@ def test_refusals_name_the_setting_before_any_solve(law, payoff, grid, field, wo
 def test_the_default_path_imports_none_of_the_papers_schemes():
     code = "import sys, jumpgrid; print([name for name in sys.modules if name.startswith('jumpgrid._paper')])"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"
+
+
+def test_a_fixed_grid_whose_prices_turn_round_is_checked_against_a_refined_one():
+    model = jg.Model(jg.BlackScholes(0.1807), jg.CGMY(0.0009335, 6.568, 8.722, 1.98))
+    put = jg.Vanilla("put", 100, 0.5, exercise=jg.American(), barrier=jg.KnockOut(lower=90))
+    result = jg.price(jg.Market(111, 0.07231), model, put, replace(PADE, space_steps=131), ())
+    # The default scheme falls steadily to 3.8384 at 1,280 steps.
+    assert result.price - 3.8384 <= result.diagnostics.error_estimate < 0.1
+
+
+def test_a_first_order_side_beside_a_second_order_one_keeps_its_bound():
+    law = jg.TemperedStable(jg.TemperedSide(0.0006229, 15.62, 1.98), jg.TemperedSide(0.9168, 6.795, 0.3))
+    digital = jg.Digital("call", 100, 0.5, exercise=jg.American(), barrier=jg.KnockIn(upper=105, rebate=3))
+    request = jg.Market(100, 0.08, 0.04), jg.Model(jg.BlackScholes(0.3436), law), digital
+    result = jg.price(*request, replace(ITKIN, tolerance=0.02), ())
+    assert abs(result.price - by_default(*request).price) <= result.diagnostics.error_estimate

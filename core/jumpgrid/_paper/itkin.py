@@ -23,6 +23,7 @@ from jumpgrid._paper.toeplitz import Toeplitz
 
 # This far below the grid, a value that is straight in S has stopped changing.
 _FURTHEST = 30.0
+_LEAST_DECAY = 1e-6
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,9 @@ def _terms(law: JumpLaw, matrix_free: bool, finest_step: float) -> tuple[Term, .
         return (TwoResolvents(law),)
     if isinstance(law, TemperedFamily):
         sides = {sign: side for sign in (UP, DOWN) if (side := law._side(sign)) and side.intensity > 0}
+        if any(side.decay < _LEAST_DECAY for side in sides.values()):
+            message = f"'itkin' divides by the decay, and needs it to be at least {_LEAST_DECAY:g}; use 'auto'"
+            raise InputError(("grid", "jump_scheme"), message)
         return tuple(side_of(sign, side, finest_step) for sign, side in sides.items())
     raise InputError(
         ("grid", "jump_scheme"),

@@ -1,11 +1,12 @@
 """A grid chosen by the caller: its own price, and an error estimate from coarser grids."""
 
 import math
+from collections.abc import Sequence
 
 from jumpgrid._errors import InputError
 from jumpgrid._grids.space import EvenShape
 from jumpgrid._pricing import cost
-from jumpgrid._pricing.estimate import unextrapolated_error
+from jumpgrid._pricing.estimate import FEWEST_LEVELS, unextrapolated_error
 from jumpgrid._pricing.jump_method import Method
 from jumpgrid._pricing.plan import Size, exposure, plan_for
 from jumpgrid._pricing.refine import Solution, Solved, Verdict, refine
@@ -80,11 +81,28 @@ def _coarser(solver: Solver, size: Size) -> list[tuple[float, Size]]:
     return grids
 
 
-def _by_default_method(solver: Solver) -> Solver:
-    """It converges soonest, so it gives the best reference for any method."""
-    if solver.plan.method == Method():
-        return solver
-    return Solver(solver.problem, plan_for(solver.problem, solver.quotes, Method()), solver.quotes, solver.run)
+def _own_error(solver: Solver, levels: list[Solved], quote: int) -> tuple[float, bool]:
+    """The estimate from the halvings, and whether it can stand alone.
+
+    Too coarse a grid says nothing of its own error, and prices that have just turned round may have far to go.
+    """
+    if len(levels) < FEWEST_LEVELS:
+        return 0.0, False
+    prices, last = [level.readings.item(quote, VALUE) for level in levels], levels[-1]
+    error = unextrapolated_error(prices, solver.plan.order) + last.readings.item(quote, SLACK)
+    error += solver.plan.doubt(last.size, [level.scale for level in levels], prices)
+    is_steady = prices in (sorted(prices), sorted(prices, reverse=True))
+    return error, is_steady or not solver.quotes[quote].tolerance / 10 < error < math.inf
+
+
+def _reference(solver: Solver, errors: Sequence[float]) -> Solution:
+    """Prices refined to well within `errors` or their tolerances, by the default method, which converges soonest."""
+    problem = solver.problem
+    quotes = [
+        quote._replace(tolerance=max(quote.tolerance, error / 2))
+        for quote, error in zip(solver.quotes, errors, strict=True)
+    ]
+    return refine(Solver(problem, plan_for(problem, quotes, Method()), quotes, solver.run))
 
 
 def solve_fixed(solver: Solver, grid: Grid, with_tendency: bool = False) -> Solution:
@@ -92,16 +110,14 @@ def solve_fixed(solver: Solver, grid: Grid, with_tendency: bool = False) -> Solu
     _check_cost(solver, grid, size)
     levels = [Solved(scale, smaller, solver.solve(smaller)) for scale, smaller in _coarser(solver, size)]
     levels.append(Solved(1.0, size, solver.solve(size, with_tendency)))
-    # Too coarse a grid says nothing of its own error, so it is measured against a refined price.
-    reference = refine(_by_default_method(solver)) if len(levels) < 4 else None
+    errors, trusted = zip(*(_own_error(solver, levels, index) for index in range(len(solver.quotes))), strict=True)
+    reference = None if all(trusted) else _reference(solver, errors)
     verdicts, last = [], len(levels) - 1
-    for index, quote in enumerate(solver.quotes):
-        prices, worth = [float(level.readings[index, VALUE]) for level in levels], exposure(solver.problem, quote)
-        if reference:
-            error = abs(prices[-1] - reference.reading(index)[VALUE]) + reference.verdicts[index].error
-        else:
-            error = unextrapolated_error(prices, solver.plan.order) + levels[-1].readings[index, SLACK]
-            error += solver.plan.doubt(size, [level.scale for level in levels], prices)
+    for index, (quote, error) in enumerate(zip(solver.quotes, errors, strict=True)):
+        if reference and not trusted[index]:
+            gap = abs(levels[-1].readings.item(index, VALUE) - reference.reading(index).item(VALUE))
+            error = max(error, gap + reference.verdicts[index].error)
+        worth = exposure(solver.problem, quote)
         truncation, unseen = solver.plan.leak * worth, solver.unseen(size, index) * worth
-        verdicts.append(Verdict(last, last, 0.0, float(error) + truncation + unseen, truncation))
+        verdicts.append(Verdict(last, last, 0.0, error + truncation + unseen, truncation))
     return Solution(solver, levels, verdicts)

@@ -14,6 +14,7 @@ from jumpgrid._operators.measure import has_jumps
 from jumpgrid._operators.schemes import JumpScheme
 from jumpgrid._pricing.centres import centres_of, focus_on
 from jumpgrid._pricing.domain import Outline, flanks_of, leak_of, shape_of
+from jumpgrid._pricing.estimate import FEWEST_LEVELS
 from jumpgrid._pricing.jump_method import Method, adapted, bumped, paper_doubt, scheme_for
 from jumpgrid._pricing.problem import Problem, Quote
 from jumpgrid._pricing.regime import Regime, regime_of
@@ -155,6 +156,9 @@ def plan_for(problem: Problem, quotes: Sequence[Quote], method: Method) -> Plan:
     )
     scheme = scheme_for(method, law, regime.handed_drift) if law and has_jumps(law) else None
     scheme, shape, cells = adapted(method, scheme, outline, shape_of(outline), _time_cells(problem, regime, motion))
+    if scheme and scheme.order == 1:
+        # Its first- and second-order errors mix, and over four grids they can pass for one clean order.
+        regime = regime._replace(caution=regime.caution._replace(levels=FEWEST_LEVELS + 1))
     schedule = schedule_of(problem, cells, follow_curves=not drift_free, graded=problem.has_walls or wild > 0.5)
     variance = _variance_shape(problem, motion.factor, outline.allowed_leak)
     return Plan(reference, frame, outline, shape, variance, schedule, method, scheme, regime, _leak(outline, shape))
