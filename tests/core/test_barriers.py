@@ -119,3 +119,33 @@ def test_gamma_beside_a_barrier_is_refined_past_the_price():
     below, at, above = (priced(replace(market, spot=spot), model, payoff, 2e-6).price for spot in (99.8, 100, 100.2))
     gamma = priced(market, model, payoff, None, ["gamma"]).greeks.gamma
     assert gamma == pytest.approx((below - 2 * at + above) / 0.2**2, rel=0.02)
+
+
+DOWN_AND_OUT_PUTS = {
+    level: jg.Vanilla("put", 100, 0.5, exercise=jg.American(), barrier=jg.KnockOut(lower=level)) for level in (90, 90.8)
+}
+UP_AND_OUT_CALL = jg.Vanilla("call", 100, 0.5, exercise=jg.American(), barrier=jg.KnockOut(upper=117.5))
+
+
+@pytest.mark.parametrize("tolerance", [0.1, 0.02])
+@pytest.mark.parametrize("two_factor", [False, True])
+@pytest.mark.parametrize(
+    ("market", "sigma", "law", "payoff", "exact", "precision"),
+    [
+        (jg.Market(100, 0.067, 0.014), 0.26, jg.VarianceGamma(0.15, 0.3, -0.1), DOWN_AND_OUT_PUTS[90.8], 4.76707, 3e-5),
+        (jg.Market(102, 0.05), 0, jg.CGMY(0.035, 6.5, 12.8, 1.5), UP_AND_OUT_CALL, 6.847, 3e-4),
+        (jg.Market(111, 0.07231), 0.1807, jg.CGMY(0.0009335, 6.568, 8.722, 1.98), DOWN_AND_OUT_PUTS[90], 3.8374, 2e-4),
+    ],
+    ids=["variance-gamma", "pure-jump", "alpha-near-2"],
+)
+def test_exercise_in_a_strip_along_a_knock_out(market, sigma, law, payoff, exact, precision, two_factor, tolerance):
+    """The exact prices are extrapolated from fixed grids with 16,000 time steps, which leave no splitting error."""
+    diffusion = jg.Heston(sigma**2, 1, sigma**2, 0, 0) if two_factor else jg.BlackScholes(sigma)
+    assert_holds(priced(market, jg.Model(diffusion, law), payoff, tolerance), exact, precision)
+
+
+def test_an_american_digital_with_a_start_keeps_its_bound_under_stiff_jumps():
+    model = jg.Model(jg.BlackScholes(0), jg.CGMY(8.86734e-05, 9.4098, 9.68736, 1.98))
+    digital = jg.Digital("call", 100, 1, exercise=jg.American(0.5), cash=10)
+    # From 8,000 time steps on fixed grids.
+    assert_holds(priced(jg.Market(96.37329, 0.01851, 0.01682), model, digital, 0.5), 5.513, 2e-3)

@@ -102,3 +102,12 @@ def test_a_bermudan_date_today_counts():
     market, model = jg.Market(60, 0.05), jg.Model(jg.BlackScholes(0.2), LAWS["nig"])
     assert priced(market, model, replace(PUT, exercise=jg.Bermudan([0.5, 0]))).price == 40
     assert priced(market, model, replace(PUT, exercise=jg.Bermudan([0.5]))).price < 39
+
+
+def test_a_fixed_grid_whose_prices_turn_round_is_checked_against_a_refined_one():
+    market, model = jg.Market(113.02, 0.04775, 0.03113), jg.Model(jg.BlackScholes(0), jg.NIG(16.5, -3.85, 0.426))
+    digital = jg.Digital("call", 100, 1, exercise=jg.American(0.5), cash=10)
+    fixed = jg.price(market, model, digital, jg.Grid(space_steps=160), ())
+    refined = priced(market, model, digital, 2e-3)
+    *_, before, last = (level.price for level in fixed.diagnostics.levels)
+    assert 5 * abs(last - before) < abs(fixed.price - refined.price) <= fixed.diagnostics.error_estimate

@@ -58,8 +58,12 @@ def test_european_greeks_match_fourier(diffusion, law, payoff):
         (jg.Model(jg.BlackScholes(0.2), MERTON), jg.Vanilla("call", 95, 0.7, barrier=jg.KnockOut(lower=90, rebate=1))),
         (jg.Model(jg.CEV(0.25, 0.5, 100), KOU), jg.Vanilla("call", 95, 0.7, barrier=jg.KnockIn(upper=120))),
         (jg.Model(LOCAL_VOL, KOU), jg.Vanilla("put", 104, 0.7)),
+        (
+            jg.Model(jg.BlackScholes(0.2), jg.Kou(0.3, 0.3, 12, 8)),
+            jg.Vanilla("put", 104, 0.7, exercise=jg.American(), barrier=jg.KnockOut(lower=95)),
+        ),
     ],
-    ids=["american", "knock-out", "knock-in", "local-vol"],
+    ids=["american", "knock-out", "knock-in", "local-vol", "american-knock-out"],
 )
 def test_exotic_greeks_match_differences_of_prices(model, payoff):
     greeks = priced(MARKET, model, payoff, None, MARKET_GREEKS).greeks

@@ -149,14 +149,6 @@ def test_the_default_path_imports_none_of_the_papers_schemes():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"
 
 
-def test_a_fixed_grid_whose_prices_turn_round_is_checked_against_a_refined_one():
-    model = jg.Model(jg.BlackScholes(0.1807), jg.CGMY(0.0009335, 6.568, 8.722, 1.98))
-    put = jg.Vanilla("put", 100, 0.5, exercise=jg.American(), barrier=jg.KnockOut(lower=90))
-    result = jg.price(jg.Market(111, 0.07231), model, put, replace(PADE, space_steps=131), ())
-    # The default scheme falls steadily to 3.8384 at 1,280 steps.
-    assert result.price - 3.8384 <= result.diagnostics.error_estimate < 0.1
-
-
 def test_a_first_order_side_beside_a_second_order_one_keeps_its_bound():
     law = jg.TemperedStable(jg.TemperedSide(0.0006229, 15.62, 1.98), jg.TemperedSide(0.9168, 6.795, 0.3))
     digital = jg.Digital("call", 100, 0.5, exercise=jg.American(), barrier=jg.KnockIn(upper=105, rebate=3))

@@ -17,7 +17,7 @@ from jumpgrid._pricing.domain import Outline, flanks_of, leak_of, shape_of
 from jumpgrid._pricing.estimate import FEWEST_LEVELS
 from jumpgrid._pricing.jump_method import Method, adapted, bumped, paper_doubt, scheme_for
 from jumpgrid._pricing.problem import Problem, Quote
-from jumpgrid._pricing.regime import Regime, regime_of
+from jumpgrid._pricing.regime import Regime, has_cliff, regime_of
 from jumpgrid._pricing.scales import excursion, vol_and_motion, wildness
 from jumpgrid._pricing.schedule import Schedule, schedule_of
 from jumpgrid._pricing.tails import Motion, variance_range
@@ -132,8 +132,8 @@ def plan_for(problem: Problem, quotes: Sequence[Quote], method: Method) -> Plan:
     reference = math.sqrt(min(strikes) * max(strikes))
     vol, motion = vol_and_motion(problem, reference, quotes)
     wild = wildness(motion.variance, maturity)
-    has_cliff = problem.american_from is not None and any(quote.claim.cash for quote in quotes)
-    regime = regime_of(problem, vol, vol / (1 + wild), has_cliff)
+    claims = {quote.claim for quote in quotes}
+    regime = regime_of(problem, claims, vol, vol / (1 + wild), may_focus=method.step != "pade")
     frame = problem.carry.shifted(-regime.handed_drift) if regime.moving else _STILL
 
     # On a moving grid the spot drifts by the handed drift, and barriers and exercise levels by the frame's.
@@ -148,10 +148,10 @@ def plan_for(problem: Problem, quotes: Sequence[Quote], method: Method) -> Plan:
     outline = Outline(
         motion,
         flanks_of(problem, quotes, reference, frame.integral(maturity), pad, regime.spread.whole),
-        centres_of(problem, {quote.claim for quote in quotes}, reference, vol / (1 + wild), regime),
+        centres_of(problem, claims, reference, vol / (1 + wild), regime),
         _walls(problem, reference),
         close=problem.knock is not None and not problem.knock.starts_option,
-        pin_strike=has_cliff,
+        pin_strike=has_cliff(problem, claims),
         allowed_leak=_allowed_leak(problem, quotes),
     )
     scheme = scheme_for(method, law, regime.handed_drift) if law and has_jumps(law) else None

@@ -8,13 +8,16 @@ import numpy as np
 
 from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._operators.measure import measure_of
+from jumpgrid._pricing.brink import Brink, brinks_of
 from jumpgrid._pricing.comb import Comb, comb_of
 from jumpgrid._pricing.estimate import FEWEST_LEVELS, Caution
-from jumpgrid._pricing.problem import Problem
+from jumpgrid._pricing.problem import Claim, Problem
 from jumpgrid._pricing.scales import Spread, excursion, outward, spread_of, wildness
 
 # A kink that the drift carries further than this many of its own widths is followed by the grid.
 _DRIFT_DOMINATES = 4.0
+# Beside a brink the nodes are this many times closer. Closer still, and the time steps could not follow.
+_BRINK_FOCUS = 25
 
 
 class Texture(NamedTuple):
@@ -40,6 +43,7 @@ class Regime(NamedTuple):
     rebalanced: bool
     caution: Caution
     comb: Comb | None
+    brinks: tuple[Brink, ...]
     # The thickness of the layer beside a continuous barrier.
     layer: float
 
@@ -61,29 +65,40 @@ def _compensator(law: JumpLaw | None, size: float) -> float:
     return measure_of(law).compensator_above(size)
 
 
-def _caution(problem: Problem, rough: bool, comb: Comb | None) -> Caution:
+def _caution(problem: Problem, rough: bool, comb: Comb | None, brinks: tuple[Brink, ...], cliff: bool) -> Caution:
     """`rough`: the value has singular points. The figures keep the estimate a bound over a wide sample of requests."""
     variance = problem.vol.variance
     wild, rough = wildness(variance, problem.maturity), rough or (comb is not None and comb.height > 0.01)
     # With rho near ±1 nothing smooths the value along one diagonal of the grid.
     sheared = variance is not None and abs(variance.rho) > 0.92 and wild > 0.01
+    steepest = max((brink.side.tail.alpha for brink in brinks), default=0.0)
+    # Stiff jumps blur a step in the exercise value at every time step, which fades at about order 1/2.
+    blurred = cliff and any(side.tail.alpha > 1.7 for side in measure_of(problem.law).sides)
     reasons = (
-        (0.5, variance is not None and abs(variance.rho) > 0.995 and wild > 2),
+        (3.0, steepest > 1.7 or (blurred and rough)),
+        (1.0, steepest >= 1),
+        (0.5, blurred or (variance is not None and abs(variance.rho) > 0.995 and wild > 2)),
         (0.25, rough),
         (0.1, sheared),
         (0.05, problem.is_constrained),
         (0.03, problem.vol.table is not None or wild > 0.5 or comb is not None),
     )
     distrust = next((share for share, applies in reasons if applies), 0.0)
-    return Caution(FEWEST_LEVELS + (rough or sheared), distrust, sheared)
+    return Caution(FEWEST_LEVELS + (rough or sheared) + (steepest >= 1), distrust, sheared)
 
 
-def regime_of(problem: Problem, vol: float, calm_vol: float, has_cliff: bool) -> Regime:
-    """`vol` is typical and `calm_vol` is that of the calmer paths. `has_cliff`: exercise pays a step in the spot."""
+def has_cliff(problem: Problem, claims: set[Claim]) -> bool:
+    """Whether exercise pays a step in the spot."""
+    return problem.american_from is not None and any(claim.cash for claim in claims)
+
+
+def regime_of(problem: Problem, claims: set[Claim], vol: float, calm_vol: float, may_focus: bool) -> Regime:
+    """`vol` is typical and `calm_vol` is that of the calmer paths. `may_focus`: the grid's steps may differ."""
     law, maturity = problem.law, problem.maturity
+    cliff, brinks = has_cliff(problem, claims), brinks_of(problem, claims, vol)
     spread = spread_of(law, calm_vol, maturity)
     texture = _texture(law, vol, maturity, spread_of(law, vol, maturity))
-    walled = problem.has_walls or has_cliff
+    walled = problem.has_walls or cliff
 
     # Drift left in J would reach through a wall or an exercise boundary.
     smallest_handed = spread.core / 30 if problem.is_constrained else spread.core
@@ -100,10 +115,12 @@ def regime_of(problem: Problem, vol: float, calm_vol: float, has_cliff: bool) ->
         handed = 0.0
 
     swept = anchored and problem.vol.variance is None and texture.holds_drift * maturity < travel
-    upwind = swept and (has_cliff or texture.grainy or texture.finite_activity)
+    upwind = swept and (cliff or texture.grainy or texture.finite_activity)
     # The rebalanced step is stable only while diffusion outweighs the jumps' own drift.
     rebalanced = walled and not texture.jumpy and abs(handed) * maturity < 3 * vol * math.sqrt(maturity)
-    rough = texture.grainy or upwind or (texture.jumpy and problem.is_constrained)
+    rough = texture.grainy or upwind or bool(brinks) or (texture.jumpy and problem.is_constrained)
     layer = min(max(3 * vol**2 * maturity / travel, spread.whole / 300, spread.core / 30 * texture.jumpy), spread.core)
+    layer /= _BRINK_FOCUS if brinks and may_focus and not texture.jumpy else 1
     comb = comb_of(problem, 0.8 * calm_vol, spread.whole)  # The volatility was rounded by up to a fifth.
-    return Regime(spread, handed, travel, moving, upwind, rebalanced, _caution(problem, rough, comb), comb, layer)
+    caution = _caution(problem, rough, comb, brinks, cliff)
+    return Regime(spread, handed, travel, moving, upwind, rebalanced, caution, comb, brinks, layer)

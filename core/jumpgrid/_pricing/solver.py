@@ -8,8 +8,10 @@ import numpy as np
 
 from jumpgrid._arrays import Floats
 from jumpgrid._grids.space import mesh_of
+from jumpgrid._jumps.law import UP
 from jumpgrid._kernels.compiler import kernel
 from jumpgrid._operators.diffusion import diffusion_operator
+from jumpgrid._operators.measure import measure_of
 from jumpgrid._pricing.jump_method import jumps_on
 from jumpgrid._pricing.plan import Plan, Size
 from jumpgrid._pricing.problem import Problem, Quote
@@ -20,7 +22,7 @@ from jumpgrid._stepping.loop import march
 from jumpgrid._stepping.readout import BOUNDARY, DELTA, FAR, VALUE, add_diffusion_tendency, read
 
 ROUND_OFF = 1e-13
-_NO_TENDENCY = np.empty((0, 0, 0))
+_NO_TENDENCY, _NO_LEAPS = np.empty((0, 0, 0)), np.empty((0, 0))
 
 
 class Cancelled(Exception):
@@ -82,6 +84,17 @@ class Solver:
         high = int(np.abs(x - upper).argmin()) if upper in pins else x.size
         return [(-1, x.size)] * (self.layers - 1) + [(low, high)]
 
+    def _leaps(self, x: Floats, walls: tuple[int, int]) -> Floats:
+        """`Terms.leaps`."""
+        if self.problem.american_from is None or walls == (-1, x.size):
+            return _NO_LEAPS
+        leaps, inside = np.zeros((2, x.size)), slice(walls[0] + 1, walls[1])
+        for side in measure_of(self.problem.law).sides:
+            row = int(side.sign == UP)
+            if 0 <= walls[row] < x.size:
+                leaps[row, inside] = side.mass_beyond(np.abs(x[inside] - x[walls[row]]))
+        return leaps
+
     def solve(self, size: Size, with_tendency: bool = False) -> Floats:
         """A reading for each quote."""
         if self.run.stop():
@@ -93,7 +106,7 @@ class Solver:
         walls, clock = self._walls(mesh.x), self._clock(steps)
         lower, upper, rebate = problem.knock[:3] if problem.knock else (0.0, math.inf, 0.0)
         terms = Terms(
-            self._payoffs, self._endings, np.array(walls, dtype=np.int64),
+            self._payoffs, self._endings, np.array(walls, dtype=np.int64), self._leaps(mesh.x, walls[0]),
             lower, upper, rebate, problem.has_walls, problem.is_constrained,
         )  # fmt: skip
         jumps = plan.scheme and jumps_on(
@@ -108,6 +121,8 @@ class Solver:
         if with_tendency:
             now = u[-1]
             tendency = np.zeros_like(now)
+            if terms.leaps.size:  # Here J must see what a leap past a wall really gets.
+                now[..., : max(walls[0][0], 0)] = now[..., walls[0][1] + 1 :] = rebate * clock.growth[-1]
             if jumps:
                 tendency[:] = jumps.generate(now.reshape(-1, mesh.x.size)).reshape(now.shape)
             add_diffusion_tendency(op, terms, -plan.handed_drift, now, tendency)
@@ -119,8 +134,12 @@ class Solver:
 
     def unseen(self, size: Size, quote: int) -> float:
         """The relative error that no comparison of grids up to `size` can show, apart from truncation."""
-        comb, has_step = self.plan.regime.comb, bool(self.quotes[quote].claim.cash or self.problem.knock)
-        return ROUND_OFF + (comb.unseen(mesh_of(self.plan.shape, size.space).x, has_step) if comb else 0.0)
+        shape, comb, brinks = self.plan.shape, self.plan.regime.comb, self.plan.regime.brinks
+        if not comb and not brinks:
+            return ROUND_OFF
+        x, has_step = mesh_of(shape, size.space).x, bool(self.quotes[quote].claim.cash or self.problem.knock)
+        leaps = sum(brink.unseen(x) for brink in brinks if shape.closed[brink.side.sign == UP])
+        return ROUND_OFF + leaps + (comb.unseen(x, has_step) if comb else 0.0)
 
     def _exercise_now(self, readings: Floats) -> None:
         for (claim, spot, _), reading in zip(self.quotes, readings, strict=True):

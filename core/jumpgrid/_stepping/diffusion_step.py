@@ -9,7 +9,7 @@ from jumpgrid._kernels import one_factor, two_factor
 from jumpgrid._kernels.coefficients import Operator, fill_coefficients
 from jumpgrid._kernels.compiler import kernel, leaf
 from jumpgrid._kernels.planes import new_planes, padded
-from jumpgrid._stepping.events import fill_floor, fill_knocked_out
+from jumpgrid._stepping.events import add_leap_losses, fill_floor, fill_knocked_out
 from jumpgrid._stepping.layout import DAMPED, FLOORED, Clock, Terms
 
 
@@ -23,6 +23,7 @@ class Workspace(NamedTuple):
     sources: Floats  # like the values
     pushes: Floats  # [layer · column, x, v]
     knocked_out: Floats  # [v, x]
+    source_with_leaps: Floats  # [v, x]
     floors: Floats  # [2, x]
     spare: Floats
 
@@ -38,6 +39,7 @@ def workspace_for(u: Floats) -> Workspace:
         np.empty((4, lines)),
         np.zeros(u.shape),
         new_planes(0 if flat else layers * columns, size, lines),
+        np.empty((lines, size)),
         np.empty((lines, size)),
         np.empty((2, size)),
         np.empty((1, 4, size)) if flat else new_planes(two_factor.PLANES, padded(lines), size),
@@ -73,6 +75,10 @@ def diffuse(op: Operator, terms: Terms, clock: Clock, half: int, spots: Floats, 
             beyond = u[0, column] if layer else work.knocked_out
             if layer == 0:
                 fill_knocked_out(terms, column, spots, clock.frame[half + 1], clock.growth[half + 1], floored, beyond)
+            if floored and terms.leaps.size:
+                midway = (1 + clock.growth[half] / clock.growth[half + 1]) / 2
+                add_leap_losses(terms, beyond[0], clock.growth[half + 1], midway, source, work.source_with_leaps)
+                source = work.source_with_leaps
             for end in range(floors.shape[0]):
                 fill_floor(terms, column, spots, clock.frame[half + end], clock.growth[half + end], floors[end])
             if lines == 1:

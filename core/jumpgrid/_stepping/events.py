@@ -81,15 +81,32 @@ def fill_floor(terms: Terms, column: int, spots: Floats, frame: float, growth: f
 def fill_knocked_out(
     terms: Terms, column: int, spots: Floats, frame: float, growth: float, floored: bool, out: Floats
 ) -> None:
-    """The rebate at and past the walls of `out` [v, x]. A holder who may exercise does so on touching, if it pays."""
+    """The value at and past the walls of `out` [v, x]: the rebate, or exercise on touching if that is allowed and pays.
+
+    A jump past a wall gets only the rebate. `add_leap_losses` makes up the difference.
+    """
     low, high = terms.walls[0, 0], terms.walls[0, 1]
     for first, end, wall, inwards in ((0, low + 1, low, 1 + 1e-12), (high, spots.size, high, 1 - 1e-12)):
+        value = terms.rebate
+        if floored and first < end:
+            value = max(value, exercise_value(terms, column, spots[wall] * frame * inwards))
         for i in range(first, end):
-            value = terms.rebate
-            if floored and i == wall:
-                value = max(value, exercise_value(terms, column, spots[i] * frame * inwards))
             for j in range(out.shape[0]):
                 out[j, i] = growth * value
+
+
+@leaf
+def add_leap_losses(terms: Terms, at_walls: Floats, growth: float, share: float, source: Floats, out: Floats) -> None:
+    """out = source - share · the rate at which leaps past a wall forfeit the exercise value in `at_walls` [x].
+
+    That rate may be unbounded beside the wall, and only a step that also holds the exercise floor can take it.
+    """
+    low, high = terms.walls[0, 0], terms.walls[0, 1]
+    below = share * (at_walls[low] - growth * terms.rebate) if low >= 0 else 0.0
+    above = share * (at_walls[high] - growth * terms.rebate) if high < at_walls.size else 0.0
+    for j in range(out.shape[0]):
+        for i in range(out.shape[1]):
+            out[j, i] = source[j, i] - below * terms.leaps[0, i] - above * terms.leaps[1, i]
 
 
 @leaf

@@ -31,6 +31,7 @@ class Terms(NamedTuple):
     payoffs: Floats  # [column, 3]
     endings: Floats  # [layer, column, 3, piece]
     walls: Ints  # [layer, 2]: the nodes of continuous barriers; -1 and the node count where there is none
+    leaps: Floats  # [2, x]: the rate of jumps past each wall of an American knock-out; otherwise empty
     lower: float  # barrier levels; 0 and infinity where there is none
     upper: float
     rebate: float
