@@ -125,7 +125,7 @@ def run(connection: Connection, figure: Figure) -> tuple[dict[str, str], bool]:
         tolerances = [each for each in TOLERANCES if each >= 1e-4 or not race.known_prices]
         ours = [(typical(over_http, race, each, 5), error_of(connection, race, each, exact)) for each in tolerances]
         plot(axes, race, ours, ladders)
-    figure.axes[0].legend(fontsize="small")
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     detail_header = ["QuantLib's grid", "its error", "our error", "in process", "cold cache", "five Greeks"]
     return {
         "races": table(["race", "error", "QuantLib", "jumpgrid", "lead", "goal"], results),
