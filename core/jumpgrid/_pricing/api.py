@@ -29,7 +29,7 @@ def price(
     """Price one option, by default to 1e-5 of the spot (a digital: 1e-4 of its cash).
 
     Raises `InputError` for what cannot be priced. If the work limit comes before the tolerance, the result says so in
-    `diagnostics.converged`. The first call on a machine compiles the solver, which takes about a minute.
+    `diagnostics.converged`. The first call on a machine compiles the solver, which takes up to a minute.
     """
     return price_item(Item(market, model, payoff, grid, greeks))
 
