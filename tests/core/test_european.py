@@ -116,3 +116,12 @@ def test_ripples_from_jumps_of_one_size_are_in_the_estimate(kind, sigma, stdev):
     for grid in (jg.Grid(tolerance=0.1), jg.Grid(space_steps=160)):
         result = jg.price(market, model, payoff, grid, ())
         assert abs(result.price - fourier_price(market, model, payoff)) <= result.diagnostics.error_estimate
+
+
+@pytest.mark.parametrize(
+    ("sigma", "beta", "spot", "maturity"),
+    [(0.44, -2.69, 64, 0.02), (1e-5, -2, 3, 1), (0.14, 0.59, 100, 1), (0.37, 0.03, 100, 0.02), (0.08, -1.6, 100, 0.02)],
+)
+def test_cev_far_from_its_reference_spot_or_far_from_zero(sigma, beta, spot, maturity):
+    result = priced(jg.Market(spot, 0), jg.Model(jg.CEV(sigma, beta, 100)), jg.Vanilla("call", spot, maturity), 1e-5)
+    assert_holds(result, cev_call(spot, spot, maturity, sigma * (spot / 100) ** (beta - 1), beta))

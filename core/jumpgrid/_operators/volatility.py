@@ -9,8 +9,8 @@ import numpy as np
 from jumpgrid._arrays import Floats
 from jumpgrid._diffusions import CEV, BlackScholes, Diffusion, Heston, Leverage, LocalVol
 
-# Where CEV's volatility passes this, the spot is absorbed or thrown back at once, whatever the exact figure.
-_LARGEST_LOG_FACTOR = 7.0
+# This only keeps CEV's variance finite. A cap that paths could linger under would change the price.
+_LARGEST_LOG_FACTOR = 40.0
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,8 @@ def _rates(motion: Motion, side: int) -> tuple[Floats, Floats]:
         vols = factor * np.exp(np.minimum(max(side * elasticity, 0) * _DISTANCES, 20))
         cumulants = cumulants + (vols**2 * maturity / 2)[:, None] * (_POWERS * (_POWERS - 1))[:, None, :]
     rates = np.maximum((_DISTANCES[:, None] * TILTS - cumulants).max(axis=2), 0)
+    # A volatility that grows with the distance weakens the bound far out, but a path must pass the nearer points first.
+    rates = np.maximum.accumulate(rates, axis=1)
     # A path that got far is likely to have a high volatility, so the way back is given the fatter tail.
     return rates[0 if side == UP else 1], rates.min(axis=0)
 
