@@ -125,3 +125,13 @@ def test_ripples_from_jumps_of_one_size_are_in_the_estimate(kind, sigma, stdev):
 def test_cev_far_from_its_reference_spot_or_far_from_zero(sigma, beta, spot, maturity):
     result = priced(jg.Market(spot, 0), jg.Model(jg.CEV(sigma, beta, 100)), jg.Vanilla("call", spot, maturity), 1e-5)
     assert_holds(result, cev_call(spot, spot, maturity, sigma * (spot / 100) ** (beta - 1), beta))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_rough_surface_keeps_the_bound(seed):
+    random = np.random.default_rng(seed)
+    spots = 100 * np.exp(np.sort(random.uniform(-0.5, 0.5, 30)))
+    model = jg.Model(jg.LocalVol(spots, [0, 0.2, 0.5], random.uniform(0.1, 0.5, (3, 30))))
+    sharp = priced(MARKET, model, CALL, 2e-4)
+    for tolerance in (0.05, 0.01, 2e-3):
+        assert_holds(priced(MARKET, model, CALL, tolerance), sharp.price, sharp.diagnostics.error_estimate)

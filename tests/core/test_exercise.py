@@ -111,3 +111,16 @@ def test_a_fixed_grid_whose_prices_turn_round_is_checked_against_a_refined_one()
     refined = priced(market, model, digital, 2e-3)
     *_, before, last = (level.price for level in fixed.diagnostics.levels)
     assert 5 * abs(last - before) < abs(fixed.price - refined.price) <= fixed.diagnostics.error_estimate
+
+
+@pytest.mark.parametrize(
+    ("market", "sigma", "payoff", "exact"),
+    [
+        (jg.Market(100, 0.0323996, 0.104941), 1.746608, jg.Vanilla("put", 29.187342, 30.137), 25.821038),
+        (jg.Market(100, 0, 0.283733), 0.534804, jg.Vanilla("call", 158.059068, 10), 5.979879),
+    ],
+)
+def test_a_boundary_at_rest_between_two_nodes_keeps_the_bound(market, sigma, payoff, exact):
+    """The exact prices are from QuantLib's QdFpAmericanEngine."""
+    american = replace(payoff, exercise=jg.American())
+    assert_holds(priced(market, jg.Model(jg.BlackScholes(sigma)), american), exact, 5e-6)

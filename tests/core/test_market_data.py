@@ -70,3 +70,14 @@ def test_irregular_dates_need_one_ladder_a_grid():
     result = priced(market, model, payoff)
     assert sum(vars(result.diagnostics.cache).values()) == len(result.diagnostics.levels)
     assert_agree(result, priced(market, model, payoff, 1e-4))
+
+
+def test_a_dividend_that_may_well_take_the_whole_spot_keeps_the_bound():
+    rate, payout, sigma, paid = 0.390802, 0.01618, 1.996908, jg.Dividend(2.148, 18.262497)
+    put = jg.Vanilla("put", 81.687118, 2.739726)
+
+    def after(spot):
+        return black_scholes(-1, spot - paid.amount, put.strike, put.maturity - paid.time, rate, payout, sigma)
+
+    exact = expected(after, 100, paid.time, rate, payout, sigma, kinks=[paid.amount])
+    assert_holds(priced(jg.Market(100, rate, payout, [paid]), jg.Model(jg.BlackScholes(sigma)), put), exact, 1e-6)

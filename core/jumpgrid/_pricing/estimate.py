@@ -16,6 +16,8 @@ class Caution(NamedTuple):
     distrust: float = 0.0
     # Prices can rest for several grids on a wrong value. Until they show their order, their whole history counts.
     stalls: bool = False
+    # The exercise boundary comes to rest. Under a random variance it never does.
+    rests: bool = False
 
 
 def weight(coarse: float, fine: float, order: float) -> float:

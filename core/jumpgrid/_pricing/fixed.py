@@ -11,6 +11,7 @@ from jumpgrid._pricing.jump_method import Method
 from jumpgrid._pricing.plan import Size, exposure, plan_for
 from jumpgrid._pricing.refine import Solution, Solved, Verdict, refine
 from jumpgrid._pricing.solver import Solver
+from jumpgrid._pricing.unseen import unseen_errors
 from jumpgrid._request import Grid
 from jumpgrid._stepping.readout import SLACK, VALUE
 
@@ -112,12 +113,12 @@ def solve_fixed(solver: Solver, grid: Grid, with_tendency: bool = False) -> Solu
     levels.append(Solved(1.0, size, solver.solve(size, with_tendency)))
     errors, trusted = zip(*(_own_error(solver, levels, index) for index in range(len(solver.quotes))), strict=True)
     reference = None if all(trusted) else _reference(solver, errors)
-    verdicts, last = [], len(levels) - 1
+    verdicts, last, unseen = [], len(levels) - 1, unseen_errors(solver, size.space)
     for index, (quote, error) in enumerate(zip(solver.quotes, errors, strict=True)):
         if reference and not trusted[index]:
             gap = abs(levels[-1].readings.item(index, VALUE) - reference.reading(index).item(VALUE))
             error = max(error, gap + reference.verdicts[index].error)
         worth = exposure(solver.problem, quote)
-        truncation, unseen = solver.plan.leak * worth, solver.unseen(size, index) * worth
-        verdicts.append(Verdict(last, last, 0.0, error + truncation + unseen, truncation))
+        truncation, hidden = solver.plan.leak * worth, unseen[bool(quote.claim.cash)] * worth
+        verdicts.append(Verdict(last, last, 0.0, error + truncation + hidden, truncation))
     return Solution(solver, levels, verdicts)

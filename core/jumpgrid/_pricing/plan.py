@@ -17,7 +17,7 @@ from jumpgrid._pricing.domain import Outline, flanks_of, leak_of, shape_of
 from jumpgrid._pricing.estimate import FEWEST_LEVELS
 from jumpgrid._pricing.jump_method import Method, adapted, bumped, paper_doubt, scheme_for
 from jumpgrid._pricing.problem import Problem, Quote
-from jumpgrid._pricing.regime import Regime, has_cliff, regime_of
+from jumpgrid._pricing.regime import Regime, regime_of
 from jumpgrid._pricing.scales import excursion, vol_and_motion, wildness
 from jumpgrid._pricing.schedule import Schedule, schedule_of
 from jumpgrid._pricing.tails import Motion, variance_range
@@ -151,7 +151,7 @@ def plan_for(problem: Problem, quotes: Sequence[Quote], method: Method) -> Plan:
         centres_of(problem, claims, reference, vol / (1 + wild), regime),
         _walls(problem, reference),
         close=problem.knock is not None and not problem.knock.starts_option,
-        pin_strike=has_cliff(problem, claims),
+        pin_strike=problem.has_cliff(claims),
         allowed_leak=_allowed_leak(problem, quotes),
     )
     scheme = scheme_for(method, law, regime.handed_drift) if law and has_jumps(law) else None

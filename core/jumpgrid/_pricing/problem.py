@@ -64,6 +64,10 @@ class Problem:
         """Something acts on the value at every instant."""
         return self.has_walls or self.american_from is not None
 
+    def has_cliff(self, claims: "set[Claim]") -> bool:
+        """Whether exercise pays a step in the spot."""
+        return self.american_from is not None and any(claim.cash for claim in claims)
+
 
 class Claim(NamedTuple):
     """`sign` is 1 for a call and -1 for a put. `cash` is 0 for a vanilla."""

@@ -10,6 +10,7 @@ from jumpgrid._pricing import cost
 from jumpgrid._pricing.estimate import FEWEST_LEVELS, extrapolation_error, weight
 from jumpgrid._pricing.plan import Size, exposure, focused
 from jumpgrid._pricing.solver import Solver
+from jumpgrid._pricing.unseen import resting_slack, unseen_errors
 from jumpgrid._stepping.readout import BOUNDARY, DELTA, FAR, GAMMA, HELD, SLACK, TENDENCY, VALUE
 
 SCALES = tuple(factor * 2**octave for octave in range(12) for factor in (2, 3))
@@ -47,14 +48,15 @@ class Solution(NamedTuple):
         return reading
 
 
-def _judge(solver: Solver, levels: list[Solved], quote: int, size: float) -> Verdict:
+def _judge(solver: Solver, levels: list[Solved], quote: int, size: float, unseen: tuple[float, float]) -> Verdict:
     plan, last = solver.plan, len(levels) - 1
     scales, prices = [level.scale for level in levels], [level.readings.item(quote, VALUE) for level in levels]
     fine, coarse = levels[-1].readings, levels[-2].readings
     share = weight(scales[-2], scales[-1], plan.order) if fine.item(quote, HELD) and coarse.item(quote, HELD) else 0.0
     truncation = plan.leak * size
     error = extrapolation_error(scales, prices, plan.order, plan.regime.caution)
-    error += fine.item(quote, SLACK) + truncation + solver.unseen(levels[-1].size, quote) * size
+    error += fine.item(quote, SLACK) + truncation + unseen[bool(solver.quotes[quote].claim.cash)] * size
+    error += resting_slack(solver, levels[-1].size.space, quote, fine[quote]) if plan.regime.caution.rests else 0.0
     error += plan.doubt(levels[-1].size, scales, prices)
     return Verdict(last - 1, last, share, error if math.isfinite(error) else math.inf, truncation)
 
@@ -110,9 +112,9 @@ def refine(solver: Solver, with_tendency: bool = False, fewest: Sequence[int] = 
         levels.append(Solved(scale, size, solver.solve(size, with_tendency and len(levels) >= FEWEST_LEVELS - 3)))
         if len(levels) < FEWEST_LEVELS:
             continue
-        is_cheap = cost.work_of(solver, size) < cost.CHEAP
+        is_cheap, unseen = cost.work_of(solver, size) < cost.CHEAP, unseen_errors(solver, size.space)
         for quote in sorted(open_quotes):
-            verdicts[quote] = _judge(solver, levels, quote, sizes[quote])
+            verdicts[quote] = _judge(solver, levels, quote, sizes[quote], unseen)
             if verdicts[quote].error > quotes[quote].tolerance or len(levels) < wanted[quote]:
                 continue
             if is_cheap and spare_levels[quote] and not _greeks_have_settled(solver, levels, quote):

@@ -9,10 +9,11 @@ import numpy as np
 from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._operators.measure import measure_of
 from jumpgrid._pricing.brink import Brink, brinks_of
+from jumpgrid._pricing.caution import caution_for
 from jumpgrid._pricing.comb import Comb, comb_of
-from jumpgrid._pricing.estimate import FEWEST_LEVELS, Caution
+from jumpgrid._pricing.estimate import Caution
 from jumpgrid._pricing.problem import Claim, Problem
-from jumpgrid._pricing.scales import Spread, excursion, outward, spread_of, wildness
+from jumpgrid._pricing.scales import Spread, excursion, outward, spread_of
 
 # A kink that the drift carries further than this many of its own widths is followed by the grid.
 _DRIFT_DOMINATES = 4.0
@@ -65,37 +66,10 @@ def _compensator(law: JumpLaw | None, size: float) -> float:
     return measure_of(law).compensator_above(size)
 
 
-def _caution(problem: Problem, rough: bool, comb: Comb | None, brinks: tuple[Brink, ...], cliff: bool) -> Caution:
-    """`rough`: the value has singular points. The figures keep the estimate a bound over a wide sample of requests."""
-    variance = problem.vol.variance
-    wild, rough = wildness(variance, problem.maturity), rough or (comb is not None and comb.height > 0.01)
-    # With rho near ±1 nothing smooths the value along one diagonal of the grid.
-    sheared = variance is not None and abs(variance.rho) > 0.92 and wild > 0.01
-    steepest = max((brink.side.tail.alpha for brink in brinks), default=0.0)
-    # Stiff jumps blur a step in the exercise value at every time step, which fades at about order 1/2.
-    blurred = cliff and any(side.tail.alpha > 1.7 for side in measure_of(problem.law).sides)
-    reasons = (
-        (3.0, steepest > 1.7 or (blurred and rough)),
-        (1.0, steepest >= 1),
-        (0.5, blurred or (variance is not None and abs(variance.rho) > 0.995 and wild > 2)),
-        (0.25, rough),
-        (0.1, sheared),
-        (0.05, problem.is_constrained),
-        (0.03, problem.vol.table is not None or wild > 0.5 or comb is not None),
-    )
-    distrust = next((share for share, applies in reasons if applies), 0.0)
-    return Caution(FEWEST_LEVELS + (rough or sheared) + (steepest >= 1), distrust, sheared)
-
-
-def has_cliff(problem: Problem, claims: set[Claim]) -> bool:
-    """Whether exercise pays a step in the spot."""
-    return problem.american_from is not None and any(claim.cash for claim in claims)
-
-
 def regime_of(problem: Problem, claims: set[Claim], vol: float, calm_vol: float, may_focus: bool) -> Regime:
     """`vol` is typical and `calm_vol` is that of the calmer paths. `may_focus`: the grid's steps may differ."""
     law, maturity = problem.law, problem.maturity
-    cliff, brinks = has_cliff(problem, claims), brinks_of(problem, claims, vol)
+    cliff, brinks = problem.has_cliff(claims), brinks_of(problem, claims, vol)
     spread = spread_of(law, calm_vol, maturity)
     texture = _texture(law, vol, maturity, spread_of(law, vol, maturity))
     walled = problem.has_walls or cliff
@@ -118,9 +92,9 @@ def regime_of(problem: Problem, claims: set[Claim], vol: float, calm_vol: float,
     upwind = swept and (cliff or texture.grainy or texture.finite_activity)
     # The rebalanced step is stable only while diffusion outweighs the jumps' own drift.
     rebalanced = walled and not texture.jumpy and abs(handed) * maturity < 3 * vol * math.sqrt(maturity)
-    rough = texture.grainy or upwind or bool(brinks) or (texture.jumpy and problem.is_constrained)
+    rough = texture.grainy or upwind or (texture.jumpy and problem.is_constrained)
     layer = min(max(3 * vol**2 * maturity / travel, spread.whole / 300, spread.core / 30 * texture.jumpy), spread.core)
     layer /= _BRINK_FOCUS if brinks and may_focus and not texture.jumpy else 1
     comb = comb_of(problem, 0.8 * calm_vol, spread.whole)  # The volatility was rounded by up to a fifth.
-    caution = _caution(problem, rough, comb, brinks, cliff)
+    caution = caution_for(problem, claims, spread, rough, comb, brinks)
     return Regime(spread, handed, travel, moving, upwind, rebalanced, caution, comb, brinks, layer)

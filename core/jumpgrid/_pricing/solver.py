@@ -21,7 +21,6 @@ from jumpgrid._stepping.layout import Clock, Terms
 from jumpgrid._stepping.loop import march
 from jumpgrid._stepping.readout import BOUNDARY, DELTA, FAR, VALUE, add_diffusion_tendency, read
 
-ROUND_OFF = 1e-13
 _NO_TENDENCY, _NO_LEAPS = np.empty((0, 0, 0)), np.empty((0, 0))
 
 
@@ -131,15 +130,6 @@ class Solver:
         if problem.exercise_now and self.layers == 1:
             self._exercise_now(readings)
         return readings
-
-    def unseen(self, size: Size, quote: int) -> float:
-        """The relative error that no comparison of grids up to `size` can show, apart from truncation."""
-        shape, comb, brinks = self.plan.shape, self.plan.regime.comb, self.plan.regime.brinks
-        if not comb and not brinks:
-            return ROUND_OFF
-        x, has_step = mesh_of(shape, size.space).x, bool(self.quotes[quote].claim.cash or self.problem.knock)
-        leaps = sum(brink.unseen(x) for brink in brinks if shape.closed[brink.side.sign == UP])
-        return ROUND_OFF + leaps + (comb.unseen(x, has_step) if comb else 0.0)
 
     def _exercise_now(self, readings: Floats) -> None:
         for (claim, spot, _), reading in zip(self.quotes, readings, strict=True):
