@@ -32,7 +32,7 @@ def caution_for(
     problem: Problem, claims: set[Claim], spread: Spread, rough: bool, comb: Comb | None, brinks: tuple[Brink, ...]
 ) -> Caution:
     """`rough`: the value has singular points."""
-    variance, settling = problem.vol.variance, _settling(problem, spread)
+    variance, rests = problem.vol.variance, _settling(problem, spread) > 0.6
     wild, rho = wildness(variance, problem.maturity), abs(variance.rho) if variance else 0.0
     rough = rough or bool(brinks) or (comb is not None and comb.height > 0.01)
     # With rho near ±1 nothing smooths the value along one diagonal of the grid.
@@ -44,11 +44,11 @@ def caution_for(
         (3.0, steepest > 1.7 or (blurred and rough)),
         (1.0, steepest >= 1),
         (0.5, blurred or (rho > 0.995 and wild > 2)),
-        (0.25, rough or settling > 1),
-        (0.1, sheared or _may_be_ruined(problem, claims, spread)),
+        (0.25, rough),
+        (0.1, sheared or rests or _may_be_ruined(problem, claims, spread)),
         (0.05, problem.is_constrained),
         (0.03, problem.vol.table is not None or wild > 0.5 or comb is not None),
     )
     distrust = next((share for share, applies in reasons if applies), 0.0)
     levels = FEWEST_LEVELS + (rough or sheared) + (steepest >= 1)
-    return Caution(levels, distrust, stalls=sheared, rests=settling > 2 and variance is None)
+    return Caution(levels, distrust, stalls=sheared, rests=rests and variance is None)

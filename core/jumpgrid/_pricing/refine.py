@@ -48,6 +48,14 @@ class Solution(NamedTuple):
         return reading
 
 
+def _slack(solver: Solver, level: Solved, quote: int) -> float:
+    """What a free boundary between two nodes may hide."""
+    slack = level.readings.item(quote, SLACK)
+    if solver.plan.regime.caution.rests:
+        slack += resting_slack(solver, level.size.space, quote, level.readings[quote])
+    return slack
+
+
 def _judge(solver: Solver, levels: list[Solved], quote: int, size: float, unseen: tuple[float, float]) -> Verdict:
     plan, last = solver.plan, len(levels) - 1
     scales, prices = [level.scale for level in levels], [level.readings.item(quote, VALUE) for level in levels]
@@ -55,8 +63,7 @@ def _judge(solver: Solver, levels: list[Solved], quote: int, size: float, unseen
     share = weight(scales[-2], scales[-1], plan.order) if fine.item(quote, HELD) and coarse.item(quote, HELD) else 0.0
     truncation = plan.leak * size
     error = extrapolation_error(scales, prices, plan.order, plan.regime.caution)
-    error += fine.item(quote, SLACK) + truncation + unseen[bool(solver.quotes[quote].claim.cash)] * size
-    error += resting_slack(solver, levels[-1].size.space, quote, fine[quote]) if plan.regime.caution.rests else 0.0
+    error += _slack(solver, levels[-1], quote) + truncation + unseen[bool(solver.quotes[quote].claim.cash)] * size
     error += plan.doubt(levels[-1].size, scales, prices)
     return Verdict(last - 1, last, share, error if math.isfinite(error) else math.inf, truncation)
 
@@ -76,10 +83,10 @@ def _greeks_have_settled(solver: Solver, levels: list[Solved], quote: int) -> bo
     return True
 
 
-def _refocused(solver: Solver, readings: Floats, open_quotes: set[int]) -> Solver | None:
+def _refocused(solver: Solver, level: Solved, open_quotes: set[int]) -> Solver | None:
     """Beside a free boundary extrapolation gains nothing, so nodes move there for the quotes that need it."""
-    beside = (quote for quote in open_quotes if readings[quote, SLACK] > solver.quotes[quote].tolerance)
-    boundaries = [place for quote in beside if (place := readings.item(quote, BOUNDARY)) != FAR]
+    beside = (quote for quote in open_quotes if _slack(solver, level, quote) > solver.quotes[quote].tolerance)
+    boundaries = [place for quote in beside if (place := level.readings.item(quote, BOUNDARY)) != FAR]
     sharper = focused(solver.plan, boundaries) if boundaries else None
     return Solver(solver.problem, sharper, solver.quotes, solver.run) if sharper else None
 
@@ -124,6 +131,6 @@ def refine(solver: Solver, with_tendency: bool = False, fewest: Sequence[int] = 
         if not open_quotes:
             break
         if may_focus and not fewest and len(levels) == FEWEST_LEVELS:  # noqa: SIM102
-            if sharper := _refocused(solver, levels[-1].readings, open_quotes):
+            if sharper := _refocused(solver, levels[-1], open_quotes):
                 return refine(sharper, with_tendency, may_focus=False)
     return Solution(solver, levels, [verdicts[quote] for quote in range(len(quotes))])

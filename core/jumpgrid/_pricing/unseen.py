@@ -9,7 +9,7 @@ from jumpgrid._grids.space import mesh_of
 from jumpgrid._jumps.law import UP
 from jumpgrid._kernels.compiler import kernel
 from jumpgrid._pricing.solver import Solver
-from jumpgrid._stepping.readout import BOUNDARY, FAR, VALUE
+from jumpgrid._stepping.readout import BOUNDARY, FAR, HELD, VALUE
 
 _ROUND_OFF = 1e-13
 # The price's share of error for each unit of a surface's roughness and of the return's standard deviation.
@@ -65,7 +65,7 @@ def unseen_errors(solver: Solver, steps: int) -> tuple[float, float]:
 def resting_slack(solver: Solver, steps: int, quote: int, reading: Floats) -> float:
     """An exercise boundary at rest can sit by the same node of grid after grid, up to half a step from its place."""
     problem, plan, at = solver.problem, solver.plan, reading.item(BOUNDARY)
-    if at == FAR:
+    if at == FAR or not reading.item(HELD):
         return 0.0
     x, claim = mesh_of(plan.shape, steps).x, solver.quotes[quote].claim
     step = float(np.interp(at, x[1:], np.diff(x)))
