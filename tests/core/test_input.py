@@ -32,6 +32,7 @@ BERMUDAN = jg.Vanilla("put", 100, 1, exercise=jg.Bermudan([0.25, 0.5, 0.75]))
         (lambda: jg.price(MARKET, MODEL, PUT, jg.Grid(space_steps=20_000)), "grid.space_steps: .*'pade'"),
         (lambda: jg.price(MARKET, MODEL, BERMUDAN, jg.Grid(time_steps=3)), "grid.time_steps: must be at least 4"),
         (lambda: jg.price(MARKET, jg.Model(HESTON), PUT, jg.Grid(space_steps=50_000)), "grid.space_steps: .*limit"),
+        (lambda: jg.price(MARKET, jg.Model(HESTON, jg.CGMY(1, 1e-3, 5, -50)), PUT), "model.jumps: .*faster decay"),
         (lambda: jg.price(MARKET, jg.Model(HESTON, jg.Merton(1e5, 1, 0.1)), PUT), "model: "),
     ],
 )

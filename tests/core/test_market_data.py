@@ -1,9 +1,10 @@
+import math
 from dataclasses import replace
 
 import pytest
 
 import jumpgrid as jg
-from reference.closed_forms import black_scholes, expected
+from reference.closed_forms import black_scholes, expected, knock_out
 from reference.fourier import fourier_price
 from reference.models import HESTON, KOU, MARKET, assert_agree, assert_holds, priced
 
@@ -81,3 +82,27 @@ def test_a_dividend_that_may_well_take_the_whole_spot_keeps_the_bound():
 
     exact = expected(after, 100, paid.time, rate, payout, sigma, kinks=[paid.amount])
     assert_holds(priced(jg.Market(100, rate, payout, [paid]), jg.Model(jg.BlackScholes(sigma)), put), exact, 1e-6)
+
+
+SPIKES, DAY = (0.07, 0.29, 0.46, 0.71, 0.93), 1 / 365
+
+
+@pytest.mark.parametrize("option_type", ["call", "put"])
+def test_dividends_written_as_one_day_yields_get_steps_of_their_own(option_type):
+    times = [time for spike in SPIKES for time in (spike, spike + DAY)] + [2]
+    paid = [0.015 * min((place + 1) // 2, len(SPIKES)) for place in range(len(times))]
+    market = jg.Market(100, 0.04, jg.Curve(times, [total / time for total, time in zip(paid, times, strict=True)]))
+    request = market, jg.Model(jg.BlackScholes(0.2)), jg.Vanilla(option_type, 100, 1, exercise=jg.American())
+    brute_force = jg.price(*request, jg.Grid(space_steps=800, time_steps=8_000), ())
+    assert_holds(priced(*request), brute_force.price, brute_force.diagnostics.error_estimate)
+
+
+@pytest.mark.parametrize("tolerance", [0.02, 1e-3])
+def test_earnings_days_in_a_surface_get_steps_of_their_own(tolerance):
+    """Without drift, a barrier option sees only the total variance."""
+    times = [time for spike in SPIKES for time in (spike - DAY, spike, spike + DAY)]
+    surface = jg.LocalVol([100], times, [[vol] for _ in SPIKES for vol in (0.2, 1.4, 0.2)])
+    variance = 0.2**2 + len(SPIKES) * 2 * DAY * ((0.2**2 + 0.2 * 1.4 + 1.4**2) / 3 - 0.2**2)
+    exact = knock_out(lambda level: max(level - 100, 0), 125, 100, 100, 1, 0, 0, math.sqrt(variance))
+    call = jg.Vanilla("call", 100, 1, barrier=jg.KnockOut(upper=125))
+    assert_holds(priced(jg.Market(100, 0), jg.Model(surface), call, tolerance), exact)

@@ -7,11 +7,13 @@ from functools import lru_cache
 import numpy as np
 
 from jumpgrid._arrays import Floats
+from jumpgrid._errors import InputError
 from jumpgrid._jumps.law import DOWN, UP, JumpLaw, Tail
 from jumpgrid._kernels.jump_kernel import KERNEL, MASS, ONCE, SIZE, TWICE, accumulate
 
 SMALLEST, LARGEST = 1e-10, 200.0
 _RATIO = 1.06
+_HUGE = 1e100
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
 # Tails are bounded through E exp((1 + t) X) upwards and E exp(-t X) downwards, for these t.
 TILTS = np.concatenate(([0.0], 0.02 * 1.35 ** np.arange(63)))
@@ -77,6 +79,8 @@ def _tabulate(law: JumpLaw, sign: int, tail: Tail) -> Side:
     # Below the table the density is a pure power. With alpha near 2 most of ∫ k lies there.
     power_law = math.exp(law._log_density(sign, sizes[:1])[0]) * SMALLEST**3 / (2 * (2 - tail.alpha))
     total = table[ONCE, 0] + SMALLEST * table[KERNEL, 0] + SMALLEST**2 * table[MASS, 0] / 2 + power_law
+    if not table[MASS, -1] + total < _HUGE:
+        raise InputError(("model", "jumps"), "has more jumps than floating point can hold; use a faster decay")
     return Side(sign, tail, table, float(total), float(table[TWICE, 0] + SMALLEST * table[ONCE, 0]))
 
 

@@ -8,6 +8,7 @@ from jumpgrid._pricing.comb import Comb
 from jumpgrid._pricing.estimate import FEWEST_LEVELS, Caution
 from jumpgrid._pricing.problem import Claim, Problem
 from jumpgrid._pricing.scales import Spread, wildness
+from jumpgrid._pricing.spikes import spike_times
 
 
 def _settling(problem: Problem, spread: Spread) -> float:
@@ -44,7 +45,7 @@ def caution_for(
         (3.0, steepest > 1.7 or (blurred and rough)),
         (1.0, steepest >= 1),
         (0.5, blurred or (rho > 0.995 and wild > 2)),
-        (0.25, rough),
+        (0.25, rough or (problem.has_walls and bool(spike_times(problem)))),
         (0.1, sheared or rests or _may_be_ruined(problem, claims, spread)),
         (0.05, problem.is_constrained),
         (0.03, problem.vol.table is not None or wild > 0.5 or comb is not None),

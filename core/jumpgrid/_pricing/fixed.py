@@ -30,7 +30,7 @@ def _size(solver: Solver, grid: Grid) -> Size:
     """A count left out is its base count times a power of two, so that it doubles when the given one does."""
     base, spans = solver.plan.base, len(solver.plan.schedule.marks)
     if grid.time_steps is not None and grid.time_steps < spans:
-        message = f"must be at least {spans}, one for each span between this option's dates, not {grid.time_steps}"
+        message = f"must be at least {spans}, one for each span between dates and pillars, not {grid.time_steps}"
         raise InputError(("grid", "time_steps"), message)
     given = (grid.space_steps, grid.variance_steps, grid.time_steps)
     shares = (base.space, base.variance, max(base.time, base.space / _SPACE_STEPS_A_TIME_STEP))

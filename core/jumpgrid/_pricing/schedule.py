@@ -1,6 +1,7 @@
 """A problem's dates: the spans between them, and what happens on each."""
 
 import math
+from bisect import bisect_left
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,9 +11,10 @@ import numpy as np
 from jumpgrid._arrays import Floats
 from jumpgrid._grids.time import Ladder, Timetable, ladder_of
 from jumpgrid._pricing.problem import Problem
+from jumpgrid._pricing.spikes import spike_times
 from jumpgrid._stepping.layout import DAMPED, FLOORED
 
-# A curve with more pillars than this has small kinks, which need no steps of their own.
+# Of a curve with more pillars than this, only the spikes need steps of their own.
 _MOST_PILLARS = 8
 
 
@@ -29,6 +31,16 @@ class Steps(NamedTuple):
     ladder: Ladder
 
 
+def _merged(events: set[float], pillars: set[float]) -> tuple[float, ...]:
+    """Latest first, without the pillars that all but meet another date."""
+    dates = sorted(events)
+    for time in sorted(pillars):
+        place = bisect_left(dates, time)
+        if min(time - dates[place - 1], dates[place] - time) > 1e-6:
+            dates.insert(place, time)
+    return tuple(reversed(dates))
+
+
 def schedule_of(problem: Problem, cells: float, follow_curves: bool, graded: bool) -> Schedule:
     """About `cells` base steps for a span as long as the option's life; short spans get more than their share."""
     maturity, start = problem.maturity, problem.american_from
@@ -38,8 +50,8 @@ def schedule_of(problem: Problem, cells: float, follow_curves: bool, graded: boo
     pillars = {time for time in (*problem.rate.starts, *problem.carry.starts) if 1e-6 < time < maturity - 1e-6}
     if not follow_curves or len(pillars) > _MOST_PILLARS or len(events) > _MOST_PILLARS:
         pillars = set()
-    pillars = {time for time in pillars if all(abs(time - event) > 1e-6 for event in events)}
-    dates = tuple(sorted({0.0, *events, *pillars}, reverse=True))
+    pillars |= spike_times(problem) if follow_curves else set()
+    dates = _merged({0.0, *events}, pillars)
     origins, counts, marks, origin = [], [], [], maturity
     for later, earlier in pairwise(dates):
         origin = later if later in events else origin
