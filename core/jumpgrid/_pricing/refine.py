@@ -130,7 +130,7 @@ def refine(solver: Solver, with_tendency: bool = False, fewest: Sequence[int] = 
                 open_quotes.remove(quote)
         if not open_quotes:
             break
-        if may_focus and not fewest and len(levels) == FEWEST_LEVELS:  # noqa: SIM102
-            if sharper := _refocused(solver, levels[-1], open_quotes):
-                return refine(sharper, with_tendency, may_focus=False)
+        is_pilot = may_focus and not fewest and len(levels) == FEWEST_LEVELS
+        if is_pilot and (sharper := _refocused(solver, levels[-1], open_quotes)):
+            return refine(sharper, with_tendency, may_focus=False)
     return Solution(solver, levels, [verdicts[quote] for quote in range(len(quotes))])

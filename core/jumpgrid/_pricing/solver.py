@@ -85,7 +85,7 @@ class Solver:
 
     def _leaps(self, x: Floats, walls: tuple[int, int]) -> Floats:
         """`Terms.leaps`."""
-        if self.problem.american_from is None or walls == (-1, x.size):
+        if self.plan.scheme is None or self.problem.american_from is None or walls == (-1, x.size):
             return _NO_LEAPS
         leaps, inside = np.zeros((2, x.size)), slice(walls[0] + 1, walls[1])
         for side in measure_of(self.problem.law).sides:

@@ -12,8 +12,6 @@ from jumpgrid._pricing.solver import Solver
 from jumpgrid._stepping.readout import BOUNDARY, FAR, HELD, VALUE
 
 _ROUND_OFF = 1e-13
-# The price's share of error for each unit of a surface's roughness and of the return's standard deviation.
-_ROUGHNESS_COST = 1.0
 
 
 @kernel
@@ -45,9 +43,7 @@ def _surface_error(solver: Solver, x: Floats) -> float:
     shift, width = math.log(plan.reference), plan.regime.spread.whole
     spots = math.log(solver.spots.min()) - shift, math.log(solver.spots.max()) - shift
     rows = np.ascontiguousarray(vol.rows(solver.problem.maturity)[1])
-    return _ROUGHNESS_COST * _roughness(
-        vol.table.log_spots - shift, rows, x, min(spots[0], 0.0), max(spots[1], 0.0), width
-    )
+    return _roughness(vol.table.log_spots - shift, rows, x, min(spots[0], 0.0), max(spots[1], 0.0), width)
 
 
 def unseen_errors(solver: Solver, steps: int) -> tuple[float, float]:
