@@ -1,8 +1,9 @@
 """The entry points."""
 
-import os
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+
+from joblib import cpu_count
 
 from jumpgrid._contracts import Digital, Vanilla
 from jumpgrid._market import Market
@@ -41,7 +42,7 @@ def price_batch(items: Iterable[Item], scenarios: Sequence[Scenario] = ()) -> li
     """
     groups = split(list(items), scenarios)
     results: dict[int, ItemResult] = {}
-    pool = ThreadPoolExecutor(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count())
+    pool = ThreadPoolExecutor(cpu_count())
     try:
         for group, outcomes in zip(groups, pool.map(solve, groups), strict=True):
             results.update(zip(group.indices, outcomes, strict=True))
