@@ -3,23 +3,13 @@
 import argparse
 import sys
 from collections.abc import Sequence
-from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
+from jumpgrid_service._commands.errors import INTERRUPTED, CommandError
 from jumpgrid_service._version import VERSION
 
 if TYPE_CHECKING:
     from jumpgrid_service._settings import Settings
-
-ITEMS_FAILED, BAD_INPUT, NO_SERVICE, _INTERRUPTED = 1, 2, 3, 130
-
-
-class CommandError(Exception):
-    """Ends the command with a message and an exit status."""
-
-    def __init__(self, message: str, status: int = BAD_INPUT) -> None:
-        super().__init__(message)
-        self.status = status
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -55,28 +45,16 @@ def _settings(flags: argparse.Namespace) -> "Settings":
         raise CommandError("\n".join(lines)) from None
 
 
-def _serve(settings: "Settings") -> None:
-    from jumpgrid_service._http.server import reserve, serve
-
-    if settings.dask_scheduler and not find_spec("distributed"):
-        raise CommandError("JUMPGRID_DASK_SCHEDULER needs Dask: install jumpgrid with its 'cluster' extra")
-    try:
-        listener = reserve(settings.host, settings.port)
-    except (OSError, UnicodeError) as error:
-        where = f"{settings.host!r}, port {settings.port}"
-        raise CommandError(f"cannot listen on {where}: {error}; choose another --host or --port") from None
-    with listener:
-        serve(settings, listener)
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
     flags = _parser().parse_args(arguments)
     try:
         settings = _settings(flags)
         if flags.command == "serve":
-            _serve(settings)
+            from jumpgrid_service._commands.serve import run_service
+
+            run_service(settings)
         else:
-            from jumpgrid_service._price_command import price_file
+            from jumpgrid_service._commands.price import price_file
 
             price_file(flags.file, flags.url, settings)
     except CommandError as error:
@@ -84,5 +62,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(f"jumpgrid: {line}", file=sys.stderr)
         return error.status
     except KeyboardInterrupt:
-        return _INTERRUPTED
+        return INTERRUPTED
     return 0

@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from jumpgrid import _engine
 from jumpgrid_service._batch import Batch
-from jumpgrid_service._cli import BAD_INPUT, ITEMS_FAILED, NO_SERVICE, CommandError
+from jumpgrid_service._commands.errors import BAD_INPUT, ITEMS_FAILED, NO_SERVICE, CommandError
 from jumpgrid_service._decoding import decode, too_large
 from jumpgrid_service._limits import MAX_PROBLEMS
 from jumpgrid_service._problems import Refusal, describe
