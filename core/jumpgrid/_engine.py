@@ -8,8 +8,8 @@ from jumpgrid._operators.cache import PROPAGATORS
 from jumpgrid._pricing.api import price, price_item
 from jumpgrid._pricing.batch import Group, never, solve, split
 from jumpgrid._pricing.blas import single_threaded_blas
-from jumpgrid._pricing.solver import Cancelled
 from jumpgrid._request import Grid, Model
+from jumpgrid._solving.solver import Cancelled
 
 __all__ = [
     "PROPAGATORS",

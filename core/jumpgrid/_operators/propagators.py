@@ -8,7 +8,7 @@ from jumpgrid._arrays import Floats
 from jumpgrid._grids.space import Shape, mesh_of
 from jumpgrid._operators.cache import PROPAGATORS
 from jumpgrid._operators.exponential import increments, mean_exponentials
-from jumpgrid._operators.schemes import JumpScheme
+from jumpgrid._operators.schemes import JumpGenerator
 
 
 class Propagator(NamedTuple):
@@ -23,7 +23,7 @@ class Propagator(NamedTuple):
 
 
 def propagator(
-    scheme: JumpScheme,
+    scheme: JumpGenerator,
     shape: Shape,
     steps: int,
     walls: tuple[int, int],

@@ -1,8 +1,8 @@
-"""What a jump scheme provides, and the default one."""
+"""What a discrete jump generator provides, and the default one."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from jumpgrid._kernels.jump_kernel import add_hat_integrals
 from jumpgrid._operators.measure import measure_of
 
 
-class JumpScheme(Hashable, Protocol):
+class JumpGenerator(Hashable, Protocol):
     """A discrete jump generator. It is part of the cache key."""
 
     @property
@@ -28,6 +28,9 @@ class JumpScheme(Hashable, Protocol):
     def generator(self, mesh: Mesh, closed: tuple[bool, bool]) -> Floats:
         """The dense generator. Beyond a `closed` end the value is that of the ghost nodes."""
 
+    def with_law(self, law: JumpLaw) -> Self:
+        """The same formulas for a slightly different law."""
+
 
 @dataclass(frozen=True)
 class AutoScheme:
@@ -36,6 +39,9 @@ class AutoScheme:
     law: JumpLaw
     handed_drift: float
     order: int = 2
+
+    def with_law(self, law: JumpLaw) -> Self:
+        return replace(self, law=law)
 
     def generator(self, mesh: Mesh, closed: tuple[bool, bool]) -> Floats:
         x, stencil, size = mesh.x, mesh.stencil, mesh.x.size

@@ -92,7 +92,7 @@ class Volatility:
         return self.table is None and self.variance is None and self.elasticity == 0
 
     @property
-    def lowest_quote(self) -> float:
+    def lowest_vol(self) -> float:
         """The least of the figures that vega shifts."""
         if self.variance:
             return math.sqrt(self.variance.v0)

@@ -1,7 +1,7 @@
 """The scheme that a request's settings name, and what it needs of the grids."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from jumpgrid._errors import InputError
 from jumpgrid._grids.space import EvenShape, Shape
@@ -11,7 +11,10 @@ from jumpgrid._jumps.merton import Merton
 from jumpgrid._operators.measure import measure_of
 from jumpgrid._paper.convolved import ConvolvedScheme
 from jumpgrid._paper.itkin import itkin_scheme
-from jumpgrid._paper.pade import PaperScheme, disc_of
+from jumpgrid._paper.pade import disc_of
+from jumpgrid._paper.schemes import Pade, PaperExponential
+from jumpgrid._stepping.jump_method import Planned
+from jumpgrid._stepping.jump_scheme import JumpScheme
 
 # No dense grid has steps under this share of the width around a centre.
 _FINEST_SHARE = 1e-3
@@ -20,17 +23,6 @@ _EVEN_CELLS_A_TIME_CELL = 20
 _MOST_EXTRA_TIME_CELLS = 64.0
 # In ln S. Past this, no affordable time step undoes the drift that the two steps pass between them.
 _LONGEST_DETOUR = 30.0
-
-
-class Planned(NamedTuple):
-    """The default scheme's plan. `pins` are the points of `shape` that must be nodes."""
-
-    law: JumpLaw
-    handed_drift: float
-    shape: Shape
-    pins: tuple[float, ...]
-    maturity: float
-    two_factor: bool
 
 
 def _convolved(law: JumpLaw, width: float) -> ConvolvedScheme:
@@ -62,8 +54,7 @@ def _check_detour(detour: float, itkin: bool) -> None:
         )
 
 
-def choose(planned: Planned, itkin: bool, pade: bool) -> tuple[PaperScheme, Shape, int]:
-    """The scheme, its shape, and the base time steps that it needs beyond the default's."""
+def _choose(planned: Planned, itkin: bool, pade: bool) -> tuple[JumpScheme, Shape, int]:
     law, shape = planned.law, planned.shape
     width = min(centre.width for centre in shape.centres)
     # Kou's resolvents and Merton's Gauss transform are second order and O(N), so `auto` has no better product.
@@ -79,4 +70,20 @@ def choose(planned: Planned, itkin: bool, pade: bool) -> tuple[PaperScheme, Shap
         cells = max(cells, sum(shape.cells) / _EVEN_CELLS_A_TIME_CELL)
     if pade:
         cells += disc_of(scheme, shape, 2 * sum(shape.cells)).radius * planned.maturity / 4
-    return scheme, shape, math.floor(min(cells, _MOST_EXTRA_TIME_CELLS))
+    return (Pade if pade else PaperExponential)(scheme), shape, math.floor(min(cells, _MOST_EXTRA_TIME_CELLS))
+
+
+@dataclass(frozen=True)
+class PaperMethod:
+    """The paper's difference matrices if `itkin`, and its matrix-free step if `pade`."""
+
+    itkin: bool
+    pade: bool
+    takes_any_grid = False
+
+    @property
+    def takes_crowded_nodes(self) -> bool:
+        return not self.pade
+
+    def scheme_for(self, planned: Planned) -> tuple[JumpScheme, Shape, int]:
+        return _choose(planned, self.itkin, self.pade)

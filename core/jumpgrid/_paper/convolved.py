@@ -1,6 +1,6 @@
 """The `auto` jump scheme without its matrix. On equal steps the smoothing in J = W·G is a convolution."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -59,6 +59,3 @@ class ConvolvedScheme(AutoScheme):
         smoothing, step = _smoothing(self.law, x), x[1] - x[0]
         slope, curve = 1j * np.sin(smoothing.angles) / step, -((2 * np.sin(smoothing.angles / 2) / step) ** 2)
         return np.asarray(smoothing.symbol * (curve - slope) + self.handed_drift * slope)
-
-    def with_law(self, law: JumpLaw) -> "ConvolvedScheme":
-        return replace(self, law=law)

@@ -1,1 +1,1 @@
-"""From a request to a result: grids, refinement, the error estimate and Greeks."""
+"""One option, or a book: the entry points, the sharing of solves, and the results."""

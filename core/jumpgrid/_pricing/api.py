@@ -9,7 +9,7 @@ from jumpgrid._contracts import Digital, Vanilla
 from jumpgrid._market import Market
 from jumpgrid._operators.volatility import Volatility
 from jumpgrid._pricing.batch import Stop, never, solve, solve_together, split
-from jumpgrid._pricing.resolve import resolve
+from jumpgrid._problem.resolve import resolve
 from jumpgrid._request import DEFAULT_GREEKS, Grid, Item, Model, Scenario
 from jumpgrid._results import ItemResult, Result
 

@@ -7,23 +7,23 @@ from dataclasses import dataclass
 from time import perf_counter
 
 from jumpgrid import _errors as check
+from jumpgrid._accuracy.fixed import is_fixed
+from jumpgrid._accuracy.valuation import value
 from jumpgrid._errors import InputError
 from jumpgrid._operators.volatility import Volatility
 from jumpgrid._pricing.blas import single_threaded_blas
-from jumpgrid._pricing.fixed import is_fixed
 from jumpgrid._pricing.report import results_of
-from jumpgrid._pricing.resolve import Job, resolve
-from jumpgrid._pricing.scenarios import with_scenarios
-from jumpgrid._pricing.solver import Run
-from jumpgrid._pricing.valuation import value
+from jumpgrid._problem.resolve import Job, resolve
 from jumpgrid._request import Item, Scenario
 from jumpgrid._results import ItemResult
+from jumpgrid._risk.scenarios import with_scenarios
+from jumpgrid._solving.solver import Run
 
 Stop = Callable[[], bool]
 
 _MOST_COLUMNS = 16
 _MOST_COLUMNS_IN_TWO_FACTORS = 4
-_MOST_QUOTES = 2_000
+_MOST_TARGETS = 2_000
 # Strikes on one grid stay within this factor of each other, so that its dense part covers them all.
 _STRIKE_RANGE = 1.3
 
@@ -50,10 +50,10 @@ class Group:
 
 
 def _sharing_key(job: Job, model_key: Hashable) -> Hashable:
-    grid, claim, problem = job.grid, job.quote.claim, job.problem
+    grid, claim, problem = job.grid, job.target.claim, job.problem
     settings = grid.space_steps, grid.time_steps, grid.variance_steps, grid.jump_scheme, grid.jump_step
     # A fixed grid must be the one that the item gets alone, and an American digital needs its strike on a node.
-    alone = job.quote[:2] if is_fixed(grid) else claim.strike if claim.cash and not problem.is_european else None
+    alone = job.target[:2] if is_fixed(grid) else claim.strike if claim.cash and not problem.is_european else None
     return problem, settings, job.item.greeks, model_key, alone, bool(claim.cash)
 
 
@@ -61,13 +61,13 @@ def _by_columns(members: list[tuple[int, Job]]) -> Iterator[list[tuple[int, Job]
     most = _MOST_COLUMNS_IN_TWO_FACTORS if members[0][1].problem.vol.variance else _MOST_COLUMNS
     part: list[tuple[int, Job]] = []
     claims = set()
-    for member in sorted(members, key=lambda member: (member[1].quote.claim.strike, member[1].quote.claim)):
-        claim = member[1].quote.claim
+    for member in sorted(members, key=lambda member: (member[1].target.claim.strike, member[1].target.claim)):
+        claim = member[1].target.claim
         claims.add(claim)
         if part and (
             len(claims) > most
-            or len(part) == _MOST_QUOTES
-            or claim.strike > _STRIKE_RANGE * part[0][1].quote.claim.strike
+            or len(part) == _MOST_TARGETS
+            or claim.strike > _STRIKE_RANGE * part[0][1].target.claim.strike
         ):
             yield part
             part, claims = [], {claim}
@@ -110,7 +110,7 @@ def split(items: Sequence[Item], scenarios: Sequence[Scenario] = ()) -> list[Gro
 def solve_together(jobs: Sequence[Job], scenarios: Sequence[Scenario], stop: Stop) -> list[ItemResult]:
     started, run, first = perf_counter(), Run(stop), jobs[0]
     with single_threaded_blas():
-        valuation = value(first.problem, [job.quote for job in jobs], first.grid, run, "theta" in first.item.greeks)
+        valuation = value(first.problem, [job.target for job in jobs], first.grid, run, "theta" in first.item.greeks)
         results = results_of(jobs, valuation, run, started)
         if scenarios:
             return with_scenarios(jobs, results, valuation, scenarios, run)
@@ -129,7 +129,7 @@ def solve(group: Group, stop: Stop = never) -> list[ItemResult]:
     if group.error:
         return [ItemResult(error=group.error)]
     outcomes = _attempt(group.jobs, group.scenarios, stop)
-    several_columns = len({job.quote.claim for job in group.jobs}) > 1
+    several_columns = len({job.target.claim for job in group.jobs}) > 1
     for place, (job, outcome) in enumerate(zip(group.jobs, outcomes, strict=True)):
         if len(outcomes) > 1 and (
             outcome.result is None or (several_columns and not outcome.result.diagnostics.converged)

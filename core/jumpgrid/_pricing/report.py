@@ -6,27 +6,19 @@ from time import perf_counter
 
 import numpy as np
 
+from jumpgrid._accuracy.fixed import is_fixed
+from jumpgrid._accuracy.valuation import Valuation, bounded_price
 from jumpgrid._arrays import Floats
 from jumpgrid._errors import InputError
-from jumpgrid._pricing.bounds import Bounds
-from jumpgrid._pricing.fixed import is_fixed
-from jumpgrid._pricing.greeks import market_greek
 from jumpgrid._pricing.implied import implied_vol
-from jumpgrid._pricing.model_greeks import model_greeks
-from jumpgrid._pricing.resolve import Job
-from jumpgrid._pricing.solver import Run
-from jumpgrid._pricing.valuation import Valuation
+from jumpgrid._problem.bounds import Bounds
+from jumpgrid._problem.resolve import Job
 from jumpgrid._results import CacheUse, Diagnostics, Greeks, Notice, Result
-from jumpgrid._stepping.readout import VALUE
+from jumpgrid._risk.greeks import market_greek
+from jumpgrid._risk.model_greeks import model_greeks
+from jumpgrid._solving.solver import Run
 
 _SPOT_POWERS = {"delta": 1, "gamma": 2}
-
-
-def bounded_price(valuation: Valuation, bounds: Bounds, index: int) -> tuple[float, float]:
-    """The price and its error bound. Moving a price inside its bounds can only bring it nearer the truth."""
-    low, high = bounds.of(valuation.quotes[index])
-    price, (error, truncation) = min(max(valuation.readings.item(index, VALUE), low), high), valuation.errors(index)
-    return price, min(error, max(price - low, high - price) + truncation)
 
 
 def _unconverged(job: Job, error: float) -> Notice:
@@ -40,7 +32,7 @@ def _unconverged(job: Job, error: float) -> Notice:
 
 
 def _implied_vol(job: Job, bounds: Bounds, price: float, error: float) -> float | None:
-    (sign, strike, cash), spot, _ = job.quote
+    (sign, strike, cash), spot, _ = job.target
     if cash or not job.problem.is_plain or job.item.payoff.barrier or job.problem.maturity == 0:
         return None
     forward = spot * bounds.growth
@@ -58,7 +50,7 @@ def _require_finite(asked: Sequence[str], columns: dict[str, list[float]], by_pa
 
 def results_of(jobs: Sequence[Job], valuation: Valuation, run: Run, started: float) -> list[Result]:
     """The jobs share a model, a grid and a list of Greeks."""
-    item, spots = jobs[0].item, np.array([job.quote.spot for job in jobs])
+    item, spots = jobs[0].item, np.array([job.target.spot for job in jobs])
     columns = {name: market_greek(name, valuation, spots).tolist() for name in item.greeks if name != "model"}
     by_parameter = model_greeks(valuation, item.model, jobs[0].grid, run) if "model" in item.greeks else {}
     _require_finite(item.greeks, columns, by_parameter)

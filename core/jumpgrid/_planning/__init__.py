@@ -1,0 +1,1 @@
+"""On which grids? A family of grids follows from the problem alone, never from the clock or the cache."""

@@ -1,0 +1,1 @@
+"""How does it move? Greeks and scenarios, on the grids of the price."""
