@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 from jumpgrid import _errors as check
 from jumpgrid._arrays import Floats
-from jumpgrid._jumps.law import FORWARD_HINT, MAX_DECAY, MAX_INTENSITY, UP, JumpLaw, Tail
+from jumpgrid._jumps.law import FORWARD_HINT, MAX_DECAY, MAX_INTENSITY, UP, JumpLaw, Search, Tail
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,13 @@ class Kou(JumpLaw):
     p_up: float
     eta_up: float
     eta_down: float
+
+    _search: ClassVar[Search] = {
+        "intensity": (1e-4, 1.0, 200.0),
+        "p_up": (0.0, 0.3, 1.0),
+        "eta_up": (1.5, 20.0, 500.0),
+        "eta_down": (0.5, 10.0, 500.0),
+    }
 
     def __post_init__(self) -> None:
         eta_up = check.number("eta_up", self.eta_up, above=1, hint=FORWARD_HINT)

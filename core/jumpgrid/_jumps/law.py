@@ -1,7 +1,9 @@
 """What the solver needs to know of a jump law."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 from jumpgrid._arrays import Floats
 
@@ -9,6 +11,8 @@ UP, DOWN = 1, -1
 MAX_INTENSITY = 1e6
 MAX_DECAY = 1e6
 FORWARD_HINT = "the forward is infinite otherwise"
+# For each parameter: the least, a typical and the greatest value that a calibration tries.
+Search = Mapping[str, tuple[float, float, float]]
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,8 @@ class Tail:
 
 class JumpLaw(ABC):
     """A frozen dataclass whose float fields are the law's parameters."""
+
+    _search: ClassVar[Search] = {}
 
     @abstractmethod
     def _tail(self, side: int) -> Tail | None:

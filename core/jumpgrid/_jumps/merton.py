@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 from jumpgrid import _errors as check
 from jumpgrid._arrays import Floats
-from jumpgrid._jumps.law import MAX_INTENSITY, JumpLaw, Tail
+from jumpgrid._jumps.law import MAX_INTENSITY, JumpLaw, Search, Tail
 
 # A fixed jump size is a peak this narrow: far below any grid step, and still a density.
 _NARROWEST = 1e-8
@@ -19,6 +20,8 @@ class Merton(JumpLaw):
     intensity: float
     mean: float
     stdev: float
+
+    _search: ClassVar[Search] = {"intensity": (1e-4, 0.5, 200.0), "mean": (-2.0, -0.1, 1.0), "stdev": (0.005, 0.1, 2.0)}
 
     def __post_init__(self) -> None:
         check.settle(

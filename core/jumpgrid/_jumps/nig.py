@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import k1e
 
 from jumpgrid import _errors as check
 from jumpgrid._arrays import Floats
-from jumpgrid._jumps.law import MAX_DECAY, JumpLaw, Tail
+from jumpgrid._jumps.law import MAX_DECAY, JumpLaw, Search, Tail
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,12 @@ class NIG(JumpLaw):
     alpha: float
     beta: float
     delta: float
+
+    _search: ClassVar[Search] = {
+        "alpha": (1.0, 12.0, 500.0),
+        "beta": (-499.0, -5.0, 498.0),
+        "delta": (1e-4, 0.15, 50.0),
+    }
 
     def __post_init__(self) -> None:
         alpha = check.number("alpha", self.alpha, high=MAX_DECAY, above=0.5)

@@ -3,15 +3,18 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from jumpgrid import _errors as check
 from jumpgrid._arrays import Floats
 from jumpgrid._errors import InputError
-from jumpgrid._jumps.law import FORWARD_HINT, MAX_DECAY, UP, JumpLaw, Tail
+from jumpgrid._jumps.law import FORWARD_HINT, MAX_DECAY, UP, JumpLaw, Search, Tail
 
 _MAX_SCALE = 1e15
+_SCALE_SEARCH, _ALPHA_SEARCH = (1e-5, 0.3, 1e4), (-3.0, 0.5, 1.8)
+_UP_SEARCH, _DOWN_SEARCH = (1.5, 20.0, 500.0), (0.3, 6.0, 500.0)
 
 
 def _alpha(name: str, value: object) -> float:
@@ -58,6 +61,15 @@ class TemperedStable(TemperedFamily):
     up: TemperedSide | None = None
     down: TemperedSide | None = None
 
+    _search: ClassVar[Search] = {
+        "up.intensity": _SCALE_SEARCH,
+        "up.decay": _UP_SEARCH,
+        "up.alpha": _ALPHA_SEARCH,
+        "down.intensity": _SCALE_SEARCH,
+        "down.decay": _DOWN_SEARCH,
+        "down.alpha": _ALPHA_SEARCH,
+    }
+
     def __post_init__(self) -> None:
         if self.up is None and self.down is None:
             raise InputError("up", "give up, down or both; for no jumps, leave jumps out")
@@ -79,6 +91,8 @@ class CGMY(TemperedFamily):
     m: float
     y: float
 
+    _search: ClassVar[Search] = {"c": _SCALE_SEARCH, "g": _DOWN_SEARCH, "m": _UP_SEARCH, "y": _ALPHA_SEARCH}
+
     def __post_init__(self) -> None:
         check.settle(
             self,
@@ -99,6 +113,8 @@ class VarianceGamma(TemperedFamily):
     sigma: float
     nu: float
     theta: float
+
+    _search: ClassVar[Search] = {"sigma": (0.005, 0.12, 3.0), "nu": (0.002, 0.3, 20.0), "theta": (-5.0, -0.15, 5.0)}
 
     def __post_init__(self) -> None:
         check.settle(
