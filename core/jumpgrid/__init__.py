@@ -1,4 +1,4 @@
-"""Option prices under jump-diffusion models, with an error bound.
+"""Option prices under jump-diffusion models, with an error estimate.
 
     >>> import jumpgrid as jg
     >>> model = jg.Model(jg.BlackScholes(0.15), jg.Kou(0.1, 0.3445, 3.0465, 3.0775))
@@ -9,6 +9,9 @@ The names in `__all__` are the Python API. Modules and attributes with a leading
 """
 
 from jumpgrid._contracts import American, Bermudan, Digital, European, KnockIn, KnockOut, Vanilla
+from jumpgrid._contracts.autocallable import Autocallable, AutocallableKnockIn, Observation
+from jumpgrid._contracts.piecewise import Piecewise
+from jumpgrid._contracts.touch import Touch
 from jumpgrid._diffusions import CEV, BlackScholes, Heston, Leverage, LocalVol
 from jumpgrid._errors import InputError
 from jumpgrid._jumps.kou import Kou
@@ -17,7 +20,7 @@ from jumpgrid._jumps.nig import NIG
 from jumpgrid._jumps.tempered_stable import CGMY, TemperedSide, TemperedStable, VarianceGamma
 from jumpgrid._market import Curve, Dividend, Market
 from jumpgrid._pricing.api import price, price_batch
-from jumpgrid._request import Grid, Item, Model, Scenario
+from jumpgrid._request import Grid, Item, Model, Move, Scenario
 from jumpgrid._results import ItemResult, Result
 
 __all__ = [
@@ -25,6 +28,8 @@ __all__ = [
     "CGMY",
     "NIG",
     "American",
+    "Autocallable",
+    "AutocallableKnockIn",
     "Bermudan",
     "BlackScholes",
     "Curve",
@@ -44,10 +49,14 @@ __all__ = [
     "Market",
     "Merton",
     "Model",
+    "Move",
+    "Observation",
+    "Piecewise",
     "Result",
     "Scenario",
     "TemperedSide",
     "TemperedStable",
+    "Touch",
     "Vanilla",
     "VarianceGamma",
     "price",

@@ -1,6 +1,7 @@
 """What pricing returns. Field names are those of the HTTP reply."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from jumpgrid._errors import InputError
 
@@ -16,6 +17,7 @@ class Greeks:
     rho: float | None = None
     dividend_rho: float | None = None
     model: dict[str, float] | None = None
+    buckets: dict[str, list[Any]] | None = None
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,10 @@ class Notice:
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """`error_estimate` bounds |price - exact price|; `truncation_error` is the finite domain's share of it."""
+    """`error_estimate` is an inferred limit on |price - exact price|, and `error_budget` has the terms that sum to it.
+
+    `truncation_error` is the finite domain's share. `greek_error_estimates` has an entry for each scalar Greek.
+    """
 
     converged: bool
     error_estimate: float
@@ -57,6 +62,8 @@ class Diagnostics:
     cache: CacheUse
     elapsed_ms: float
     warnings: tuple[Notice, ...]
+    error_budget: dict[str, float] = field(default_factory=dict, hash=False)
+    greek_error_estimates: dict[str, float] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True)
@@ -71,9 +78,10 @@ class Result:
 
 @dataclass(frozen=True)
 class ItemResult:
-    """One item of a batch: a `result` with its price and error bound under each scenario, or an `error`."""
+    """One item of a batch: a `result` with its price and error estimate under each scenario, or an `error`."""
 
     result: Result | None = None
     error: InputError | None = None
     scenarios: dict[str, float] = field(default_factory=dict)
     scenario_error_estimates: dict[str, float] = field(default_factory=dict)
+    id: str | int | None = None

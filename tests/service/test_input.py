@@ -71,7 +71,7 @@ def test_other_spellings_give_the_same_price(api, changes):
         ({"payoff.maturity": "2027-04-01"}, "payoff.maturity", "market.valuation_date"),
         ({**DATED, "payoff.maturity": "2027-02-30"}, "payoff.maturity", "real date"),
         ({**DATED, "payoff.maturity": "01/04/2027"}, "payoff.maturity", "YYYY-MM-DD"),
-        ({**DATED, "payoff.maturity": "2027-04-01T16:00"}, "payoff.maturity", "no time of day"),
+        ({**DATED, "payoff.maturity": "2027-04-01T16:00Z"}, "payoff.maturity", "offset"),
         ({**DATED, "payoff.maturity": "2026-12-01"}, "payoff.maturity", "valuation date"),
         ({"payoff.exercise": "american"}, "payoff.exercise", '{"type": "american"}'),
         ({"payoff.exercise": {"type": "american", "from": 1}}, "payoff.exercise.from", "after the maturity"),

@@ -116,7 +116,7 @@ def test_a_date_works_wherever_a_time_does(day_count, days_a_year):
     ):
         dated = {**request("2028-03-01", "2029-02-01"), **calendar, "payoff.exercise": exercise("2028-03-01")}
         in_years = {**request(29 / days_a_year, 366 / days_a_year), "payoff.exercise": exercise(29 / days_a_year)}
-        assert item_of(edited(dated)) == item_of(edited(in_years))
+        assert item_of(edited(dated)) == item_of(edited({**in_years, **calendar}))
 
 
 def test_null_means_the_default():

@@ -1,40 +1,26 @@
 """What every request object shares: strict field names, and its translation to the solver's object."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from datetime import date
 from difflib import get_close_matches
 from functools import cache, lru_cache
 from itertools import islice
-from typing import Any, ClassVar, Self, get_args
+from typing import Annotated, Any, ClassVar, Self, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
 from jumpgrid import InputError
+from jumpgrid._calendar import Calendar as Calendar
 from jumpgrid_service._decoding import RepeatedKey
 from jumpgrid_service._limits import MAX_PROBLEMS
 from jumpgrid_service._problems import Location, Problem, Refusal, printable, problem, shown
-from jumpgrid_service._schemas.values import chooser, fault
+from jumpgrid_service._schemas.values import Name, chooser, fault
 
-DAYS_A_YEAR = {"ACT/365F": 365, "ACT/360": 360}
 WIRE_NAMES = {"start": "from"}
-TIME = "years from now, or a date when `market.valuation_date` is given"
+TIME = "years from now, or a date or timestamp when `market.valuation_date` is given"
 # In an error's path, pydantic puts the chosen variant's tag after each of these fields.
 _UNIONS = frozenset({"rate", "dividend_yield", "diffusion", "jumps", "payoff", "exercise", "barrier"})
-
-
-@dataclass(frozen=True)
-class Calendar:
-    """Turns dates into year fractions."""
-
-    valuation_date: date | None = None
-    days_a_year: int = 365
-
-    def years(self, day: date) -> float:
-        if self.valuation_date is None:
-            raise InputError((), f"the date {day} needs market.valuation_date; give that, or write this time in years")
-        return (day - self.valuation_date).days / self.days_a_year
 
 
 def about(description: str, example: object = None, **keywords: Any) -> Any:
@@ -56,9 +42,7 @@ class Schema(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _check_names(cls, data: object) -> object:
-        fields, known = _object(data), _field_names(cls)
-        if isinstance(fields, RepeatedKey):
-            raise _at_fields([(fields.key, fault("duplicate_key", "duplicate key: it is given twice; keep one"))])
+        fields, known = _without_repeats(data), _field_names(cls)
         if not fields.keys() <= known.keys():
             unknown = islice((name for name in fields if name not in known), MAX_PROBLEMS)
             raise _at_fields((name, fault("extra_forbidden", _suggest(name[:40], cls))) for name in unknown)
@@ -89,11 +73,13 @@ def _resolve(step: str | int, value: object, calendar: Calendar) -> object:
             return value
         if isinstance(value, list):
             return [each if type(each) is float else _resolve(i, each, calendar) for i, each in enumerate(value)]
-        if isinstance(value, date):
+        if isinstance(value, dict):
+            return {name: _resolve(name, each, calendar) for name, each in value.items()}
+        if isinstance(value, date) and step != "valuation_date":
             return calendar.years(value)
         return value.resolve(calendar) if isinstance(value, Schema) else value
     except InputError as error:
-        raise InputError((step, *error.loc), error.message) from None
+        raise error.under(step) from None
 
 
 def resolved(schema: Schema, calendar: Calendar, root: Location) -> Any:
@@ -114,13 +100,18 @@ def type_name(schema: type[Schema]) -> str:
     return str(get_args(schema.model_fields["type"].annotation)[0])
 
 
-def any_case_type(union: Any) -> BeforeValidator:
-    """Lets a discriminated union's `type` come in any letter case, and names the choices when it is wrong."""
+def any_case_type(union: Any, *, bare_name: bool = False) -> BeforeValidator:
+    """Lets a discriminated union's `type` come in any letter case, and names the choices when it is wrong.
+
+    With `bare_name`, "american" stands for {"type": "american"}.
+    """
     names = [type_name(schema) for schema in get_args(union)]
     choose = chooser(*names)
 
     def settle_type(data: object) -> object:
         if isinstance(data, str):
+            if bare_name:
+                return {"type": choose(data)}
             name = data.lower() if data.lower() in names else names[0]
             raise fault("dict_type", f'must be a JSON object, as in {{"type": "{name}"}}, not {shown(data)}')
         fields = _object(data)
@@ -146,6 +137,17 @@ def _object(data: object) -> dict[str, Any]:
     return data
 
 
+def _without_repeats(data: object) -> dict[str, Any]:
+    if isinstance(data, RepeatedKey):
+        raise _at_fields([(data.key, fault("duplicate_key", "duplicate key: it is given twice; keep one"))])
+    return _object(data)
+
+
+_Value = TypeVar("_Value")
+# An object whose keys the user chooses.
+ByName = Annotated[dict[Name, _Value], BeforeValidator(_without_repeats)]
+
+
 @lru_cache(maxsize=256)  # Every item of a batch tends to make the same mistake.
 def _suggest(name: str, schema: type[Schema]) -> str:
     known = _field_names(schema)
@@ -165,7 +167,8 @@ def _schema_problem(root: Location, error: ErrorDetails) -> Problem:
     path, steps = list(root), iter(error["loc"])
     for step in steps:
         path.append(step)
-        if step in _UNIONS and (tag := next(steps, None)) == "type":
+        is_name = path[-2:-1] == ["underlyings"]
+        if step in _UNIONS and not is_name and (tag := next(steps, None)) == "type":
             path.append(tag)
     msg = error["msg"]
     if msg == "Field required":

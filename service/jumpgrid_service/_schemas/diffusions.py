@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 import jumpgrid as jg
-from jumpgrid._diffusions import MAX_SURFACE_POINTS, MAX_SURFACE_SIDE
+from jumpgrid._diffusions import MAX_SURFACE_POINTS, MAX_SURFACE_SIDE, TIME_INTERPOLATIONS
 from jumpgrid._errors import MAX_VOL
 from jumpgrid_service._schemas.base import TIME, Schema, about, any_case_type
-from jumpgrid_service._schemas.values import ListOf, Number, Time
+from jumpgrid_service._schemas.values import Choice, ListOf, Number, Time
 
 _VOL = "a decimal a year (0.2 is 20 %)"
 _SIDE = {"minItems": 1, "maxItems": MAX_SURFACE_SIDE}
@@ -37,6 +37,10 @@ class CEV(Schema):
 class _Surface(Schema):
     spots: Annotated[ListOf[Number], about("Increasing spots, in currency.", [80, 100, 120], **_SIDE)]
     times: Annotated[ListOf[Time], about(f"Increasing times, each in {TIME}.", [1], **_SIDE)]
+    time_interpolation: Annotated[
+        Annotated[str, Choice(*TIME_INTERPOLATIONS)] | None,
+        about("`linear` (default), or `step`: row i holds from times[i - 1] to times[i].", "linear"),
+    ] = None
 
 
 class LocalVol(_Surface):

@@ -1,12 +1,13 @@
 """The market: spot, curves, dividends and the calendar."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Discriminator, Tag
 
 import jumpgrid as jg
-from jumpgrid._market import MAX_DIVIDENDS, MAX_PILLARS
-from jumpgrid_service._schemas.base import DAYS_A_YEAR, TIME, Calendar, Schema, about
+from jumpgrid._calendar import DAYS_A_YEAR, Calendar
+from jumpgrid._market import DIVIDEND_MODELS, MAX_DIVIDENDS, MAX_PILLARS
+from jumpgrid_service._schemas.base import TIME, Schema, about
 from jumpgrid_service._schemas.values import Choice, Date, ListOf, Number, Time
 
 _RATE = "a continuously compounded decimal a year, from -1 to 1"
@@ -14,19 +15,33 @@ _PILLARS = {"minItems": 1, "maxItems": MAX_PILLARS}
 
 
 class Curve(Schema):
-    """Zero rates, with flat forwards between pillars and the last forward continuing."""
+    """Zero rates or discount factors, with flat forwards between pillars and the last forward continuing."""
 
     core = jg.Curve
     times: Annotated[ListOf[Time], about(f"Increasing pillars, each in {TIME}.", [0.5, 2], **_PILLARS)]
-    zero_rates: Annotated[ListOf[Number], about(f"One for each pillar: {_RATE}.", [0.04, 0.045], **_PILLARS)]
+    zero_rates: Annotated[ListOf[Number] | None, about(f"One for each pillar: {_RATE}.", [0.04, 0.045], **_PILLARS)] = (
+        None
+    )
+    discount_factors: Annotated[
+        ListOf[Number] | None,
+        about("In place of zero_rates: the value today of 1 paid at each pillar.", [0.98, 0.914], **_PILLARS),
+    ] = None
 
 
 class Dividend(Schema):
-    """The spot drops by the amount, never below zero."""
+    """The spot S becomes S * (1 - fraction) - amount, never below zero. Give either part or both."""
 
     core = jg.Dividend
-    time: Annotated[Time, about(f"Ex-dividend time: {TIME}. One at or before now is ignored, with a warning.", 0.2)]
-    amount: Annotated[Number, about("Cash a share, in the spot's currency.", 1.5, minimum=0)]
+    time: Annotated[Time, about(f"The ex-date: {TIME}. One at or before now is ignored, with a warning.", 0.2)]
+    amount: Annotated[Number | None, about("Cash a share, in the spot's currency.", 1.5, minimum=0)] = None
+    fraction: Annotated[
+        Number | None, about("A share of the spot (0.02 is 2 %).", 0.02, minimum=0, exclusiveMaximum=1)
+    ] = None
+
+    def resolve(self, calendar: Calendar) -> Any:
+        if self.amount is None and self.fraction is None:
+            raise jg.InputError("amount", "is required; add 'amount', 'fraction' or both")
+        return super().resolve(calendar)
 
 
 Rate = Annotated[
@@ -39,7 +54,6 @@ class Market(Schema):
     """The underlying and its rates, now."""
 
     core = jg.Market
-    wire_only = frozenset({"valuation_date", "day_count"})
     spot: Annotated[Number, about("Price of the underlying, in currency.", 100, exclusiveMinimum=0)]
     rate: Annotated[Rate, about(f"Risk-free rate, flat or a curve: {_RATE}.", 0.05, minimum=-1, maximum=1)]
     dividend_yield: Annotated[
@@ -47,12 +61,18 @@ class Market(Schema):
     ] = None
     dividends: Annotated[
         ListOf[Dividend] | None,
-        about("Cash dividends, in any order.", [{"time": 0.2, "amount": 1.5}], maxItems=MAX_DIVIDENDS),
+        about("Dividends, in any order.", [{"time": 0.2, "amount": 1.5}], maxItems=MAX_DIVIDENDS),
     ] = None
-    valuation_date: Annotated[Date | None, about("Today. With it, any time may be a date.", "2027-01-04")] = None
+    dividend_model: Annotated[
+        Annotated[str, Choice(*DIVIDEND_MODELS)] | None,
+        about("What the model drives: `spot` (default), or `escrowed`, the spot less the cash dividends due.", "spot"),
+    ] = None
+    valuation_date: Annotated[
+        Date | None, about("Now, as a date or an ISO timestamp. With it, any time may be either.", "2027-01-04")
+    ] = None
     day_count: Annotated[
         Annotated[str, Choice(*DAYS_A_YEAR)] | None, about("How dates become years. Default ACT/365F.", "ACT/365F")
     ] = None
 
     def calendar(self) -> Calendar:
-        return Calendar(self.valuation_date, DAYS_A_YEAR[self.day_count or "ACT/365F"])
+        return Calendar.of(self.valuation_date, self.day_count or jg.Market.day_count)

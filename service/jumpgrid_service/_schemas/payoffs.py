@@ -5,11 +5,18 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 import jumpgrid as jg
+from jumpgrid._contracts.piecewise import MAX_POINTS
 from jumpgrid._errors import MAX_DATES, MAX_YEARS
 from jumpgrid_service._schemas.base import TIME, WIRE_NAMES, Schema, about, any_case_type
-from jumpgrid_service._schemas.values import Choice, ListOf, Number, Time
+from jumpgrid_service._schemas.values import Choice, Flag, ListOf, Number, Time
 
 _DATES = {"minItems": 1, "maxItems": MAX_DATES}
+_POINTS = {"minItems": 2, "maxItems": MAX_POINTS}
+_Maturity = Annotated[Time, about(f"In {TIME}. 0 gives the intrinsic value.", 0.25, minimum=0, maximum=MAX_YEARS)]
+_MonitoringTimes = Annotated[
+    ListOf[Time] | None,
+    about(f"The only times the barrier is checked, each in {TIME}. Default: always.", [0.1, 0.2], **_DATES),
+]
 
 
 class European(Schema):
@@ -37,14 +44,14 @@ class Bermudan(Schema):
     times: Annotated[ListOf[Time], about(f"From now to maturity, each in {TIME}.", [0.1, 0.2], **_DATES)]
 
 
-class _Barrier(Schema):
+class _Levels(Schema):
     lower: Annotated[Number | None, about("Hit at or below this spot, in currency.", 80, exclusiveMinimum=0)] = None
     upper: Annotated[Number | None, about("Hit at or above this spot, in currency.", 130, exclusiveMinimum=0)] = None
+    monitoring_times: _MonitoringTimes = None
+
+
+class _Barrier(_Levels):
     rebate: Annotated[Number | None, about("Paid in place of the option, in currency. Default 0.", 1, minimum=0)] = None
-    monitoring_times: Annotated[
-        ListOf[Time] | None,
-        about(f"The only times the barrier is checked, each in {TIME}. Default: always.", [0.1, 0.2], **_DATES),
-    ] = None
 
 
 class KnockOut(_Barrier):
@@ -63,32 +70,108 @@ class KnockIn(_Barrier):
 
 _Rights = European | American | Bermudan
 _Barriers = KnockOut | KnockIn
-Exercise = Annotated[_Rights, Field(discriminator="type"), any_case_type(_Rights)]
+Exercise = Annotated[_Rights, Field(discriminator="type"), any_case_type(_Rights, bare_name=True)]
 Barrier = Annotated[_Barriers, Field(discriminator="type"), any_case_type(_Barriers)]
+_OptionalBarrier = Annotated[Barrier | None, about("A knock-out or a knock-in. Default none.")]
+_Cash = Annotated[Number | None, about("The amount, in currency. Default 1.", 1, exclusiveMinimum=0)]
 
 
-class _Payoff(Schema):
+class _Option(Schema):
     option_type: Annotated[str, Choice("call", "put"), about("A call pays above the strike, a put below.", "call")]
     strike: Annotated[Number, about("In currency.", 100, exclusiveMinimum=0)]
-    maturity: Annotated[Time, about(f"In {TIME}. 0 gives the intrinsic value.", 0.25, minimum=0, maximum=MAX_YEARS)]
-    exercise: Annotated[Exercise | None, about("When the holder may exercise. Default European.")] = None
-    barrier: Annotated[Barrier | None, about("A knock-out or a knock-in. Default none.")] = None
+    maturity: _Maturity
+    exercise: Annotated[
+        Exercise | None, about("When the holder may exercise; a type alone may be given as text. Default European.")
+    ] = None
+    barrier: _OptionalBarrier = None
 
 
-class Vanilla(_Payoff):
+class Vanilla(_Option):
     """Pays max(S - strike, 0) for a call, max(strike - S, 0) for a put."""
 
     core = jg.Vanilla
     type: Annotated[Literal["vanilla"], about("The payoff.", "vanilla")]
 
 
-class Digital(_Payoff):
-    """Pays a fixed amount when in the money."""
+class Digital(_Option):
+    """Pays a fixed amount, or the spot, when in the money."""
 
     core = jg.Digital
     type: Annotated[Literal["digital"], about("The payoff.", "digital")]
-    cash: Annotated[Number | None, about("The amount, in currency. Default 1.", 1, exclusiveMinimum=0)] = None
+    cash: _Cash = None
+    pays: Annotated[
+        Annotated[str, Choice("cash", "asset")] | None, about("`cash` (default), or `asset`: the spot.", "cash")
+    ] = None
 
 
-_Payoffs = Vanilla | Digital
+class Touch(_Levels):
+    """Pays a fixed amount if a level is hit, or if none is. Give one level or both."""
+
+    core = jg.Touch
+    type: Annotated[Literal["touch"], about("The payoff.", "touch")]
+    kind: Annotated[str, Choice("one_touch", "no_touch"), about("Whether a hit or no hit pays.", "one_touch")]
+    maturity: _Maturity
+    cash: _Cash = None
+    paid: Annotated[
+        Annotated[str, Choice("at_hit", "at_maturity")] | None,
+        about("When a one-touch pays; default `at_hit`. A no-touch pays `at_maturity`.", "at_maturity"),
+    ] = None
+
+
+class Piecewise(Schema):
+    """A European payoff that is straight in S between its points; the end slopes go on."""
+
+    core = jg.Piecewise
+    type: Annotated[Literal["piecewise"], about("The payoff.", "piecewise")]
+    maturity: _Maturity
+    spots: Annotated[
+        ListOf[Number],
+        about("Increasing spots, in currency. One listed twice makes a step.", [90, 100, 110], **_POINTS),
+    ]
+    values: Annotated[
+        ListOf[Number], about("What is paid at each spot, in currency; may be negative.", [10, 0, 10], **_POINTS)
+    ]
+    barrier: _OptionalBarrier = None
+
+
+class Observation(Schema):
+    """A date on which an autocallable may pay a coupon, and may end."""
+
+    core = jg.Observation
+    time: Annotated[Time, about(f"In {TIME}.", 0.5, minimum=0, maximum=MAX_YEARS)]
+    call_level: Annotated[
+        Number | None, about("At or above this spot the notional is paid and the note ends.", 100, minimum=0)
+    ] = None
+    coupon: Annotated[Number | None, about("In currency. Default 0.", 2, minimum=0)] = None
+    coupon_level: Annotated[
+        Number | None, about("At or above this spot the coupon is paid. Default call_level, or always.", 80, minimum=0)
+    ] = None
+
+
+class AutocallableKnockIn(Schema):
+    """The barrier that ends the protection of an autocallable's notional."""
+
+    core = jg.AutocallableKnockIn
+    lower: Annotated[Number, about("Hit at or below this spot, in currency.", 65, exclusiveMinimum=0)]
+    monitoring_times: _MonitoringTimes = None
+
+
+class Autocallable(Schema):
+    """A note. If never called it pays the notional at maturity, times min(S / strike, 1) if it was knocked in."""
+
+    core = jg.Autocallable
+    type: Annotated[Literal["autocallable"], about("The payoff.", "autocallable")]
+    notional: Annotated[Number, about("In currency.", 100, exclusiveMinimum=0)]
+    strike: Annotated[Number, about("Below this spot a knocked-in note loses, in currency.", 100, exclusiveMinimum=0)]
+    observations: Annotated[ListOf[Observation], about("In order of time. The last is the maturity.", **_DATES)]
+    memory: Annotated[Flag | None, about("Whether a coupon brings those missed before. Default false.", True)] = None
+    knock_in: Annotated[AutocallableKnockIn | None, about("Default none: the notional is safe.")] = None
+    knocked_in: Annotated[Flag | None, about("Whether a live note has been knocked in. Default false.", False)] = None
+    coupons_owed: Annotated[
+        Number | None,
+        about("The sum of the coupons that a live note with memory has missed, in currency.", 0, minimum=0),
+    ] = None
+
+
+_Payoffs = Vanilla | Digital | Touch | Piecewise | Autocallable
 Payoff = Annotated[_Payoffs, Field(discriminator="type"), any_case_type(_Payoffs)]

@@ -23,6 +23,12 @@ class Greeks(BaseModel):
         dict[str, float] | SkipJsonSchema[None],
         about("Per 1.00 of each scalar model parameter.", {"jumps.intensity": 3.4}),
     ] = None
+    buckets: Annotated[
+        dict[str, list[float] | list[list[float]]] | SkipJsonSchema[None],
+        about(
+            "Per 1.00 of each curve pillar, dividend amount and surface node, shaped as given.", {"rate": [4.1, 9.2]}
+        ),
+    ] = None
 
 
 class Level(BaseModel):
@@ -52,7 +58,7 @@ class Diagnostics(BaseModel):
     """How far the price can be trusted, and how it was reached."""
 
     converged: Annotated[bool, about("Whether error_estimate is within tolerance.", True)]
-    error_estimate: Annotated[float, about("Bounds |price - exact price|, in currency.", 4e-5)]
+    error_estimate: Annotated[float, about("An inferred limit on |price - exact price|, in currency.", 4e-5)]
     truncation_error: Annotated[float, about("The share of it due to the finite domain, in currency.", 1e-7)]
     tolerance: Annotated[float, about("The error asked for, in currency.", 1e-4)]
     observed_order: Annotated[float | None, about("Order of convergence seen across the levels, if any.", 2.0)]
@@ -60,6 +66,12 @@ class Diagnostics(BaseModel):
     cache: Annotated[CacheUse, about("Use of the propagator cache.")]
     elapsed_ms: Annotated[float, about("Time in the solver, in milliseconds.", 1.7)]
     warnings: Annotated[list[Notice], about("Anything the caller should know.")]
+    error_budget: Annotated[
+        dict[str, float], about("The terms that sum to error_estimate, in currency.", {"truncation": 1e-7})
+    ]
+    greek_error_estimates: Annotated[
+        dict[str, float], about("The error estimate of each scalar Greek, in its own unit.", {"delta": 2e-6})
+    ]
 
 
 class Result(BaseModel):

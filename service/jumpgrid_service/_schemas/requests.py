@@ -1,18 +1,19 @@
 """The bodies of /price and /price/batch."""
 
-from typing import Annotated, Any
+from collections.abc import Callable
+from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, SkipValidation
 
 import jumpgrid as jg
 from jumpgrid._request import DEFAULT_GREEKS, GREEKS, STEP_RANGES
 from jumpgrid_service._limits import MAX_ITEMS, MAX_SCENARIOS
-from jumpgrid_service._schemas.base import Schema, about
+from jumpgrid_service._schemas.base import ByName, Schema, about
 from jumpgrid_service._schemas.diffusions import Diffusion
 from jumpgrid_service._schemas.jumps import Jumps
 from jumpgrid_service._schemas.market import Market
 from jumpgrid_service._schemas.payoffs import Payoff
-from jumpgrid_service._schemas.values import Choice, Id, ListOf, Number, Whole
+from jumpgrid_service._schemas.values import Choice, Id, ListOf, Name, Number, Whole
 
 
 class Model(Schema):
@@ -34,7 +35,11 @@ class Grid(Schema):
     core = jg.Grid
     tolerance: Annotated[
         Number | None,
-        about("Wanted error, in currency. Default 1e-5 * spot (digital: 1e-4 * cash).", 1e-4, exclusiveMinimum=0),
+        about(
+            "Wanted error, in currency. Default 1e-5 * spot, or 1e-4 of what a digital, touch or note pays.",
+            1e-4,
+            exclusiveMinimum=0,
+        ),
     ] = None
     space_steps: Annotated[Whole | None, _steps("space_steps", "the spot", 200)] = None
     time_steps: Annotated[Whole | None, _steps("time_steps", "time", 50)] = None
@@ -82,16 +87,38 @@ class BatchItem(Shared):
 
     id: Annotated[Id | None, about("Your name for the item, returned with its result.", "put-95")] = None
     payoff: _Contract
+    quantity: Annotated[
+        Number | None,
+        about("Units held, with the multiplier; negative if short. It weights the totals. Default 1.", -200),
+    ] = None
+    underlying: Annotated[Name | None, about("The name of what the option is on.", "ACME")] = None
 
 
-class Scenario(Schema):
+class Underlying(Schema):
+    """The defaults of the items on one underlying."""
+
+    market: Annotated[Market | None, about("Spot, rates and dividends. Default: the batch's.")] = None
+    model: Annotated[Model | None, about("The dynamics of the spot. Default: the batch's.")] = None
+
+
+class Move(Schema):
+    """One underlying's part of a scenario. Each field that is given replaces the scenario's own."""
+
+    core: ClassVar[Callable[..., Any]] = jg.Move
+    spot_factor: Annotated[Number | None, about("Multiplies the spot. Default 1.", 0.9, exclusiveMinimum=0)] = None
+    vol_factor: Annotated[
+        Number | None, about("Multiplies what vol_shift moves, before the shift. Default 1.", 1.2, minimum=0)
+    ] = None
+    vol_shift: Annotated[Number | None, about("Added to what vega moves, a decimal a year. Default 0.", 0.05)] = None
+    rate_shift: Annotated[Number | None, about("Added to the whole rate curve, a decimal. Default 0.", 0.01)] = None
+
+
+class Scenario(Move):
     """A move of the market, under which every item is priced again."""
 
     core = jg.Scenario
     id: Annotated[Id, AfterValidator(str), about("The key of this scenario's prices; unique in the batch.", "crash")]
-    spot_factor: Annotated[Number | None, about("Multiplies the spot. Default 1.", 0.9, exclusiveMinimum=0)] = None
-    vol_shift: Annotated[Number | None, about("Added to what vega moves, a decimal a year. Default 0.", 0.05)] = None
-    rate_shift: Annotated[Number | None, about("Added to the whole rate curve, a decimal. Default 0.", 0.01)] = None
+    underlyings: Annotated[ByName[Move] | None, about("Moves of single underlyings, by name.")] = None
     time_shift: Annotated[Number | None, about("Years gone by. Default 0.", 0.004, minimum=0)] = None
 
 
@@ -100,4 +127,5 @@ class BatchRequest(Shared):
 
     # Items are read one by one later, so that a bad one fails alone.
     items: Annotated[list[SkipValidation[BatchItem]], about("The options.", maxItems=MAX_ITEMS)]
+    underlyings: Annotated[ByName[Underlying] | None, about("Defaults for the items of each underlying.")] = None
     scenarios: Annotated[ListOf[Scenario] | None, about("Moves of the market.", maxItems=MAX_SCENARIOS)] = None

@@ -3,19 +3,18 @@
 import math
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from datetime import date
 from typing import Annotated, Any, TypeVar
 
 from pydantic import Field, PlainValidator, WithJsonSchema
 from pydantic_core import PydanticCustomError
 
+from jumpgrid._calendar import DATE_START, parse_date
+from jumpgrid._errors import spelled
 from jumpgrid_service._limits import MAX_ID_LENGTH
 from jumpgrid_service._problems import shown
 
 _NUMERAL = re.compile(r"[-+]?(\d{1,40}(\.\d{0,400})?|\.\d{1,400})([eE][-+]?\d{1,4})?", re.ASCII)
-# Spreadsheets and data frames write a date as its midnight.
-_DATE = re.compile(r"(\d{4}-\d\d-\d\d)([T ]00:00(:00(\.0{1,9})?)?(Z|\+00:00)?)?", re.ASCII)
 _MOST_YEARS = 1_000
 
 
@@ -53,15 +52,21 @@ def _whole(value: object) -> int:
 
 
 def _date(value: object) -> date:
-    if isinstance(value, str) and (match := _DATE.fullmatch(value.strip())):
-        with suppress(ValueError):
-            return date.fromisoformat(match[1])
-    raise fault("date_parsing", f"must be a real date written YYYY-MM-DD, with no time of day, not {shown(value)}")
+    if isinstance(value, str) and (moment := parse_date(value)):
+        return moment
+    wanted = "a real date written YYYY-MM-DD, or a timestamp such as 2027-03-19T16:00:00-04:00"
+    raise fault("date_parsing", f"must be {wanted}, not {shown(value)}")
+
+
+def _flag(value: object) -> bool:
+    if not isinstance(value, bool) and spelled(value, ("true", "false")) is None:
+        raise fault("bool_parsing", f"must be true or false, not {shown(value)}")
+    return value is True or spelled(value, ("true",)) is not None
 
 
 def _time(value: object) -> float | date:
     if isinstance(value, str) and not _NUMERAL.fullmatch(value.strip()):
-        if _DATE.match(value.strip()):
+        if DATE_START.match(value.strip()):
             return _date(value)
         msg = f"must be a number of years or a date written YYYY-MM-DD, not {shown(value)}{_numeral_hint(value)}"
         raise fault("time_parsing", msg)
@@ -85,12 +90,19 @@ def _id(value: object) -> object:
     return value
 
 
+def _name(value: object) -> object:
+    if not (isinstance(value, str) and is_id(value)):
+        raise fault(
+            "string_type", f"must be valid Unicode text of at most {MAX_ID_LENGTH} characters, not {shown(value)}"
+        )
+    return value
+
+
 def chooser(*names: str) -> Callable[[object], str]:
-    """Reads one of `names`, in any letter case."""
-    spellings = {name.lower(): name for name in names}
+    """Reads one of `names`, in any letter case or by a short form."""
 
     def choose(value: object) -> str:
-        if isinstance(value, str) and (name := spellings.get(value.strip().lower())):
+        if name := (value if type(value) is str and value in names else spelled(value, names)):
             return name
         raise fault("enum", f"must be one of {', '.join(map(repr, names))}, not {shown(value)}")
 
@@ -111,12 +123,14 @@ class Choice:
 
 
 _Entry = TypeVar("_Entry")
-_DATE_SCHEMA = {"type": "string", "format": "date"}
+_DATES = [{"type": "string", "format": "date"}, {"type": "string", "format": "date-time"}]
 
 Number = Annotated[float, PlainValidator(_number), WithJsonSchema({"type": "number"})]
 Whole = Annotated[int, PlainValidator(_whole), WithJsonSchema({"type": "integer"})]
-Date = Annotated[date, PlainValidator(_date), WithJsonSchema(_DATE_SCHEMA)]
-Time = Annotated[float | date, PlainValidator(_time), WithJsonSchema({"anyOf": [{"type": "number"}, _DATE_SCHEMA]})]
+Date = Annotated[date, PlainValidator(_date), WithJsonSchema({"anyOf": _DATES})]
+Time = Annotated[float | date, PlainValidator(_time), WithJsonSchema({"anyOf": [{"type": "number"}, *_DATES]})]
+Flag = Annotated[bool, PlainValidator(_flag), WithJsonSchema({"type": "boolean"})]
+Name = Annotated[str, PlainValidator(_name), WithJsonSchema({"type": "string", "maxLength": MAX_ID_LENGTH})]
 Id = Annotated[
     str | int,
     PlainValidator(_id),

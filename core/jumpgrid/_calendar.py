@@ -1,0 +1,171 @@
+"""Times as people give them, and the calendar that turns them into years.
+
+An input that holds a date keeps it until it meets a valuation date. It is then built again in years, which runs the
+checks that had to wait.
+"""
+
+import math
+import re
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+
+from jumpgrid import _errors as check
+from jumpgrid._errors import InputError, Location
+
+# Years from now. A caller may also give a date, a timestamp or a timedelta; the solver sees floats only.
+Time = float | Any
+DAYS_A_YEAR = {"ACT/365F": 365, "ACT/360": 360}
+DURATIONS = (timedelta, np.timedelta64)
+DATE_START = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
+_ISO = re.compile(DATE_START.pattern + r"([T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?(Z| ?[-+]\d\d(:?\d\d)?)?)?", re.ASCII)
+_DAY, _ZERO = timedelta(days=1), timedelta()
+_Part = TypeVar("_Part")
+
+
+class Timed:
+    """A frozen input whose `_time_fields` hold times, lists of times, or other such inputs."""
+
+    _time_fields: ClassVar[tuple[str, ...]] = ()
+
+
+class Dated(tuple[Any, ...]):
+    """A list with a date in it. The mark saves searching a long list for each item of a book."""
+
+
+def has_dates(part: object) -> bool:
+    if not isinstance(part, Timed):
+        return isinstance(part, (Dated, date, timedelta))
+    for name in part._time_fields:
+        value = getattr(part, name)
+        if value is not None and type(value) is not float and has_dates(value):
+            return True
+    return False
+
+
+def parse_date(text: str) -> date | None:
+    """An ISO date as a `date`, an ISO timestamp as a `datetime`, and None for any other text."""
+    match = _ISO.fullmatch(text.strip().upper())
+    try:
+        return None if match is None else (datetime if match[1] else date).fromisoformat(match[0])
+    except ValueError:
+        return None
+
+
+def moment(loc: Location | str, value: Any, wanted: str = "a date or a timestamp") -> date:
+    """A date or a timestamp of Python's, NumPy's or pandas', or in ISO text."""
+    if isinstance(value, str | np.datetime64):
+        if (parsed := parse_date(str(value))) is None:
+            raise InputError(loc, f"must be {wanted}, such as '2027-03-19', not {str(value)[:40]!r}")
+        return parsed
+    check.instance(loc, value, date, wanted)
+    if value != value:  # pandas' NaT is a datetime.
+        raise InputError(loc, f"must be {wanted}, not NaT")
+    return datetime.combine(value.date(), value.timetz()) if isinstance(value, datetime) else value
+
+
+def _duration(loc: Location | str, value: np.timedelta64) -> timedelta | float:
+    unit, _ = np.datetime_data(value.dtype)
+    if unit in ("Y", "M") and not np.isnat(value):
+        return float(value / np.timedelta64(12, "M"))
+    try:
+        if unit != "generic":
+            return timedelta(days=float(value / np.timedelta64(1, "D")))
+    except (OverflowError, ValueError):
+        pass
+    raise InputError(loc, f"must be a length of time with a unit, such as timedelta64(90, 'D'), not {value}")
+
+
+def time(loc: Location | str, value: Any, low: float = -math.inf, high: float = math.inf, hint: str = "") -> Time:
+    """Years in [low, high], or else a date, timestamp or timedelta that waits for a calendar."""
+    if type(value) is not float:
+        if isinstance(value, np.timedelta64):
+            value = _duration(loc, value)
+        if isinstance(value, timedelta):
+            return value
+        if isinstance(value, date | str | np.datetime64):
+            return moment(loc, value, "a number of years or a date")
+    return check.number(loc, value, low, high, hint=hint)
+
+
+def times(
+    name: str, values: object, most: int, low: float, high: float, hint: str = "", *, increasing: bool = False
+) -> tuple[Time, ...]:
+    listed = check.each((name,), check.entries(name, values, most), lambda loc, each: time(loc, each, low, high, hint))
+    if set(map(type, listed)) != {float}:
+        return Dated(listed)
+    if increasing:
+        check.increasing(name, listed)
+    return listed
+
+
+def timed_entries(name: str, values: object, kind: type, most: int, fewest: int = 1) -> tuple[Any, ...]:
+    """A list of `Timed` inputs of one kind."""
+    listed = check.entries(name, values, most, fewest)
+    for index, entry in enumerate(listed):
+        check.instance((name, index), entry, kind, f"a jumpgrid.{kind.__name__}")
+    return Dated(listed) if any(map(has_dates, listed)) else listed
+
+
+def _clock(value: date) -> tuple[timedelta, timedelta | None]:
+    """The time of day, and the offset from UTC if there is one."""
+    if not isinstance(value, datetime):
+        return _ZERO, None
+    since_midnight = timedelta(0, value.hour * 3600 + value.minute * 60 + value.second, value.microsecond)
+    return since_midnight, value.utcoffset()
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The valuation's day, time of day and offset from UTC, and the day count."""
+
+    day: int | None = None
+    time_of_day: timedelta = _ZERO
+    offset: timedelta | None = None
+    days_a_year: int = 365
+
+    @staticmethod
+    def of(valuation_date: date | None, day_count: str) -> "Calendar":
+        if valuation_date is None:
+            return Calendar(days_a_year=DAYS_A_YEAR[day_count])
+        return Calendar(valuation_date.toordinal(), *_clock(valuation_date), DAYS_A_YEAR[day_count])
+
+    def years(self, when: date | timedelta) -> float:
+        return (when if isinstance(when, timedelta) else self._until(when)) / _DAY / self.days_a_year
+
+    def _until(self, when: date) -> timedelta:
+        if self.day is None:
+            raise InputError((), f"the date {when} needs market.valuation_date; give that, or write this time in years")
+        days = timedelta(when.toordinal() - self.day)
+        time_of_day, offset = _clock(when)
+        # Spreadsheets and data frames write a date as its midnight, some with "Z" and some without.
+        both_midnights = not (time_of_day or offset or self.time_of_day or self.offset)
+        if both_midnights or not isinstance(when, datetime):
+            return days
+        if (offset is None) != (self.offset is None):
+            has, lacks = (when, "market.valuation_date") if self.offset is None else ("market.valuation_date", when)
+            remedy = "write both as timestamps with an offset, or both without"
+            raise InputError((), f"{has} has an offset from UTC and {lacks} has none; {remedy}")
+        return days + (time_of_day - (offset or _ZERO)) - (self.time_of_day - (self.offset or _ZERO))
+
+    def in_years(self, part: _Part, *loc: str | int) -> _Part:
+        """`part`, a time or an input, with every date in years. `loc` is its place, for an error."""
+        try:
+            return self._converted(part) if has_dates(part) else part
+        except InputError as error:
+            raise error.under(*loc) from None
+
+    def _converted(self, part: Any) -> Any:
+        if isinstance(part, Dated):
+            return tuple(self.in_years(entry, index) for index, entry in enumerate(part))
+        if not isinstance(part, Timed):
+            return self.years(part)
+        # The items of a book share their market and model, so each is converted once.
+        calendar, converted = vars(part).get("_in_years", (None, None))
+        if calendar != self:
+            fields = {name: self.in_years(getattr(part, name), name) for name in part._time_fields}
+            converted = replace(part, **fields)  # type: ignore[type-var]
+            check.settle(part, _in_years=(self, converted))
+        return converted

@@ -1,0 +1,95 @@
+"""Autocallable notes, with phoenix coupons, memory and a knock-in."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from itertools import pairwise
+
+from jumpgrid import _calendar as calendar
+from jumpgrid import _errors as check
+from jumpgrid._calendar import Dated, Time, Timed
+from jumpgrid._contracts.payoff import PAST_HINT, SAME_DATE, Payoff, future_times
+from jumpgrid._errors import MAX_AMOUNT, InputError
+
+
+@dataclass(frozen=True)
+class Observation(Timed):
+    """At or above `coupon_level` the `coupon` is paid; at or above `call_level` the notional too, and the note ends.
+
+    Levels are spot prices. Without a `coupon_level` it is the `call_level`; with neither, the coupon is always paid.
+    """
+
+    time: Time
+    call_level: float | None = None
+    coupon: float = 0.0
+    coupon_level: float | None = None
+    _time_fields = ("time",)
+
+    def __post_init__(self) -> None:
+        check.settle(
+            self,
+            time=calendar.time("time", self.time, 0, check.MAX_YEARS, f"it is in years from now; {PAST_HINT}"),
+            coupon=check.number("coupon", self.coupon, 0, MAX_AMOUNT),
+        )
+        for name in ("call_level", "coupon_level"):
+            if (level := getattr(self, name)) is not None:
+                check.settle(self, **{name: check.number(name, level, 0, MAX_AMOUNT)})
+
+
+@dataclass(frozen=True)
+class AutocallableKnockIn(Timed):
+    """A spot at or below `lower` ends the protection of the notional. Continuous unless `monitoring_times` is given."""
+
+    lower: float
+    monitoring_times: Sequence[Time] | None = None
+    _time_fields = ("monitoring_times",)
+
+    def __post_init__(self) -> None:
+        check.settle(self, lower=check.amount("lower", self.lower))
+        if self.monitoring_times is not None:
+            check.settle(self, monitoring_times=future_times("monitoring_times", self.monitoring_times))
+
+
+@dataclass(frozen=True)
+class Autocallable(Payoff):
+    """A note that, if never called, pays `notional` at its last observation, times min(S / strike, 1) if knocked in.
+
+    With `memory`, a coupon brings with it those missed before. A live trade says whether it is `knocked_in`, and gives
+    the sum of its missed coupons as `coupons_owed`.
+    """
+
+    notional: float
+    strike: float
+    observations: Sequence[Observation]
+    _: KW_ONLY
+    memory: bool = False
+    knock_in: AutocallableKnockIn | None = None
+    knocked_in: bool = False
+    coupons_owed: float = 0.0
+    _time_fields = ("observations", "knock_in")
+
+    def __post_init__(self) -> None:
+        check.settle(
+            self,
+            notional=check.amount("notional", self.notional),
+            strike=check.amount("strike", self.strike),
+            observations=calendar.timed_entries("observations", self.observations, Observation, check.MAX_DATES),
+            memory=check.flag("memory", self.memory),
+            knocked_in=check.flag("knocked_in", self.knocked_in),
+            coupons_owed=check.number("coupons_owed", self.coupons_owed, 0, MAX_AMOUNT),
+        )
+        if self.coupons_owed and not self.memory:
+            raise InputError(
+                "coupons_owed", "only a note with memory owes missed coupons; set memory, or leave this out"
+            )
+        if not isinstance(self.observations, Dated):
+            for index, (before, after) in enumerate(pairwise(self.observations), 1):
+                if after.time <= before.time + SAME_DATE:
+                    message = f"must be after the observation before, at {before.time:.10g}; sort and drop repeats"
+                    raise InputError(("observations", index, "time"), message)
+        if self.knock_in is not None:
+            check.instance("knock_in", self.knock_in, AutocallableKnockIn, "an AutocallableKnockIn")
+            self._check_all_within_life(("knock_in", "monitoring_times"), self.knock_in.monitoring_times)
+
+    @property
+    def maturity(self) -> Time:
+        return self.observations[-1].time
