@@ -95,6 +95,9 @@ class Item:
             id=identifier(self.id),
             quantity=check.number("quantity", self.quantity, -check.MAX_AMOUNT, check.MAX_AMOUNT),
         )
+        for name in ("id", "quantity", "underlying"):  # Left to the class, so that price(**vars(item)) works.
+            if getattr(self, name) == getattr(Item, name):
+                del vars(self)[name]
         for name in ("market", "model", "payoff"):
             if has_dates(part := getattr(self, name)):
                 check.settle(self, **{name: self.market._calendar.in_years(part, name)})
