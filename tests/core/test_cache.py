@@ -30,18 +30,25 @@ def test_an_entry_over_the_limit_is_used_but_not_kept():
     assert cache.stats().entries == 0
 
 
-def test_threads_that_want_one_key_build_it_once():
-    cache, builders = PropagatorCache(), []
+@pytest.mark.parametrize("cancelled", [0, 1])
+def test_threads_that_want_one_key_build_it_once_and_outlive_a_cancelled_builder(cancelled):
+    cache, builders, together = PropagatorCache(), [], threading.Barrier(8)
 
     def build():
         builders.append(threading.get_ident())
-        while cache.stats().hits < 7:
-            time.sleep(0.001)
+        time.sleep(0.05)
+        if len(builders) <= cancelled:
+            raise InterruptedError
         return megabyte()
 
+    def fetch():
+        together.wait()
+        return cache.fetch("a", build)[0]
+
     with ThreadPoolExecutor(8) as pool:
-        entries = list(pool.map(lambda _: cache.fetch("a", build)[0], range(8)))
-    assert len(builders) == 1
+        calls = [pool.submit(fetch) for _ in range(8)]
+    entries = [call.result() for call in calls if call.exception() is None]
+    assert (len(builders), len(entries)) == (1 + cancelled, 8 - cancelled)
     assert all(entry is entries[0] for entry in entries)
 
 

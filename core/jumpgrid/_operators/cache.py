@@ -1,16 +1,20 @@
 """The LRU cache of jump propagators."""
 
+import os
 import threading
 from collections.abc import Callable, Hashable
-from concurrent.futures import Future
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Protocol, TypeVar, cast
 
-from cachetools import LRUCache
+from cachetools import LRUCache, cached
+from cachetools.keys import hashkey
 
 DEFAULT_BYTES = 512 * 2**20
 # The key and the bookkeeping, so that a stream of tiny entries is bounded too.
 _ENTRY_OVERHEAD = 4_096
+
+_building = ContextVar("building", default=False)
 
 
 class Sized(Protocol):
@@ -34,59 +38,74 @@ def _size(entry: Sized) -> int:
 
 
 class PropagatorCache:
-    """Bounded in bytes and thread-safe. Threads that want the same missing key wait for one of them to build it."""
+    """Bounded in bytes and thread-safe.
+
+    Threads that want the same missing key wait for one of them to build it. If that one fails, the next tries.
+    """
 
     def __init__(self, max_bytes: int = DEFAULT_BYTES) -> None:
-        self._lock = threading.Lock()
-        self._entries: LRUCache[Hashable, Sized] = LRUCache(max_bytes, _size)
-        self._building: dict[Hashable, Future[Sized]] = {}
         self._hits = self._misses = 0
+        self._condition = threading.Condition()
+        self._adopt(LRUCache(max_bytes, _size))
+
+    def _adopt(self, entries: LRUCache[Hashable, Sized]) -> None:
+        @cached(entries, key=lambda key, _: hashkey(key), condition=self._condition)
+        def find_or_build(_: Hashable, build: Callable[[], Sized]) -> Sized:
+            return build()
+
+        self._entries, self._find_or_build = entries, find_or_build
 
     def fetch(self, key: Hashable, build: Callable[[], Entry]) -> tuple[Entry, bool]:
         """The entry, and whether it was found rather than built."""
-        with self._lock:
-            entry = self._entries.get(key)
-            if entry is not None:
-                self._hits += 1
-                return cast(Entry, entry), True
-            pending = self._building.get(key)
-            if pending is None:
-                self._misses += 1
-                self._building[key] = promise = Future[Sized]()
-            else:
-                self._hits += 1
-        if pending is not None:
-            return cast(Entry, pending.result()), True
-        try:
-            built = build()
-        except BaseException as error:
-            with self._lock:
-                del self._building[key]
-            promise.set_exception(error)
-            raise
-        with self._lock:
-            del self._building[key]
-            self._keep(key, built)
-        promise.set_result(built)
-        return built, False
+        found = True
 
-    def _keep(self, key: Hashable, entry: Sized) -> None:
-        if _size(entry) <= self._entries.maxsize:
-            self._entries[key] = entry
+        def build_here() -> Entry:
+            nonlocal found
+            found, mark = False, _building.set(True)
+            try:
+                return build()
+            finally:
+                _building.reset(mark)
+
+        entry = self._find_or_build(key, build_here)
+        with self._condition:
+            self._hits += found
+            self._misses += not found
+        return cast(Entry, entry), found
+
+    @staticmethod
+    def is_building() -> bool:
+        """Whether this thread is inside a build, for which other threads may be waiting."""
+        return _building.get()
 
     def resize(self, max_bytes: int) -> None:
-        with self._lock:
-            old, self._entries = self._entries, LRUCache(max_bytes, _size)
-            while old:
-                self._keep(*old.popitem())
+        with self._condition:
+            entries: LRUCache[Hashable, Sized] = LRUCache(max_bytes, _size)
+            while self._entries:
+                key, entry = self._entries.popitem()
+                if _size(entry) <= max_bytes:
+                    entries[key] = entry
+            self._adopt(entries)
 
     def clear(self) -> None:
-        with self._lock:
+        with self._condition:
             self._entries.clear()
 
     def stats(self) -> CacheStats:
-        with self._lock:
+        with self._condition:
             return CacheStats(self._hits, self._misses, int(self._entries.currsize), len(self._entries))
+
+    def _forget_other_threads(self) -> None:
+        """A forked child has none of the threads whose builds were under way."""
+        self._adopt(self._entries)
+        self._condition.release()
 
 
 PROPAGATORS = PropagatorCache()
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=PROPAGATORS._condition.acquire,
+        after_in_parent=PROPAGATORS._condition.release,
+        after_in_child=PROPAGATORS._forget_other_threads,
+    )
