@@ -21,7 +21,7 @@ from jumpgrid._jumps.tempered_stable import CGMY, TemperedSide, TemperedStable, 
 from jumpgrid._market import Curve, Dividend, Market
 from jumpgrid._pricing.api import price, price_batch
 from jumpgrid._request import Grid, Item, Model, Move, Scenario
-from jumpgrid._results import ItemResult, Result
+from jumpgrid._results import ItemResult, Result, rows
 
 __all__ = [
     "CEV",
@@ -61,4 +61,5 @@ __all__ = [
     "VarianceGamma",
     "price",
     "price_batch",
+    "rows",
 ]

@@ -1,5 +1,6 @@
 """What pricing returns. Field names are those of the HTTP reply."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,12 +23,13 @@ class Greeks:
 
 @dataclass(frozen=True)
 class Level:
-    """One grid that was solved, with its own unextrapolated price."""
+    """One grid that was solved, with its own price, and the limit extrapolated from it and the grid before, if any."""
 
     space_steps: int
     variance_steps: int | None
     time_steps: int
     price: float
+    extrapolated_price: float | None = None
 
 
 @dataclass(frozen=True)
@@ -85,3 +87,30 @@ class ItemResult:
     scenarios: dict[str, float] = field(default_factory=dict)
     scenario_error_estimates: dict[str, float] = field(default_factory=dict)
     id: str | int | None = None
+
+
+def rows(results: Iterable[Result | ItemResult | Any]) -> list[dict[str, Any]]:
+    """One flat dict for each result, or each entry of a batch: `pandas.DataFrame(jumpgrid.rows(results))`.
+
+    The keys are `id`, `price`, `error_estimate`, `converged`, `implied_vol`, each scalar Greek, `model.<parameter>`,
+    `scenario.<id>`, `warnings` and `error`. A failed item has only `id` and `error`.
+    """
+    return [_row(ItemResult(entry) if isinstance(entry, Result) else entry) for entry in results]
+
+
+def _row(entry: ItemResult) -> dict[str, Any]:
+    if entry.result is None:
+        return {"id": entry.id, "error": str(entry.error)}
+    greeks, diagnostics = entry.result.greeks, entry.result.diagnostics
+    return {
+        "id": entry.id,
+        "price": entry.result.price,
+        "error_estimate": diagnostics.error_estimate,
+        "converged": diagnostics.converged,
+        "implied_vol": entry.result.implied_vol,
+        **{name: value for name, value in vars(greeks).items() if isinstance(value, float)},
+        **{f"model.{name}": value for name, value in (greeks.model or {}).items()},
+        **{f"scenario.{name}": price for name, price in entry.scenarios.items()},
+        "warnings": ", ".join(notice.code for notice in diagnostics.warnings),
+        "error": None,
+    }

@@ -15,10 +15,10 @@ _FAR = 2.0
 
 
 def _schedules(item: Item) -> Iterator[tuple[str, Sequence[float]]]:
-    """Each increasing list of times in the market and the model."""
+    """Each increasing list of times in the market and the model. One pillar or row is flat, whatever its time."""
     market, diffusion = item.market, item.model.diffusion
     for name, curve in (("rate", market.rate), ("dividend_yield", market.dividend_yield)):
-        if isinstance(curve, Curve):
+        if isinstance(curve, Curve) and len(curve.times) > 1:
             yield f"market.{name}", curve.times
     if market.dividends:
         yield "market.dividends", sorted([dividend.time for dividend in market.dividends])

@@ -38,6 +38,10 @@ class Level(BaseModel):
     variance_steps: Annotated[int | None, about("Steps in the variance; null in one factor.", 16)]
     time_steps: Annotated[int, about("Steps in time.", 8)]
     price: Annotated[float, about("This grid's unextrapolated price, in currency.", 3.9702)]
+    extrapolated_price: Annotated[
+        float | None,
+        about("The limit from this grid and the one before; null on the first, and on fixed grids.", 3.9735),
+    ]
 
 
 class CacheUse(BaseModel):
