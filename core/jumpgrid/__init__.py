@@ -8,6 +8,9 @@
 The names in `__all__` are the Python API. Modules and attributes with a leading underscore are internal.
 """
 
+from jumpgrid._calibration.api import calibrate, implied_vols
+from jumpgrid._calibration.quotes.quote import Quote
+from jumpgrid._calibration.results import Calibration, ImpliedVol
 from jumpgrid._contracts import American, Bermudan, Digital, European, KnockIn, KnockOut, Vanilla
 from jumpgrid._contracts.autocallable import Autocallable, AutocallableKnockIn, Observation
 from jumpgrid._contracts.piecewise import Piecewise
@@ -32,12 +35,14 @@ __all__ = [
     "AutocallableKnockIn",
     "Bermudan",
     "BlackScholes",
+    "Calibration",
     "Curve",
     "Digital",
     "Dividend",
     "European",
     "Grid",
     "Heston",
+    "ImpliedVol",
     "InputError",
     "Item",
     "ItemResult",
@@ -52,6 +57,7 @@ __all__ = [
     "Move",
     "Observation",
     "Piecewise",
+    "Quote",
     "Result",
     "Scenario",
     "TemperedSide",
@@ -59,6 +65,8 @@ __all__ = [
     "Touch",
     "Vanilla",
     "VarianceGamma",
+    "calibrate",
+    "implied_vols",
     "price",
     "price_batch",
     "rows",

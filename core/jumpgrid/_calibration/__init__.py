@@ -1,0 +1,1 @@
+"""Which model do the quotes imply? `api` has the entry points."""

@@ -1,0 +1,87 @@
+"""The entry points."""
+
+from collections.abc import Mapping
+from time import perf_counter
+from typing import Any, Literal
+
+from jumpgrid import _errors as check
+from jumpgrid._calibration.correction import fit_by_solver
+from jumpgrid._calibration.parametric.fitter import ParametricFitter
+from jumpgrid._calibration.quotes.chain import Chain
+from jumpgrid._calibration.quotes.implied import implied_vols_of
+from jumpgrid._calibration.quotes.parity import find_pairs, forward_warnings, parity_market, spot_warnings
+from jumpgrid._calibration.quotes.quote import Quotes, read_quotes
+from jumpgrid._calibration.quotes.screening import Screening
+from jumpgrid._calibration.report import report
+from jumpgrid._calibration.results import Calibration, ImpliedVol
+from jumpgrid._calibration.solver import Progress, Solver, Stop, never, single_threaded_blas
+from jumpgrid._calibration.targets import Targets
+from jumpgrid._calibration.template import Template
+from jumpgrid._errors import InputError
+from jumpgrid._market import Market
+from jumpgrid._request import Model
+
+FORWARDS = ("market", "parity")
+MAX_SMOOTHNESS = 1e6
+
+
+def implied_vols(
+    market: Market, quotes: Quotes, *, progress: Progress | None = None, stop: Stop = never
+) -> list[ImpliedVol]:
+    """For each quote, the Black-Scholes sigma at which `price` gives it, under its exercise and the dividends.
+
+    `quotes` are `Quote`s, dicts of their fields, or a DataFrame. A price that no single vol gives gets an `error`,
+    and does not fail the others. `progress` and `stop` are as for `calibrate`.
+    """
+    check.instance("market", market, Market, "a Market")
+    listed = read_quotes(quotes)
+    with single_threaded_blas():
+        return implied_vols_of(Chain.of(market, listed), [quote.id for quote in listed], Solver(stop, progress))
+
+
+def calibrate(
+    market: Market,
+    model: str | Mapping[str, Any] | Model,
+    quotes: Quotes,
+    *,
+    start: Model | Calibration | None = None,
+    forwards: Literal["market", "parity"] = "market",
+    smoothness: float = 1.0,
+    progress: Progress | None = None,
+    stop: Stop = never,
+) -> Calibration:
+    """Fit a model to quotes. No starting guess is needed, and the same call gives the same fit.
+
+    `model` is a name such as "heston", "local_vol+merton" or "lsv+kou"; or a mapping such as
+    `{"diffusion": {"type": "local_vol"}, "jumps": {"type": "merton", "stdev": 0.1}}`, in which what is left out is
+    fitted and what is given is held. Either part may be a finished object, such as `Merton(0.1, -0.1, 0.1)`.
+    `quotes` are `Quote`s, dicts of their fields, or a DataFrame; one that cannot be used is left out with its reason.
+    `start` is an earlier fit, to start from and stay near. With `forwards="parity"` the dividend yield is implied
+    from calls and puts. `smoothness` is a factor on a surface's roughness penalty.
+
+    `progress(stage, done, total)` is called as the work goes on. It is abandoned as soon as `stop()` is true.
+    """
+    started, solver = perf_counter(), Solver(stop, progress)
+    check.instance("market", market, Market, "a Market")
+    check.instance("start", start, (Model, Calibration, type(None)), "an earlier fit, or its model")
+    check.one_of("forwards", forwards, FORWARDS)
+    smoothness = check.number("smoothness", smoothness, 0, MAX_SMOOTHNESS)
+    template, listed = Template.of(model, market.spot), read_quotes(quotes)
+    if not listed:
+        raise InputError("quotes", "is empty; give at least one quote")
+    start = start.model if isinstance(start, Calibration) else start
+    with single_threaded_blas():
+        screening = Screening(Chain.of(market, listed))
+        pairs = find_pairs(screening.chain, screening.used)
+        if forwards == "parity":
+            screening = Screening(Chain.of(parity_market(pairs, solver), listed))
+            warnings = spot_warnings(market, screening.chain.market)
+        else:
+            warnings = forward_warnings(pairs, solver)
+        screening.settle(solver)
+        targets = Targets.of(screening)
+        if template.surface:
+            raise InputError(("model", "diffusion"), "a surface cannot be fitted yet")
+        fitter = ParametricFitter(template, targets, solver, start)
+        fit, repriced = fit_by_solver(fitter, targets, screening, solver)
+    return report(listed, screening, fit, repriced, warnings, started)

@@ -1,0 +1,1 @@
+"""Fitting a few parameters: the search, and the Fourier prices that guide it."""

@@ -1,0 +1,67 @@
+"""Fits a model's free parameters to the vols."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from jumpgrid._arrays import Floats
+from jumpgrid._calibration.parametric.fourier import FourierGuide, has_fourier_prices
+from jumpgrid._calibration.parametric.search import Descent, Misfit, Search
+from jumpgrid._calibration.parametric.space import Space
+from jumpgrid._calibration.solver import Solver
+from jumpgrid._calibration.targets import Fit, Targets, vols_of
+from jumpgrid._calibration.template import Template
+from jumpgrid._request import Model
+
+# Minima are compared on at most this many expiries and strikes.
+SAMPLE = (10, 20)
+# A vol error of 0.02 bp is below what the solver's prices can confirm.
+NEGLIGIBLE_VOL = 2e-6
+
+
+def typical_point(space: Space, targets: Targets, start: Model | None) -> Floats:
+    """The parameters of `start`, and for the rest typical ones at the quotes' level of vol."""
+    vols = targets.at_the_money()[1] * (0.8 if space.template.jumps else 1)
+    levels = {"sigma": np.median(vols), "v0": vols[0] ** 2, "theta": vols[-1] ** 2}
+    known = {("diffusion", name): float(level) for name, level in levels.items()} | space.values_in(start)
+    return space.starts(space.point(known), 1)[0]
+
+
+class ParametricFitter:
+    def __init__(self, template: Template, targets: Targets, solver: Solver, start: Model | None) -> None:
+        self._space, self._targets, self._solver = Space(template), targets, solver
+        self._point = typical_point(self._space, targets, start)
+        self._is_near = len(self._space.values_in(start)) == self._point.size
+        self._anchor = self._point if self._is_near else None
+        self.is_exact = has_fourier_prices(self._model().diffusion)
+        self._guide = self._guide_for(targets)
+
+    def _model(self) -> Model:
+        return self._space.template.build(self._space.values(self._point))
+
+    def _guide_for(self, targets: Targets) -> Callable[[Model], Floats]:
+        """The vols of the targets as Europeans under a model."""
+        values = FourierGuide(targets.chain).values
+        return lambda model: vols_of(targets.chain, values(model))
+
+    def fit(self, wanted: Floats) -> Fit:
+        targets = self._targets
+        search = Search(self._space, self._solver, float(np.mean((NEGLIGIBLE_VOL / targets.unit) ** 2)))
+        best = self._best(search, wanted)
+        self._point, self._is_near = best.point, True
+        warnings = tuple(self._space.limit_warnings(best.point))
+        return Fit(self._model(), self._guide(self._model()), search.iterations, best.converged, warnings)
+
+    def _best(self, search: Search, wanted: Floats) -> Descent:
+        targets, point = self._targets, self._point
+        misfit = _misfit(self._guide, wanted, targets.unit)
+        if not self._is_near and any(path[0] == "jumps" for path in self._space.paths):
+            if (index := targets.sample(*SAMPLE)).size == wanted.size:
+                return search.explore(misfit, point)
+            sample = targets.take(index)
+            point = search.explore(_misfit(self._guide_for(sample), wanted[index], sample.unit), point).point
+        return search.descend(misfit, point, self._anchor)
+
+
+def _misfit(guide: Callable[[Model], Floats], wanted: Floats, unit: Floats) -> Misfit:
+    return lambda model: (guide(model) - wanted) / unit

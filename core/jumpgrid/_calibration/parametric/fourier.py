@@ -1,0 +1,70 @@
+"""European values from the characteristic function, by Lewis's formula. They guide a search, and are never reported."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from jumpgrid._arrays import Floats
+from jumpgrid._calibration.parametric.exponent import CONTOUR, FREQUENCIES, FREQUENCY_EDGES, jump_exponent
+from jumpgrid._calibration.parametric.filon import Complexes, wave_weights
+from jumpgrid._calibration.quotes.chain import Chain
+from jumpgrid._diffusions import BlackScholes, Diffusion, Heston
+from jumpgrid._jumps.law import JumpLaw
+from jumpgrid._request import Model
+
+_SOURCE = CONTOUR * (CONTOUR - 1)
+
+
+def has_fourier_prices(diffusion: Diffusion) -> bool:
+    return isinstance(diffusion, BlackScholes) or (isinstance(diffusion, Heston) and diffusion.leverage is None)
+
+
+def _heston_exponent(heston: Heston, maturities: Floats) -> Complexes:
+    """In the form of Albrecher and others, whose logarithm stays on one branch."""
+    # Below this xi the variance is as good as certain, and the formula would divide by zero.
+    xi = max(heston.xi, 1e-4)
+    reversion = heston.kappa - heston.rho * xi * CONTOUR
+    root = np.sqrt(reversion * reversion - xi * xi * _SOURCE)
+    limit = _SOURCE / (reversion + root)
+    ratio = limit * xi * xi / (reversion + root)
+    decay = np.exp(-maturities * root)
+    rest = 1 - ratio * decay
+    growth = rest / (1 - ratio)
+    logarithm = np.log(np.abs(growth)) + 1j * np.angle(growth)  # Five times as fast as NumPy's complex logarithm.
+    from_mean = heston.kappa * heston.theta * (limit * maturities - 2 / xi**2 * logarithm)
+    return np.asarray(from_mean + heston.v0 * limit * (1 - decay) / rest)
+
+
+class FourierGuide:
+    """Prices one chain, sorted by maturity, under many models. A bump of one part of a model recomputes only that."""
+
+    def __init__(self, chain: Chain) -> None:
+        maturities, starts = np.unique(chain.maturity, return_index=True)
+        moneyness = chain.moneyness
+        weights = wave_weights(FREQUENCY_EDGES, -moneyness) * np.exp(moneyness / 2)[:, None]
+        weights /= np.pi * (FREQUENCIES**2 + 0.25)
+        # The real part of a complex product is a real product with the conjugate.
+        self._weights = np.split(np.ascontiguousarray(weights.conj()).view(np.float64), starts[1:])
+        self._maturities, self._bounds = maturities[:, None], np.exp(np.minimum(moneyness, 0))
+        self._diffusion_factor = lru_cache(maxsize=8)(self._of_diffusion)
+        self._jump_factor = lru_cache(maxsize=8)(self._of_jumps)
+
+    def _of_diffusion(self, diffusion: Diffusion) -> Complexes:
+        if isinstance(diffusion, Heston):
+            return _moments(_heston_exponent(diffusion, self._maturities))
+        assert isinstance(diffusion, BlackScholes)
+        return _moments(diffusion.sigma**2 / 2 * self._maturities * _SOURCE)
+
+    def _of_jumps(self, law: JumpLaw | None) -> Complexes:
+        return _moments(self._maturities * jump_exponent(law))
+
+    def values(self, model: Model) -> Floats:
+        """As in `black`: out of the money, undiscounted, per unit of forward."""
+        moments = (self._diffusion_factor(model.diffusion) * self._jump_factor(model.jumps)).view(np.float64)
+        integrals: Floats = np.concatenate([part @ row for part, row in zip(self._weights, moments, strict=True)])
+        return self._bounds - integrals
+
+
+def _moments(exponent: Complexes) -> Complexes:
+    """exp(exponent), left at zero where it is negligible: that is faster, and keeps denormals out of the products."""
+    return np.exp(exponent, out=np.zeros_like(exponent), where=exponent.real > -40)

@@ -1,0 +1,99 @@
+"""Least squares over a model's free parameters, from fixed starts, so that the same request gives the same fit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from jumpgrid._arrays import Floats
+from jumpgrid._calibration.parametric.space import Space
+from jumpgrid._calibration.solver import Solver
+from jumpgrid._request import Model
+
+# A model's errors, whose squares are to be least in sum.
+Misfit = Callable[[Model], Floats]
+
+_BUMP = 1e-5
+# With jumps there are local minima. The best of many scattered points each get a short descent, and the best of
+# those a full one. These counts found the best known fit in every seeded trial of the tests' six laws.
+_SCATTERED, _SHORT_DESCENTS, _FULL_DESCENTS = 32, 5, 2
+_SHORT, _FULL = 10, 200
+# With an anchor, moving one coordinate by 1 costs this share of the misfit: it decides only what the quotes leave open.
+_ANCHORING = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Descent:
+    point: Floats
+    cost: float
+    converged: bool
+
+
+@dataclass(eq=False)
+class Search:
+    """A descent ends when a step gains under the share `least_gain`, or when the mean square error is `negligible`."""
+
+    space: Space
+    solver: Solver
+    negligible: float
+    least_gain: float = 1e-6
+    iterations: int = 0
+
+    def explore(self, misfit: Misfit, centre: Floats) -> Descent:
+        """The best of the minima around `centre`."""
+        first, *others = self.space.starts(centre, _SCATTERED)
+        others.sort(key=lambda point: float(np.sum(self._errors(misfit, point) ** 2)))
+        short = [self.descend(misfit, point, most=_SHORT) for point in [first, *others][:_SHORT_DESCENTS]]
+        full: list[Descent] = []
+        for descent in sorted(short, key=lambda descent: descent.cost)[:_FULL_DESCENTS]:
+            if not full or full[0].cost > self.negligible:
+                full.append(self.descend(misfit, descent.point))
+        return min(full, key=lambda descent: descent.cost)
+
+    def _errors(self, misfit: Misfit, point: Floats) -> Floats:
+        self.solver.check()
+        model = self.space.model(point)
+        return misfit(model) if model else np.array([np.inf])
+
+    def descend(self, misfit: Misfit, start: Floats, anchor: Floats | None = None, most: int = _FULL) -> Descent:
+        first = self._errors(misfit, start)
+        latest, total = {start.tobytes(): first}, float(first @ first)
+        if not start.size or not np.isfinite(total):
+            return Descent(start, total / first.size, True)
+        anchor, pull = (start, 0.0) if anchor is None else (anchor, np.sqrt(_ANCHORING * total))
+        # SciPy's first trust region is as large as the start, so the coordinates are moved to make that 1.
+        shift = start - 1 / np.sqrt(start.size)
+
+        def residuals(moved: Floats) -> Floats:
+            """Infinite where there is no model, which makes SciPy shorten its step."""
+            point = moved + shift
+            if (key := point.tobytes()) not in latest:
+                latest[key] = np.broadcast_to(self._errors(misfit, point), first.shape)
+            return np.concatenate((latest[key], pull * (point - anchor)))
+
+        def jacobian(moved: Floats) -> Floats:
+            """SciPy's own differences cannot turn back at the edge of the valid models."""
+            self.iterations += 1
+            base, columns = residuals(moved), []
+            for direction in np.eye(moved.size):
+                for bump in (_BUMP, -_BUMP):
+                    if np.isfinite(column := (residuals(moved + bump * direction) - base) / bump).all():
+                        break
+                columns.append(np.nan_to_num(column, posinf=0, neginf=0))
+            latest.clear()
+            return np.array(columns).T
+
+        found = least_squares(
+            residuals,
+            start - shift,
+            jacobian,
+            (self.space.lower - shift - 1e-12, self.space.upper - shift + 1e-12),
+            ftol=self.least_gain,
+            xtol=1e-7,
+            gtol=1e-14,
+            max_nfev=most,
+        )
+        cost = 2 * float(found.cost) / first.size
+        point = np.clip(found.x + shift, self.space.lower, self.space.upper)
+        return Descent(point, cost, bool(found.success or cost < self.negligible))

@@ -1,0 +1,134 @@
+"""Quotes as arrays, with their forwards."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jumpgrid._arrays import Floats, Ints
+from jumpgrid._calibration.quotes import black
+from jumpgrid._calibration.quotes.quote import Quote
+from jumpgrid._contracts.exercise import European
+from jumpgrid._contracts.payoff import SAME_DATE
+from jumpgrid._errors import InputError
+from jumpgrid._market import Forwards, Market
+
+Flags = NDArray[np.bool_]
+
+
+def optional(values: Floats) -> list[float | None]:
+    """None in place of NaN."""
+    return [value if value == value else None for value in values.tolist()]
+
+
+def forwards_of(market: Market, times: Floats) -> Floats:
+    """A dividend on the day itself is already paid, as it is for a payoff."""
+    carry = Forwards.of(market.rate).minus(Forwards.of(market.dividend_yield))
+    held = np.full(times.size, market.spot)
+    for dividend in sorted(market.dividends, key=lambda dividend: dividend.time):
+        if dividend.time > SAME_DATE:
+            after = held * (1 - dividend.fraction) - dividend.amount * np.exp(-carry.integral(dividend.time))
+            held = np.where(dividend.time <= times + SAME_DATE, after, held)
+    if (held <= 0).any():
+        raise InputError(("market", "dividends"), "add up to more than the spot, which leaves no forward; check units")
+    return np.asarray(held * np.exp(carry.integrals(np.maximum(times, 0))))
+
+
+def _same_dates(times: Floats) -> Floats:
+    """Maturities that differ by rounding alone are one expiry."""
+    distinct, places = np.unique(np.where(np.abs(times) > SAME_DATE, times, 0.0), return_inverse=True)
+    is_new = np.diff(distinct, prepend=-np.inf) > SAME_DATE
+    return np.asarray(distinct[is_new][np.cumsum(is_new) - 1][places])
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """One entry for each quote; NaN for what a quote does not give. `sign` is 1 for a call and -1 for a put."""
+
+    market: Market
+    strike: Floats
+    maturity: Floats
+    sign: Floats
+    exercise: NDArray[np.object_]
+    is_european: Flags
+    weight: Floats
+    given_vol: Floats
+    mid: Floats
+    bid: Floats
+    ask: Floats
+
+    @staticmethod
+    def of(market: Market, quotes: Sequence[Quote]) -> "Chain":
+        """Dates become years. A quote with no `option_type` is taken to be out of the money."""
+        in_years = market._calendar.in_years
+        market, quotes = in_years(market), [in_years(quote, "quotes", index) for index, quote in enumerate(quotes)]
+        rows = [(q.strike, q.maturity, q.weight, q.implied_vol, q.price, q.bid, q.ask) for q in quotes]
+        strike, maturity, weight, vol, price, bid, ask = np.array(rows, dtype=float).reshape(-1, 7).T
+        sign = np.array([{"call": 1.0, "put": -1.0, None: 0.0}[quote.option_type] for quote in quotes])
+        sign = np.where(sign == 0, np.where(strike >= forwards_of(market, maturity), 1.0, -1.0), sign)
+        exercise = np.array([quote.exercise for quote in quotes], dtype=object)
+        is_european = np.array([isinstance(right, European) for right in exercise], dtype=bool)
+        mid = np.where(np.isnan(price), (bid + ask) / 2, price)
+        return Chain(market, strike, _same_dates(maturity), sign, exercise, is_european, weight, vol, mid, bid, ask)
+
+    def take(self, index: Ints | slice) -> "Chain":
+        return Chain(self.market, *(getattr(self, field.name)[index] for field in fields(self)[1:]))
+
+    def on(self, market: Market) -> "Chain":
+        return replace(self, market=market)
+
+    @property
+    def size(self) -> int:
+        return self.strike.size
+
+    def in_order(self, among: Flags) -> Ints:
+        """The places of the chosen quotes, by maturity and then strike."""
+        chosen = np.flatnonzero(among)
+        return chosen[np.lexsort((self.strike[chosen], self.maturity[chosen]))]
+
+    def expiries(self, among: Flags) -> Iterator[Ints]:
+        """The places of the chosen quotes of each expiry, by strike."""
+        order = self.in_order(among)
+        starts = np.unique(self.maturity[order], return_index=True)[1]
+        return (order[start:end] for start, end in pairwise([*starts, order.size]))
+
+    @cached_property
+    def forward(self) -> Floats:
+        return forwards_of(self.market, self.maturity)
+
+    @cached_property
+    def discount(self) -> Floats:
+        return np.exp(-Forwards.of(self.market.rate).integrals(np.maximum(self.maturity, 0)))
+
+    @cached_property
+    def moneyness(self) -> Floats:
+        return np.log(self.strike / self.forward)
+
+    @cached_property
+    def root_time(self) -> Floats:
+        return np.sqrt(np.maximum(self.maturity, SAME_DATE))
+
+    @cached_property
+    def intrinsic(self) -> Floats:
+        """A European's price at zero vol."""
+        return self.discount * np.maximum(self.sign * (self.forward - self.strike), 0)
+
+    @cached_property
+    def has_closed_form(self) -> Flags:
+        """Whether Black's formula is the option's Black-Scholes price."""
+        cash = [paid.time for paid in self.market.dividends if paid.amount and paid.time > SAME_DATE]
+        first = min(cash) if cash and self.market.dividend_model == "spot" else np.inf
+        return self.is_european & (self.maturity + SAME_DATE < first)
+
+    def black_prices(self, vols: Floats) -> Floats:
+        return self.intrinsic + self.discount * self.forward * black.values(self.moneyness, vols * self.root_time)
+
+    def black_vegas(self, vols: Floats) -> Floats:
+        return self.discount * self.forward * self.root_time * black.slopes(self.moneyness, vols * self.root_time)
+
+    def black_vols(self, prices: Floats) -> Floats:
+        values = (prices - self.intrinsic) / (self.discount * self.forward)
+        return black.deviations(self.moneyness, values) / self.root_time

@@ -1,0 +1,112 @@
+"""Which quotes a fit uses, and the reason for each one that it does not."""
+
+from collections import Counter
+
+import numpy as np
+
+from jumpgrid._arrays import Floats, Ints
+from jumpgrid._calibration.quotes.chain import Chain, Flags
+from jumpgrid._calibration.quotes.inversion import Inverted, invert, invert_sides, resolution
+from jumpgrid._calibration.quotes.outliers import stands_out
+from jumpgrid._calibration.solver import Solver
+from jumpgrid._errors import MAX_VOL, PERCENT_HINT, InputError
+
+# Vendors write vols such as 0.00001 where they have none.
+_PLACEHOLDER_VOL = 0.002
+# In spots: a hundredth of the solver's default tolerance.
+_LEAST_TIME_VALUE = 1e-7
+# Two quotes on one strike and maturity disagree if their vols, or their spreads, are this far apart.
+_DISAGREEMENT = 0.01
+_ENOUGH_ON_A_SIDE = 3
+
+
+class Screening:
+    """Starts with the faults that need no forward; `settle` then finds the vols and the rest."""
+
+    def __init__(self, chain: Chain) -> None:
+        self.chain = chain
+        self.reasons = np.full(chain.size, None, dtype=object)
+        self.used = np.ones(chain.size, dtype=bool)
+        self.vol, self.bid_vol, self.ask_vol = chain.given_vol.copy(), *np.full((2, chain.size), np.nan)
+        self.vega, self.floor = np.full((2, chain.size), np.nan)
+        has_sides = ~(np.isnan(chain.bid) & np.isnan(chain.ask))
+        self._leave_out(chain.maturity <= 0, "expired: its maturity is not after the valuation date")
+        self._leave_out(chain.weight == 0, "zero weight")
+        self._leave_out(has_sides & ~(chain.bid > 0), "no bid: it is zero or missing")
+        self._leave_out(has_sides & ~(chain.ask > 0), "no ask: it is zero or missing")
+        self._leave_out(chain.bid > chain.ask, "crossed: the bid is above the ask")
+        self._leave_out(chain.mid <= 0, "no price: it is zero or negative")
+        self._leave_out(chain.given_vol < _PLACEHOLDER_VOL, "placeholder: the implied vol is almost zero")
+        self._leave_out(chain.given_vol > MAX_VOL, f"implausible: the implied vol is above {MAX_VOL:g}; {PERCENT_HINT}")
+
+    def _leave_out(self, which: Flags | Ints, reason: str) -> None:
+        places = np.arange(self.chain.size)[which]
+        self.reasons[places[self.used[places]]] = reason
+        self.used[places] = False
+
+    def settle(self, solver: Solver) -> None:
+        self._prefer_out_of_the_money()
+        self._find_vols(solver)
+        for places in self.chain.expiries(self.used):
+            self._settle_repeats(places)
+            self._drop_outliers(places[self.used[places]])
+        if not self.used.any():
+            counts = "; ".join(f"{count} × {reason}" for reason, count in Counter(self.reasons).most_common(4))
+            raise InputError("quotes", f"none can be used ({counts}); check them against the market's spot and date")
+
+    @property
+    def half_spread(self) -> Floats:
+        """In vol; zero without a bid and an ask. A side that has no vol is taken to mirror the other."""
+        below, above = self.vol - self.bid_vol, self.ask_vol - self.vol
+        both = np.where(np.isnan(below), above, np.where(np.isnan(above), below, (below + above) / 2))
+        return np.where(np.isnan(self.chain.bid), 0.0, np.nan_to_num(np.maximum(both, 0), nan=1.0))
+
+    def _prefer_out_of_the_money(self) -> None:
+        """An option in the money says the same as its twin, through a wider spread and any error in the forward."""
+        chain, reason = self.chain, "in the money: the out-of-the-money quotes cover its strike"
+        for places in chain.expiries(self.used):
+            for sign in (1, -1):
+                side = places[sign * chain.moneyness[places] < 0]
+                inside, outside = side[chain.sign[side] == sign], side[chain.sign[side] != sign]
+                covered = np.isin(chain.strike[inside], chain.strike[outside]) | (outside.size >= _ENOUGH_ON_A_SIDE)
+                self._leave_out(inside[covered & ~np.isnan(chain.bid[inside])], reason)
+
+    def _find_vols(self, solver: Solver) -> None:
+        """Closed forms cost nothing, so quotes already left out get their vols too, for the report."""
+        chain = self.chain
+        wanted = self.used | (chain.has_closed_form & (chain.maturity > 0))
+        places = np.flatnonzero(wanted & ~np.isnan(chain.mid))
+        part = chain.take(places)
+        mids = invert(part, part.mid, solver)
+        self.vol[places], self.vega[places], self.floor[places] = mids.vol, mids.vega, mids.floor
+        self.bid_vol[places], self.ask_vol[places] = invert_sides(part, mids, solver)
+        excess, margin = part.mid - mids.floor, resolution(part)
+        self._leave_out(places[excess < -margin], "arbitrage: the price is below the option's intrinsic value")
+        self._leave_out(places[excess <= margin], "no time value: a whole range of vols gives the price")
+        self._leave_out(np.isnan(self.vol), "arbitrage: the price is above what any vol gives")
+        too_small = chain.black_prices(self.vol) - chain.intrinsic < _LEAST_TIME_VALUE * chain.market.spot
+        self._leave_out(too_small, "too far from the money: its time value is under 1e-7 of the spot")
+
+    def _settle_repeats(self, places: Ints) -> None:
+        """Of the quotes on one strike, the tightest stays, with those that agree with it."""
+        chain, half = self.chain, self.half_spread[places]
+        order = np.lexsort((half, chain.intrinsic[places] > 0, chain.strike[places]))
+        places, half = places[order], half[order]
+        _, firsts, groups = np.unique(chain.strike[places], return_index=True, return_inverse=True)
+        best = firsts[groups]
+        allowed = np.where(half > 0, half + half[best], _DISAGREEMENT)
+        clashes = np.abs(self.vol[places] - self.vol[places[best]]) > allowed
+        self._leave_out(places[clashes], "duplicate: it contradicts another quote on its strike and maturity")
+
+    def _drop_outliers(self, places: Ints) -> None:
+        _, firsts, groups = np.unique(self.chain.strike[places], return_index=True, return_inverse=True)
+        smile, vols = self.chain.take(places[firsts]), self.vol[places[firsts]]
+        values = smile.black_prices(vols) - smile.intrinsic
+        odd = stands_out(smile.moneyness, vols, self.half_spread[places[firsts]], values)
+        self._leave_out(places[odd[groups]], "stale or wrong: its vol is far off the smile of its neighbours")
+
+    def inverted(self, places: Ints) -> Inverted | None:
+        """The inversion of these quotes' mids, from which that of a nearby price can start."""
+        if np.isnan(self.floor[places]).any():
+            return None
+        return Inverted(self.vol[places], np.zeros(places.size), self.vega[places], self.floor[places])

@@ -1,0 +1,93 @@
+"""The fit as /price finds it: each quote's row, the summary and the warnings."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from time import perf_counter
+
+import numpy as np
+
+from jumpgrid._arrays import Floats
+from jumpgrid._calibration.correction import Repriced
+from jumpgrid._calibration.quotes.chain import Flags, optional
+from jumpgrid._calibration.quotes.quote import Quote
+from jumpgrid._calibration.quotes.screening import Screening
+from jumpgrid._calibration.results import Calibration, FitDiagnostics, FittedQuote
+from jumpgrid._calibration.targets import Fit
+from jumpgrid._results import Notice
+
+# A fit is poor with a smaller share within the spreads or, without spreads, a larger rms vol error.
+_POOR_SHARE = 0.8
+_POOR_RMS = 0.005
+
+
+def _rows(
+    quotes: Sequence[Quote], screening: Screening, price: Floats, vol: Floats, within: Flags
+) -> list[FittedQuote]:
+    chain = screening.chain
+    found = {
+        "option_type": np.where(chain.sign > 0, "call", "put").tolist(),
+        "used": screening.used.tolist(),
+        "reason": screening.reasons.tolist(),
+        "model_price": optional(price),
+        "vol_error": optional(vol - screening.vol),
+        "within_spread": np.where(np.isnan(chain.bid + chain.ask + price), np.array(None), within).tolist(),
+        "years": chain.maturity.tolist(),
+        "forward": chain.forward.tolist(),
+        "quote_vol": optional(screening.vol),
+        "bid_vol": optional(screening.bid_vol),
+        "ask_vol": optional(screening.ask_vol),
+        "model_vol": optional(vol),
+    }
+    columns = {field.name: [getattr(quote, field.name) for quote in quotes] for field in fields(Quote)} | found
+    return list(map(FittedQuote, *(columns[field.name] for field in fields(FittedQuote))))
+
+
+def _fit_warnings(fit: Fit, errors: Floats, share: float | None, screening: Screening) -> list[Notice]:
+    warnings, rms = [], float(np.sqrt(np.mean(errors**2)))
+    if rms > _POOR_RMS if share is None else share < _POOR_SHARE:
+        place = np.flatnonzero(screening.used)[np.abs(errors).argmax()]
+        within = "" if share is None else f"only {share:.0%} of the quotes are priced within their spread; "
+        message = (
+            f"{within}the rms vol error is {100 * rms:.2g} points, and the worst is {100 * np.abs(errors).max():.3g} "
+            f"at quotes[{place}]. The model may be too rigid for these quotes, or the quotes may hold arbitrage"
+        )
+        warnings.append(Notice("poor_fit", message))
+    if not fit.converged:
+        message = "the search reached its work limit while still improving; send this fit as `start` to go on"
+        warnings.append(Notice("not_converged", message))
+    return warnings
+
+
+def _price_warnings(repriced: Repriced, used: Flags) -> list[Notice]:
+    warnings = []
+    if count := np.count_nonzero(repriced.prices.unconverged[used[repriced.places]]):
+        message = f"{count} model price(s) missed the solver's default tolerance, so their vol errors are less certain"
+        warnings.append(Notice("price_not_converged", message))
+    return warnings
+
+
+def report(
+    quotes: Sequence[Quote], screening: Screening, fit: Fit, repriced: Repriced, warnings: list[Notice], started: float
+) -> Calibration:
+    chain, used = screening.chain, screening.used
+    price, vol = np.full((2, chain.size), np.nan)
+    price[repriced.places], vol[repriced.places] = repriced.prices.value, repriced.vol
+    within = (chain.bid <= price) & (price <= chain.ask)
+    errors, quoted = (vol - screening.vol)[used], used & ~np.isnan(chain.bid)
+    share = float(within[quoted].mean()) if quoted.any() else None
+    rows = tuple(_rows(quotes, screening, price, vol, within))
+    diagnostics = FitDiagnostics(
+        converged=fit.converged,
+        rms_vol_error=float(np.sqrt(np.mean(errors**2))),
+        max_vol_error=float(np.abs(errors).max()),
+        share_within_spread=share,
+        iterations=fit.iterations,
+        elapsed_ms=1000 * (perf_counter() - started),
+        warnings=(
+            *warnings,
+            *fit.warnings,
+            *_fit_warnings(fit, errors, share, screening),
+            *_price_warnings(repriced, used),
+        ),
+    )
+    return Calibration(chain.market, fit.model, rows, diagnostics)

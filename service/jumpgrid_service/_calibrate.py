@@ -1,0 +1,94 @@
+"""From a decoded /implied-vol or /calibrate body to its reply, as plain data for orjson."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import orjson
+
+import jumpgrid as jg
+from jumpgrid_service._encoding import encode
+from jumpgrid_service._limits import MAX_PROBLEMS_AN_ITEM
+from jumpgrid_service._problems import BODY, Location, Refusal, problem
+from jumpgrid_service._schemas.base import Calendar, input_problem, resolved
+from jumpgrid_service._schemas.calibration import CalibrateRequest, FittedQuote, ImpliedVolRequest, Quote
+from jumpgrid_service._schemas.values import is_id
+
+Stop = Callable[[], bool]
+Progress = Callable[[str, int, int], None]
+
+_FOUND = [name for name in FittedQuote.model_fields if name not in Quote.model_fields]
+
+
+@contextmanager
+def _refusing() -> Iterator[None]:
+    try:
+        yield
+    except jg.InputError as error:
+        raise Refusal(422, [input_problem(BODY, error)]) from None
+
+
+def _place(index: int) -> Location:
+    return (*BODY, "quotes", index)
+
+
+def _read(given: object, calendar: Calendar, index: int) -> jg.Quote | Refusal:
+    try:
+        quote: jg.Quote = resolved(Quote.read(given, _place(index)), calendar, _place(index))
+    except Refusal as refusal:
+        return refusal
+    return quote
+
+
+def implied_vol_reply(document: Any, stop: Stop, progress: Progress | None = None) -> dict[str, Any]:
+    request = ImpliedVolRequest.read(document, BODY)
+    calendar = request.market.calendar()
+    market = resolved(request.market, calendar, (*BODY, "market"))
+    outcomes = [_read(given, calendar, index) for index, given in enumerate(request.quotes)]
+    with _refusing():
+        quotes = [outcome for outcome in outcomes if isinstance(outcome, jg.Quote)]
+        found = iter(jg.implied_vols(market, quotes, progress=progress, stop=stop))
+    results = []
+    for index, (given, outcome) in enumerate(zip(document["quotes"], outcomes, strict=True)):
+        if isinstance(outcome, Refusal):
+            name = given.get("id") if isinstance(given, dict) else None
+            results.append(_failure(name if is_id(name) else None, outcome.detail[:MAX_PROBLEMS_AN_ITEM]))
+        elif (vol := next(found)).error:
+            cause = problem((*_place(index), *vol.error.loc), vol.error.message, "value_error")
+            results.append(_failure(vol.id, [cause]))
+        else:
+            results.append({name: value for name, value in vars(vol).items() if name != "error"})
+    return {"results": results}
+
+
+def _failure(name: object, detail: object) -> dict[str, Any]:
+    return {"id": name, "error": {"detail": detail}}
+
+
+def _row(given: dict[str, Any], quote: Quote, fitted: Any) -> dict[str, Any]:
+    """The quote as it was read, which keeps a date a date, and then what the fit found."""
+    row = {name: value for name, value in vars(quote).items() if value is not None}
+    if quote.exercise:
+        row["exercise"] = given["exercise"] if isinstance(given["exercise"], dict) else {"type": quote.exercise.type}
+    found = vars(fitted)
+    return {"id": None, **row, "option_type": found["option_type"], **{name: found[name] for name in _FOUND}}
+
+
+def calibrate_reply(document: Any, stop: Stop, progress: Progress | None = None) -> dict[str, Any]:
+    request = CalibrateRequest.read(document, BODY)
+    calendar = request.market.calendar()
+    market, model = (resolved(getattr(request, name), calendar, (*BODY, name)) for name in ("market", "model"))
+    quotes = [resolved(quote, calendar, _place(index)) for index, quote in enumerate(request.quotes)]
+    start = resolved(request.start, calendar, (*BODY, "start")) if request.start else None
+    options = {name: value for name in ("forwards", "smoothness") if (value := getattr(request, name)) is not None}
+    with _refusing():
+        fit = jg.calibrate(market, model, quotes, start=start, progress=progress, stop=stop, **options)
+    parts = {"spot": fit.market.spot, "dividend_yield": fit.market.dividend_yield, "model": fit.model}
+    wire = orjson.loads(encode(parts))
+    model = wire.pop("model")
+    return {
+        "market": {**document["market"], **wire} if request.forwards == "parity" else document["market"],
+        "model": model,
+        "quotes": list(map(_row, document["quotes"], request.quotes, fit.quotes)),
+        "diagnostics": {**vars(fit.diagnostics), "warnings": list(map(vars, fit.diagnostics.warnings))},
+    }
