@@ -1,0 +1,109 @@
+"""Whether quotes are prices, premiums in coin or implied vols, told by how they vary with the strike."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median, quantiles
+
+from jumpgrid_service._tables.options import refusal
+
+# In currency, a call less a put falls by the discount factor for each unit of strike, and an option that is deep in
+# the money is worth about its intrinsic value or more. Other units miss these by far more than this factor.
+_MARGIN = 2.0
+_DEEP = 0.1
+_MOST_BACKWARD_SERIES = 0.25
+_USUAL_VOLS = (0.03, 2.0)
+# The middle half of a chain's vols lies within this ratio; its prices never do.
+_VOLS_SPREAD = 3.0
+
+
+@dataclass(slots=True)
+class Row:
+    """One option. A single price or vol is both the bid and the ask."""
+
+    id: str
+    option_type: str | None
+    strike: float
+    maturity: str | float
+    years: float
+    exercise: str | None
+    weight: float | None
+    forward: float | None
+    bid: float
+    ask: float
+
+
+def _series(rows: Sequence[Row]) -> dict[tuple[float, str | None], dict[float, float]]:
+    """The mid at each strike, for each live expiry and type."""
+    series: dict[tuple[float, str | None], dict[float, float]] = defaultdict(dict)
+    for row in rows:
+        if row.years > 0 and 0 < row.bid <= row.ask:
+            series[row.years, row.option_type][row.strike] = (row.bid + row.ask) / 2
+    return series
+
+
+def calls_less_puts(rows: Sequence[Row]) -> dict[float, list[tuple[float, float]]]:
+    """(strike, call − put) by rising strike, for each expiry that has such pairs, nearest first."""
+    series = _series(rows)
+    pairs = {
+        years: [(strike, calls[strike] - puts[strike]) for strike in sorted(calls.keys() & puts.keys())]
+        for (years, side), calls in series.items()
+        if side == "call" and (puts := series.get((years, "put")))
+    }
+    return {years: pairs[years] for years in sorted(pairs) if pairs[years]}
+
+
+def _runs_backward(rows: Sequence[Row]) -> bool:
+    """Calls that rise with the strike, or puts that fall."""
+    slopes = [
+        (mids[max(mids)] - mids[min(mids)]) * (1 if side == "put" else -1)
+        for (_, side), mids in _series(rows).items()
+        if len(mids) > 2
+    ]
+    return sum(slope <= 0 for slope in slopes) > _MOST_BACKWARD_SERIES * len(slopes)
+
+
+def _has_unit(rows: Sequence[Row], unit: float, level: float | None) -> bool | None:
+    """Whether the figures are prices once multiplied by `unit`. None if nothing shows."""
+    slopes = [
+        (pairs[0][1] - pairs[-1][1]) / (pairs[-1][0] - pairs[0][0])
+        for pairs in calls_less_puts(rows).values()
+        if len(pairs) > 1
+    ]
+    if slopes:
+        return 1 / _MARGIN < unit * median(slopes) < _MARGIN
+    if level is None:
+        return None
+    intrinsic = [(row.ask, (level - row.strike) * (1 if row.option_type == "call" else -1)) for row in rows]
+    ratios = [ask / value for ask, value in intrinsic if ask > 0 and value > _DEEP * level]
+    return unit * median(ratios) > 1 / _MARGIN if ratios else None
+
+
+def _look_like_vols(rows: Sequence[Row]) -> bool:
+    asks = [row.ask for row in rows if row.ask > 0]
+    if len(asks) < 2 or median(row.strike for row in rows) < 10 * _USUAL_VOLS[1]:
+        return False
+    low, middle, high = quantiles(asks)
+    return _USUAL_VOLS[0] < middle < _USUAL_VOLS[1] and high < _VOLS_SPREAD * low
+
+
+def unit_of(rows: Sequence[Row], level: float | None, columns: str, *, is_crypto: bool, are_spreads: bool) -> str:
+    """ "currency", "coin" or "vol". `level` is about the spot, if that is known; `columns` names the figures."""
+    if not any(row.option_type for row in rows):
+        if are_spreads and _look_like_vols(rows):
+            return "vol"
+        remedy = "add a column option_type or give --option-type; if they are implied vols, give --quoted-in vol"
+        raise refusal(f"nothing says whether {columns} are of calls or of puts; {remedy}", "option_type")
+    if _runs_backward(rows):
+        cause = "calls must fall with the strike, and puts rise"
+    elif (in_currency := _has_unit(rows, 1, level)) or (in_currency is None and not is_crypto):
+        return "currency"
+    elif is_crypto and _has_unit(rows, level or median(row.strike for row in rows), level):
+        return "coin"
+    else:
+        cause = "their size does not go with the strikes and the spot"
+    raise refusal(
+        f"{columns} do not look like prices in the strike's currency: {cause}. If they are implied vols or premiums "
+        "in coin, give --quoted-in vol or --quoted-in coin; if they are prices all the same, --quoted-in currency",
+        "quoted_in",
+    )

@@ -1,0 +1,62 @@
+"""Chains with calls on one side and puts on the other, made into tables with a row for each option."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import chain
+
+from jumpgrid_service._tables.symbols import holds_symbols, option_type
+from jumpgrid_service._tables.table import Column, Table, key
+
+_WORDS = {"call": ("calls", "call", "ce", "c"), "put": ("puts", "put", "pe", "p")}
+_ALONE = ("calls", "call", "puts", "put")
+_QUOTED = ("bid", "ask", "price", "implied_vol", "bid_vol", "ask_vol")
+
+
+def sided_keys(table_keys: dict[str, list[str]]) -> dict[str, tuple[str, str]]:
+    """Headings such as call_bid or Bid (put), each with its side and the plain heading."""
+    plain = [*chain.from_iterable(table_keys[name] for name in _QUOTED), "symbol", "contract"]
+    found = {
+        joined: (side, heading)
+        for side, words in _WORDS.items()
+        for word in words
+        for heading in plain
+        for joined in (word + heading, heading + word)
+    }
+    return found | {word: (option_type(word), "price") for word in _ALONE}
+
+
+def stacked(table: Table) -> Table:
+    """`table` itself, unless it has two sides."""
+    marks = sided_keys(table.headings.keys)
+    counts = Counter(column.key for column in table.columns)
+    is_mirrored = any(counts[each] == 2 for name in _QUOTED for each in table.headings.keys[name])
+    order = list(_sides_in_order(table))
+    sides: dict[str, dict[str, Column]] = {"call": {}, "put": {}}
+    shared = []
+    for column in table.columns:
+        if mark := marks.get(key(column.heading.replace("(", " "))) or marks.get(column.key):
+            side, heading = mark
+            sides[side].setdefault("symbol" if holds_symbols(column) else heading, column)
+        elif is_mirrored and counts[column.key] == 2:
+            sides[order[column.key in sides[order[0]]]][column.key] = column
+        else:
+            shared.append(column)
+    if not (both := [heading for heading in sides["call"] if heading in sides["put"]]):
+        return table
+
+    def interleaved(heading: str, call: Column, put: Column) -> Column:
+        return Column(heading, list(chain.from_iterable(zip(call.cells, put.cells, strict=True))), lines)
+
+    lines = [line for line in table.lines for _ in sides]
+    columns = [Column("option_type", list(sides) * len(table.lines), lines)]
+    columns += [interleaved(each, sides["call"][each], sides["put"][each]) for each in both]
+    columns += [interleaved(each.heading, each, each) for each in shared]
+    return replace(table, columns=columns)
+
+
+def _sides_in_order(table: Table) -> Iterable[str]:
+    """Calls are on the left, unless the header or the row above it names puts first."""
+    above = table.title[-1] if table.title else []
+    named = [key(text) for text in (*above, *(column.heading for column in table.columns)) if key(text) in _ALONE]
+    return dict.fromkeys([*map(option_type, named), *_WORDS])

@@ -1,0 +1,51 @@
+"""What the rows above a chain's header, and the file's name, say of the market."""
+
+import re
+from collections.abc import Iterator
+from datetime import date, datetime
+from itertools import pairwise
+
+from jumpgrid_service._tables.dates import readings
+from jumpgrid_service._tables.numbers import title_number
+from jumpgrid_service._tables.table import Table
+
+_SPOT = r"last|last price|spot|spot price|underlying|underlying price"
+_DATE = r"date|quote date|trade date|valuation date|as of|as of date|datum|fecha|data|дата"
+_EXPIRY = r"expiry|expiration|expiry date|expiration date|maturity"
+# NSE's option-chain-ED-NIFTY-04-Aug-2026.csv, and Barchart's spy-options-exp-2021-01-15-weekly.csv.
+_EXPIRY_IN_NAME = re.compile(r"(?i)chain-ED-.+?-(\d\d-[a-z]{3}-\d{4})|(?<![a-z])exp(?:iry)?[-_]?(\d{4}-\d\d-\d\d)")
+
+
+def _labelled(table: Table, label: str) -> Iterator[str]:
+    """What follows the label, in its cell or the next. A comma in a date may have split it over two."""
+    for row in table.title:
+        for cell, following in pairwise([*row, ""]):
+            if match := re.fullmatch(rf"(?i)#? ?(?:{label})\b\s*[:=]?\s*(.*)", cell):
+                yield from (match[1], f"{match[1]} {following}".strip())
+
+
+def _first_date(table: Table, texts: list[str]) -> date | None:
+    for found in map(readings, texts):
+        meant = {day for order, day in found.items() if order in ("", table.options.date_order)}
+        if len(meant := meant or {day for order, day in found.items() if order != "ymd"}) == 1:
+            return meant.pop()
+    return None
+
+
+def _is_old_cboe(table: Table) -> bool:
+    """Its two title rows have no labels: a name and the spot, then a timestamp."""
+    return len(table.title) > 1 and any(isinstance(each, datetime) for each in readings(table.title[-1][0]).values())
+
+
+def title_spot(table: Table) -> float | None:
+    texts = [*_labelled(table, _SPOT), *(table.title[-2][1:3] if _is_old_cboe(table) else ())]
+    return next(filter(None, (title_number(table, text) for text in texts)), None)
+
+
+def title_date(table: Table) -> date | None:
+    return _first_date(table, [*_labelled(table, _DATE), *(table.title[-1][:1] if _is_old_cboe(table) else ())])
+
+
+def title_expiry(table: Table, file_name: str) -> date | None:
+    in_name = [each for groups in _EXPIRY_IN_NAME.findall(file_name) for each in groups]
+    return _first_date(table, [*_labelled(table, _EXPIRY), *in_name])
