@@ -18,16 +18,19 @@ from jumpgrid_service._problems import Location, Problem, Refusal, printable, pr
 from jumpgrid_service._schemas.values import Name, chooser, fault
 
 WIRE_NAMES = {"start": "from"}
+CURRENCY, DECIMAL = "currency", "decimal a year"
 TIME = "years from now, or a date or timestamp when `market.valuation_date` is given"
 # In an error's path, pydantic puts the chosen variant's tag after each of these fields.
 _UNIONS = frozenset({"rate", "dividend_yield", "diffusion", "jumps", "payoff", "exercise", "barrier"})
 
 
-def about(description: str, example: object = None, **keywords: Any) -> Any:
+def about(description: str, example: object = None, unit: str | None = None, **keywords: Any) -> Any:
     """A field's documentation. `keywords` are JSON Schema's: shown here, enforced by the solver.
 
-    `maxItems` is enforced here too, so that an overlong list is refused unread.
+    `maxItems` is enforced here too, so that an overlong list is refused unread. The playground shows `unit`.
     """
+    if unit:
+        keywords["x-unit"] = unit
     examples, most = None if example is None else [example], keywords.pop("maxItems", None)
     return Field(description=description, examples=examples, max_length=most, json_schema_extra=keywords or None)
 

@@ -7,7 +7,7 @@ from pydantic import Field
 import jumpgrid as jg
 from jumpgrid._diffusions import MAX_SURFACE_POINTS, MAX_SURFACE_SIDE, TIME_INTERPOLATIONS
 from jumpgrid._errors import MAX_VOL
-from jumpgrid_service._schemas.base import TIME, Schema, about, any_case_type
+from jumpgrid_service._schemas.base import CURRENCY, DECIMAL, TIME, Schema, about, any_case_type
 from jumpgrid_service._schemas.values import Choice, ListOf, Number, Time
 
 _VOL = "a decimal a year (0.2 is 20 %)"
@@ -21,7 +21,9 @@ class BlackScholes(Schema):
 
     core = jg.BlackScholes
     type: Annotated[Literal["black_scholes"], about("The diffusion.", "black_scholes")]
-    sigma: Annotated[Number, about(f"Volatility, {_VOL}. 0 gives a pure-jump model.", 0.2, minimum=0, maximum=MAX_VOL)]
+    sigma: Annotated[
+        Number, about(f"Volatility, {_VOL}. 0 gives a pure-jump model.", 0.2, DECIMAL, minimum=0, maximum=MAX_VOL)
+    ]
 
 
 class CEV(Schema):
@@ -29,13 +31,17 @@ class CEV(Schema):
 
     core = jg.CEV
     type: Annotated[Literal["cev"], about("The diffusion.", "cev")]
-    sigma: Annotated[Number, about(f"Volatility at the reference spot, {_VOL}.", 0.2, minimum=0, maximum=MAX_VOL)]
+    sigma: Annotated[
+        Number, about(f"Volatility at the reference spot, {_VOL}.", 0.2, DECIMAL, minimum=0, maximum=MAX_VOL)
+    ]
     beta: Annotated[Number, about("Elasticity, without unit; 1 is Black-Scholes.", 0.5, minimum=-10, maximum=5)]
-    reference_spot: Annotated[Number, about("Where the volatility is sigma, in currency.", 100, exclusiveMinimum=0)]
+    reference_spot: Annotated[
+        Number, about("Where the volatility is sigma, in currency.", 100, CURRENCY, exclusiveMinimum=0)
+    ]
 
 
 class _Surface(Schema):
-    spots: Annotated[ListOf[Number], about("Increasing spots, in currency.", [80, 100, 120], **_SIDE)]
+    spots: Annotated[ListOf[Number], about("Increasing spots, in currency.", [80, 100, 120], CURRENCY, **_SIDE)]
     times: Annotated[ListOf[Time], about(f"Increasing times, each in {TIME}.", [1], **_SIDE)]
     time_interpolation: Annotated[
         Annotated[str, Choice(*TIME_INTERPOLATIONS)] | None,
@@ -48,7 +54,7 @@ class LocalVol(_Surface):
 
     core = jg.LocalVol
     type: Annotated[Literal["local_vol"], about("The diffusion.", "local_vol")]
-    vols: Annotated[ListOf[_Row], about(f"Each {_VOL}; {_TABLE}.", [[0.26, 0.2, 0.18]], **_SIDE)]
+    vols: Annotated[ListOf[_Row], about(f"Each {_VOL}; {_TABLE}.", [[0.26, 0.2, 0.18]], DECIMAL, **_SIDE)]
 
 
 class Leverage(_Surface):
@@ -63,10 +69,15 @@ class Heston(Schema):
 
     core = jg.Heston
     type: Annotated[Literal["heston"], about("The diffusion.", "heston")]
-    v0: Annotated[Number, about("Variance now, a year (0.04 is a vol of 20 %).", 0.04, minimum=0, maximum=MAX_VOL**2)]
-    kappa: Annotated[Number, about("Speed of mean reversion, a year.", 1.5, minimum=0, maximum=1_000)]
-    theta: Annotated[Number, about("Long-run variance, a year.", 0.04, minimum=0, maximum=MAX_VOL**2)]
-    xi: Annotated[Number, about(f"Volatility of the variance, {_VOL}.", 0.3, minimum=0, maximum=MAX_VOL)]
+    v0: Annotated[
+        Number,
+        about("Variance now, a year (0.04 is a vol of 20 %).", 0.04, "variance a year", minimum=0, maximum=MAX_VOL**2),
+    ]
+    kappa: Annotated[Number, about("Speed of mean reversion, a year.", 1.5, "a year", minimum=0, maximum=1_000)]
+    theta: Annotated[
+        Number, about("Long-run variance, a year.", 0.04, "variance a year", minimum=0, maximum=MAX_VOL**2)
+    ]
+    xi: Annotated[Number, about(f"Volatility of the variance, {_VOL}.", 0.3, DECIMAL, minimum=0, maximum=MAX_VOL)]
     rho: Annotated[Number, about("Correlation of spot and variance, without unit.", -0.5, minimum=-1, maximum=1)]
     leverage: Annotated[Leverage | None, about("Makes it stochastic-local: the vol is L(S, t) * sqrt(v).")] = None
 

@@ -6,16 +6,19 @@ from pydantic import Field
 
 import jumpgrid as jg
 from jumpgrid._errors import MAX_VOL
-from jumpgrid_service._schemas.base import Schema, about, any_case_type
+from jumpgrid_service._schemas.base import DECIMAL, Schema, about, any_case_type
 from jumpgrid_service._schemas.values import Number
 
-_Intensity = Annotated[Number, about("Expected jumps a year.", 0.5, minimum=0)]
-_Scale = Annotated[Number, about("Scale of the Lévy density, a year.", 0.5, minimum=0)]
+_PER_JUMP = "per log jump"
+_Intensity = Annotated[Number, about("Expected jumps a year.", 0.5, "jumps a year", minimum=0)]
+_Scale = Annotated[Number, about("Scale of the Lévy density, a year.", 0.5, "a year", minimum=0)]
 _Activity = Annotated[
     Number, about("Power of small jumps, without unit; from 0 up they are infinitely many.", 0.5, exclusiveMaximum=2)
 ]
-_UpDecay = Annotated[Number, about("Decay of upward jumps, per unit of log jump.", 10, exclusiveMinimum=1)]
-_DownDecay = Annotated[Number, about("Decay of downward jumps, per unit of log jump.", 5, exclusiveMinimum=0)]
+_UpDecay = Annotated[Number, about("Decay of upward jumps, per unit of log jump.", 10, _PER_JUMP, exclusiveMinimum=1)]
+_DownDecay = Annotated[
+    Number, about("Decay of downward jumps, per unit of log jump.", 5, _PER_JUMP, exclusiveMinimum=0)
+]
 
 
 class Merton(Schema):
@@ -24,8 +27,8 @@ class Merton(Schema):
     core = jg.Merton
     type: Annotated[Literal["merton"], about("The jump law.", "merton")]
     intensity: _Intensity
-    mean: Annotated[Number, about("Mean log jump (-0.1 is about -10 %).", -0.1, minimum=-10, maximum=5)]
-    stdev: Annotated[Number, about("Standard deviation of the log jump.", 0.2, minimum=0, maximum=MAX_VOL)]
+    mean: Annotated[Number, about("Mean log jump (-0.1 is about -10 %).", -0.1, "log jump", minimum=-10, maximum=5)]
+    stdev: Annotated[Number, about("Standard deviation of the log jump.", 0.2, "log jump", minimum=0, maximum=MAX_VOL)]
 
 
 class Kou(Schema):
@@ -34,7 +37,7 @@ class Kou(Schema):
     core = jg.Kou
     type: Annotated[Literal["kou"], about("The jump law.", "kou")]
     intensity: _Intensity
-    p_up: Annotated[Number, about("Probability that a jump goes up.", 0.35, minimum=0, maximum=1)]
+    p_up: Annotated[Number, about("Probability that a jump goes up.", 0.35, "probability", minimum=0, maximum=1)]
     eta_up: _UpDecay
     eta_down: _DownDecay
 
@@ -44,7 +47,9 @@ class TemperedSide(Schema):
 
     core = jg.TemperedSide
     intensity: _Scale
-    decay: Annotated[Number, about("Decay per unit of log jump; above 1 on the up side.", 8, exclusiveMinimum=0)]
+    decay: Annotated[
+        Number, about("Decay per unit of log jump; above 1 on the up side.", 8, _PER_JUMP, exclusiveMinimum=0)
+    ]
     alpha: _Activity
 
 
@@ -73,9 +78,11 @@ class VarianceGamma(Schema):
 
     core = jg.VarianceGamma
     type: Annotated[Literal["variance_gamma"], about("The jump law.", "variance_gamma")]
-    sigma: Annotated[Number, about("Volatility on the clock, a decimal a year.", 0.12, minimum=0, maximum=MAX_VOL)]
-    nu: Annotated[Number, about("Variance of the clock, in years.", 0.2, exclusiveMinimum=0, maximum=1_000)]
-    theta: Annotated[Number, about("Drift on the clock, a decimal a year.", -0.14, minimum=-10, maximum=10)]
+    sigma: Annotated[
+        Number, about("Volatility on the clock, a decimal a year.", 0.12, DECIMAL, minimum=0, maximum=MAX_VOL)
+    ]
+    nu: Annotated[Number, about("Variance of the clock, in years.", 0.2, "years", exclusiveMinimum=0, maximum=1_000)]
+    theta: Annotated[Number, about("Drift on the clock, a decimal a year.", -0.14, DECIMAL, minimum=-10, maximum=10)]
 
 
 class NIG(Schema):
@@ -83,8 +90,10 @@ class NIG(Schema):
 
     core = jg.NIG
     type: Annotated[Literal["nig"], about("The jump law.", "nig")]
-    alpha: Annotated[Number, about("Steepness of the tails, per unit of log jump.", 15, exclusiveMinimum=0.5)]
-    beta: Annotated[Number, about("Skew, per unit of log jump.", -5)]
+    alpha: Annotated[
+        Number, about("Steepness of the tails, per unit of log jump.", 15, _PER_JUMP, exclusiveMinimum=0.5)
+    ]
+    beta: Annotated[Number, about("Skew, per unit of log jump.", -5, _PER_JUMP)]
     delta: _Scale
 
 

@@ -7,7 +7,7 @@ from pydantic import Discriminator, Tag
 import jumpgrid as jg
 from jumpgrid._calendar import DAYS_A_YEAR, Calendar
 from jumpgrid._market import DIVIDEND_MODELS, MAX_DIVIDENDS, MAX_PILLARS
-from jumpgrid_service._schemas.base import TIME, Schema, about
+from jumpgrid_service._schemas.base import CURRENCY, DECIMAL, TIME, Schema, about
 from jumpgrid_service._schemas.values import Choice, Date, ListOf, Number, Time
 
 _RATE = "a continuously compounded decimal a year, from -1 to 1"
@@ -19,9 +19,9 @@ class Curve(Schema):
 
     core = jg.Curve
     times: Annotated[ListOf[Time], about(f"Increasing pillars, each in {TIME}.", [0.5, 2], **_PILLARS)]
-    zero_rates: Annotated[ListOf[Number] | None, about(f"One for each pillar: {_RATE}.", [0.04, 0.045], **_PILLARS)] = (
-        None
-    )
+    zero_rates: Annotated[
+        ListOf[Number] | None, about(f"One for each pillar: {_RATE}.", [0.04, 0.045], DECIMAL, **_PILLARS)
+    ] = None
     discount_factors: Annotated[
         ListOf[Number] | None,
         about("In place of zero_rates: the value today of 1 paid at each pillar.", [0.98, 0.914], **_PILLARS),
@@ -33,9 +33,9 @@ class Dividend(Schema):
 
     core = jg.Dividend
     time: Annotated[Time, about(f"The ex-date: {TIME}. One at or before now is ignored, with a warning.", 0.2)]
-    amount: Annotated[Number | None, about("Cash a share, in the spot's currency.", 1.5, minimum=0)] = None
+    amount: Annotated[Number | None, about("Cash a share, in the spot's currency.", 1.5, CURRENCY, minimum=0)] = None
     fraction: Annotated[
-        Number | None, about("A share of the spot (0.02 is 2 %).", 0.02, minimum=0, exclusiveMaximum=1)
+        Number | None, about("A share of the spot (0.02 is 2 %).", 0.02, "of the spot", minimum=0, exclusiveMaximum=1)
     ] = None
 
     def resolve(self, calendar: Calendar) -> Any:
@@ -54,10 +54,11 @@ class Market(Schema):
     """The underlying and its rates, now."""
 
     core = jg.Market
-    spot: Annotated[Number, about("Price of the underlying, in currency.", 100, exclusiveMinimum=0)]
-    rate: Annotated[Rate, about(f"Risk-free rate, flat or a curve: {_RATE}.", 0.05, minimum=-1, maximum=1)]
+    spot: Annotated[Number, about("Price of the underlying, in currency.", 100, CURRENCY, exclusiveMinimum=0)]
+    rate: Annotated[Rate, about(f"Risk-free rate, flat or a curve: {_RATE}.", 0.05, DECIMAL, minimum=-1, maximum=1)]
     dividend_yield: Annotated[
-        Rate | None, about(f"Dividend yield, flat or a curve: {_RATE}. Default 0.", 0.02, minimum=-1, maximum=1)
+        Rate | None,
+        about(f"Dividend yield, flat or a curve: {_RATE}. Default 0.", 0.02, DECIMAL, minimum=-1, maximum=1),
     ] = None
     dividends: Annotated[
         ListOf[Dividend] | None,

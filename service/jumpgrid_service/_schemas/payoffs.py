@@ -7,7 +7,7 @@ from pydantic import Field
 import jumpgrid as jg
 from jumpgrid._contracts.piecewise import MAX_POINTS
 from jumpgrid._errors import MAX_DATES, MAX_YEARS
-from jumpgrid_service._schemas.base import TIME, WIRE_NAMES, Schema, about, any_case_type
+from jumpgrid_service._schemas.base import CURRENCY, TIME, WIRE_NAMES, Schema, about, any_case_type
 from jumpgrid_service._schemas.values import Choice, Flag, ListOf, Number, Time
 
 _DATES = {"minItems": 1, "maxItems": MAX_DATES}
@@ -45,13 +45,19 @@ class Bermudan(Schema):
 
 
 class _Levels(Schema):
-    lower: Annotated[Number | None, about("Hit at or below this spot, in currency.", 80, exclusiveMinimum=0)] = None
-    upper: Annotated[Number | None, about("Hit at or above this spot, in currency.", 130, exclusiveMinimum=0)] = None
+    lower: Annotated[
+        Number | None, about("Hit at or below this spot, in currency.", 80, CURRENCY, exclusiveMinimum=0)
+    ] = None
+    upper: Annotated[
+        Number | None, about("Hit at or above this spot, in currency.", 130, CURRENCY, exclusiveMinimum=0)
+    ] = None
     monitoring_times: _MonitoringTimes = None
 
 
 class _Barrier(_Levels):
-    rebate: Annotated[Number | None, about("Paid in place of the option, in currency. Default 0.", 1, minimum=0)] = None
+    rebate: Annotated[
+        Number | None, about("Paid in place of the option, in currency. Default 0.", 1, CURRENCY, minimum=0)
+    ] = None
 
 
 class KnockOut(_Barrier):
@@ -73,12 +79,12 @@ _Barriers = KnockOut | KnockIn
 Exercise = Annotated[_Rights, Field(discriminator="type"), any_case_type(_Rights, bare_name=True)]
 Barrier = Annotated[_Barriers, Field(discriminator="type"), any_case_type(_Barriers)]
 _OptionalBarrier = Annotated[Barrier | None, about("A knock-out or a knock-in. Default none.")]
-_Cash = Annotated[Number | None, about("The amount, in currency. Default 1.", 1, exclusiveMinimum=0)]
+_Cash = Annotated[Number | None, about("The amount, in currency. Default 1.", 1, CURRENCY, exclusiveMinimum=0)]
 
 
 class _Option(Schema):
     option_type: Annotated[str, Choice("call", "put"), about("A call pays above the strike, a put below.", "call")]
-    strike: Annotated[Number, about("In currency.", 100, exclusiveMinimum=0)]
+    strike: Annotated[Number, about("In currency.", 100, CURRENCY, exclusiveMinimum=0)]
     maturity: _Maturity
     exercise: Annotated[
         Exercise | None, about("When the holder may exercise; a type alone may be given as text. Default European.")
@@ -126,10 +132,11 @@ class Piecewise(Schema):
     maturity: _Maturity
     spots: Annotated[
         ListOf[Number],
-        about("Increasing spots, in currency. One listed twice makes a step.", [90, 100, 110], **_POINTS),
+        about("Increasing spots, in currency. One listed twice makes a step.", [90, 100, 110], CURRENCY, **_POINTS),
     ]
     values: Annotated[
-        ListOf[Number], about("What is paid at each spot, in currency; may be negative.", [10, 0, 10], **_POINTS)
+        ListOf[Number],
+        about("What is paid at each spot, in currency; may be negative.", [10, 0, 10], CURRENCY, **_POINTS),
     ]
     barrier: _OptionalBarrier = None
 
@@ -140,11 +147,12 @@ class Observation(Schema):
     core = jg.Observation
     time: Annotated[Time, about(f"In {TIME}.", 0.5, minimum=0, maximum=MAX_YEARS)]
     call_level: Annotated[
-        Number | None, about("At or above this spot the notional is paid and the note ends.", 100, minimum=0)
+        Number | None, about("At or above this spot the notional is paid and the note ends.", 100, CURRENCY, minimum=0)
     ] = None
-    coupon: Annotated[Number | None, about("In currency. Default 0.", 2, minimum=0)] = None
+    coupon: Annotated[Number | None, about("In currency. Default 0.", 2, CURRENCY, minimum=0)] = None
     coupon_level: Annotated[
-        Number | None, about("At or above this spot the coupon is paid. Default call_level, or always.", 80, minimum=0)
+        Number | None,
+        about("At or above this spot the coupon is paid. Default call_level, or always.", 80, CURRENCY, minimum=0),
     ] = None
 
 
@@ -152,7 +160,7 @@ class AutocallableKnockIn(Schema):
     """The barrier that ends the protection of an autocallable's notional."""
 
     core = jg.AutocallableKnockIn
-    lower: Annotated[Number, about("Hit at or below this spot, in currency.", 65, exclusiveMinimum=0)]
+    lower: Annotated[Number, about("Hit at or below this spot, in currency.", 65, CURRENCY, exclusiveMinimum=0)]
     monitoring_times: _MonitoringTimes = None
 
 
@@ -161,15 +169,17 @@ class Autocallable(Schema):
 
     core = jg.Autocallable
     type: Annotated[Literal["autocallable"], about("The payoff.", "autocallable")]
-    notional: Annotated[Number, about("In currency.", 100, exclusiveMinimum=0)]
-    strike: Annotated[Number, about("Below this spot a knocked-in note loses, in currency.", 100, exclusiveMinimum=0)]
+    notional: Annotated[Number, about("In currency.", 100, CURRENCY, exclusiveMinimum=0)]
+    strike: Annotated[
+        Number, about("Below this spot a knocked-in note loses, in currency.", 100, CURRENCY, exclusiveMinimum=0)
+    ]
     observations: Annotated[ListOf[Observation], about("In order of time. The last is the maturity.", **_DATES)]
     memory: Annotated[Flag | None, about("Whether a coupon brings those missed before. Default false.", True)] = None
     knock_in: Annotated[AutocallableKnockIn | None, about("Default none: the notional is safe.")] = None
     knocked_in: Annotated[Flag | None, about("Whether a live note has been knocked in. Default false.", False)] = None
     coupons_owed: Annotated[
         Number | None,
-        about("The sum of the coupons that a live note with memory has missed, in currency.", 0, minimum=0),
+        about("The sum of the coupons that a live note with memory has missed, in currency.", 0, CURRENCY, minimum=0),
     ] = None
 
 

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, SkipValidation
 import jumpgrid as jg
 from jumpgrid._request import DEFAULT_GREEKS, GREEKS, STEP_RANGES
 from jumpgrid_service._limits import MAX_ITEMS, MAX_SCENARIOS
-from jumpgrid_service._schemas.base import ByName, Schema, about
+from jumpgrid_service._schemas.base import CURRENCY, ByName, Schema, about
 from jumpgrid_service._schemas.diffusions import Diffusion
 from jumpgrid_service._schemas.jumps import Jumps
 from jumpgrid_service._schemas.market import Market
@@ -38,6 +38,7 @@ class Grid(Schema):
         about(
             "Wanted error, in currency. Default 1e-5 * spot, or 1e-4 of what a digital, touch or note pays.",
             1e-4,
+            CURRENCY,
             exclusiveMinimum=0,
         ),
     ] = None
