@@ -23,6 +23,7 @@ from jumpgrid._jumps.nig import NIG
 from jumpgrid._jumps.tempered_stable import CGMY, TemperedSide, TemperedStable, VarianceGamma
 from jumpgrid._market import Curve, Dividend, Market
 from jumpgrid._pricing.api import price, price_batch
+from jumpgrid._pricing.totals import Totals, totals
 from jumpgrid._request import Grid, Item, Model, Move, Scenario
 from jumpgrid._results import ItemResult, Result, rows
 
@@ -62,6 +63,7 @@ __all__ = [
     "Scenario",
     "TemperedSide",
     "TemperedStable",
+    "Totals",
     "Touch",
     "Vanilla",
     "VarianceGamma",
@@ -70,4 +72,5 @@ __all__ = [
     "price",
     "price_batch",
     "rows",
+    "totals",
 ]

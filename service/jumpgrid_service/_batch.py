@@ -1,27 +1,29 @@
 """A batch, from a decoded /price/batch body to groups for the solver, and from their results to the reply's bytes."""
 
 import logging
+import threading
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from jumpgrid import InputError, Item, ItemResult, _engine
+from jumpgrid import InputError, Item, ItemResult, Scenario, _engine
+from jumpgrid._pricing.totals import Tally
 from jumpgrid_service._batch_defaults import Defaults
 from jumpgrid_service._limits import MAX_ITEMS, MAX_PROBLEMS_AN_ITEM, MAX_SCENARIO_PRICES, MAX_SCENARIOS
 from jumpgrid_service._problems import BODY, Location, Problem, Refusal, internal_error, invalid
 from jumpgrid_service._schemas.base import Calendar, input_problem, resolved
-from jumpgrid_service._schemas.requests import BatchItem, BatchRequest, Shared
+from jumpgrid_service._schemas.requests import BatchRequest
 from jumpgrid_service._schemas.values import is_id
-from jumpgrid_service._single import Answer, Stop, dump, wire_result
+from jumpgrid_service._single import Answer, Counts, Stop, dump, wire_result
 
 _log = logging.getLogger("jumpgrid")
 
 
 class _Origin(NamedTuple):
-    """Where a solver's item came from."""
+    """A solver's item, its position in the request, and the owner there of each part that it inherits."""
 
+    item: Item
     position: int
-    id: object
-    inherited: tuple[str, ...]
+    owners: dict[str, Location]
 
 
 def solve_guarded(group: _engine.Group, stop: Stop) -> list[ItemResult] | None:
@@ -36,67 +38,69 @@ def solve_guarded(group: _engine.Group, stop: Stop) -> list[ItemResult] | None:
 
 
 class Batch:
-    """Collects the reply while `groups` are solved, in any order and on any threads."""
+    """Collects the reply while `groups` are solved, in any order and on any threads.
+
+    The reply is either `answer`, or `take_lines` as often as wanted and then `totals_line`.
+    """
 
     def __init__(self, document: object, stop: Stop) -> None:
         _check_counts(document)
         request = BatchRequest.read(document, BODY)
-        scenarios = [
-            resolved(scenario, Calendar(), (*BODY, "scenarios", index))
-            for index, scenario in enumerate(request.scenarios or ())
-        ]
+        scenarios = _scenarios(request)
+        self.counts = Counts()
         self._has_scenarios = bool(scenarios)
-        self._entries = [b""] * len(request.items)
-        # One flag an item, so that threads never write to the same place.
-        self._converged: list[bool | None] = [None] * len(request.items)
+        self._lock = threading.Lock()
+        self._entries: dict[int, bytes] = {}
+        self._tally = Tally()
         self._origins: list[_Origin] = []
-        items = self._read_items(request, stop)
+        self._read_items(request, stop)
         try:
-            self.groups = _engine.split(items, scenarios)
+            self.groups = _engine.split([origin.item for origin in self._origins], scenarios)
         except InputError as error:
             raise Refusal(422, [input_problem(BODY, error)]) from None
 
-    def _read_items(self, request: BatchRequest, stop: Stop) -> list[Item]:
-        defaults, items = Defaults(request), []
-        given = [name for name in Shared.model_fields if getattr(request, name) is not None]
+    def _read_items(self, request: BatchRequest, stop: Stop) -> None:
+        defaults = Defaults(request)
         unread: Sequence[object] = request.items
         for position, data in enumerate(unread):
             if stop():
                 raise _engine.Cancelled
-            root = (*BODY, "items", position)
             try:
-                item = BatchItem.read(data, root)
-                items.append(defaults.complete(item, root))
+                item, owners = defaults.read_item(data, (*BODY, "items", position))
             except Refusal as refusal:
                 item_id = data.get("id") if isinstance(data, dict) else None
                 self._fail(position, item_id if is_id(item_id) else None, refusal.detail)
             else:
-                inherited = tuple(name for name in given if getattr(item, name) is None)
-                self._origins.append(_Origin(position, item.id, inherited))
-        return items
+                self._origins.append(_Origin(item, position, owners))
 
     def solve(self, group: _engine.Group, stop: Stop) -> None:
         self.record(group, solve_guarded(group, stop))
 
     def record(self, group: _engine.Group, outcomes: list[ItemResult] | None) -> None:
         for place, index in enumerate(group.indices):
-            origin = self._origins[index]
-            root: Location = (*BODY, "items", origin.position)
+            item, position, owners = self._origins[index]
+            root: Location = (*BODY, "items", position)
             outcome = outcomes[place] if outcomes else ItemResult()
-            if outcome.result is not None:
-                entry: dict[str, Any] = {"id": origin.id, "result": wire_result(outcome.result)}
+            if (result := outcome.result) is not None:
+                entry: dict[str, Any] = {"id": item.id, "result": wire_result(result)}
                 if self._has_scenarios:
                     entry.update(scenarios=outcome.scenarios, scenario_error_estimates=outcome.scenario_error_estimates)
-                self._store(origin.position, entry)
-                self._converged[origin.position] = bool(outcome.result.diagnostics.converged)
+                with self._lock:
+                    self._store(position, entry)
+                    self._tally.add(item, outcome)
+                    self.counts.priced += 1
+                    self.counts.unconverged += not result.diagnostics.converged
             elif (error := outcome.error) is not None:
-                on_batch = bool(error.loc) and error.loc[0] in (*origin.inherited, "scenarios")
-                self._fail(origin.position, origin.id, [input_problem(BODY if on_batch else root, error)])
+                part = str(error.loc[0]) if error.loc else ""
+                owner = BODY if part == "scenarios" else owners.get(part, root)
+                self._fail(position, item.id, [input_problem(owner, error)])
             else:
-                self._fail(origin.position, origin.id, [internal_error(root)])
+                self._fail(position, item.id, [internal_error(root)])
 
     def _fail(self, position: int, item_id: object, detail: list[Problem]) -> None:
-        self._store(position, {"id": item_id, "error": {"detail": detail[:MAX_PROBLEMS_AN_ITEM]}})
+        with self._lock:
+            self._store(position, {"id": item_id, "error": {"detail": detail[:MAX_PROBLEMS_AN_ITEM]}})
+            self._tally.failed = self.counts.failed = self.counts.failed + 1
 
     def _store(self, position: int, entry: dict[str, Any]) -> None:
         # A copy, because orjson's own bytes keep their whole 8 KB buffer.
@@ -104,9 +108,41 @@ class Batch:
 
     def answer(self) -> Answer:
         """The reply, once every group is recorded."""
-        failed = self._converged.count(None)
-        body = b'{"results":[%b]}' % b",".join(self._entries)
-        return Answer(body, len(self._entries) - failed, self._converged.count(False), failed)
+        entries = b",".join([self._entries[position] for position in range(len(self._entries))])
+        return Answer(b'{"results":[%b],"totals":%b}' % (entries, dump(self._tally.totals())), self.counts)
+
+    def take_lines(self) -> bytes:
+        """A line for each entry recorded since the last call. The batch then forgets them."""
+        with self._lock:
+            entries, self._entries = self._entries, {}
+        return _one_line_each(b"".join([b'{"index":%d,%b\n' % (index, entry[1:]) for index, entry in entries.items()]))
+
+    def totals_line(self) -> bytes:
+        return _one_line_each(dump({"totals": self._tally.totals()}) + b"\n")
+
+
+def _one_line_each(lines: bytes) -> bytes:
+    """Escapes the characters of an id that JSON allows, but that readers such as httpx's take for a line's end."""
+    for separator in () if lines.isascii() else "\x85\u2028\u2029":
+        lines = lines.replace(separator.encode(), b"\\u%04x" % ord(separator))
+    return lines
+
+
+def _scenarios(request: BatchRequest) -> list[Scenario]:
+    scenarios: list[Scenario] = [
+        resolved(scenario, Calendar(), (*BODY, "scenarios", index))
+        for index, scenario in enumerate(request.scenarios or ())
+    ]
+    if any(scenario.underlyings for scenario in scenarios):
+        unread: Sequence[object] = request.items
+        named = (data.get("underlying") or "" for data in unread if isinstance(data, dict))
+        known = {*(request.underlyings or ()), *(name for name in named if isinstance(name, str))}
+        for index, scenario in enumerate(scenarios):
+            # A misspelt name would leave its positions unmoved, and understate the risk.
+            if unknown := [name for name in scenario.underlyings if name not in known]:
+                msg = "is the underlying of no item; correct the name, remove it, or list it in the batch's underlyings"
+                raise invalid((*BODY, "scenarios", index, "underlyings", unknown[0]), msg, "value_error")
+    return scenarios
 
 
 def _check_counts(document: object) -> None:

@@ -8,8 +8,6 @@ from typing import Any
 from jumpgrid_service._limits import MAX_CONTAINERS, MAX_VALUES
 from jumpgrid_service._problems import BODY, Refusal, invalid, printable, problem
 
-# No schema has nearly so many fields, so an object is refused for its first ones whatever follows them.
-_MOST_FIELDS = 100
 _LARGE_BODY = 2**20
 
 
@@ -20,7 +18,6 @@ class RepeatedKey(dict[str, Any]):
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    del pairs[_MOST_FIELDS:]
     fields = dict(pairs)
     if len(fields) == len(pairs):
         return fields

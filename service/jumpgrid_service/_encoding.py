@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from jumpgrid import Dividend, Item, Scenario
+from jumpgrid import Calibration, Dividend, Item, Market, Scenario
+from jumpgrid._calendar import DURATIONS
+from jumpgrid._calibration.quotes.quote import Quotes, read_quotes
 from jumpgrid_service._schemas.base import WIRE_NAMES, Schema, type_name
-from jumpgrid_service._schemas.requests import PriceRequest, Shared
+from jumpgrid_service._schemas.requests import PriceRequest
 
 
 def _descendants(schema: type[Schema]) -> Iterator[type[Schema]]:
@@ -58,16 +60,52 @@ def encode(request: Item | Mapping[str, Any]) -> bytes:
     return json.dumps(request, default=_plain, separators=(",", ":")).encode()
 
 
-def batch_body(items: Sequence[Item], scenarios: Sequence[Scenario]) -> dict[str, Any]:
-    """A /price/batch body that gives once what every item has in common. An item's position stands in for its id."""
-    first = vars(items[0]) if items else {}
+def encode_batch(request: Sequence[Item] | Mapping[str, Any], scenarios: Sequence[Scenario]) -> bytes:
+    if not isinstance(request, Mapping):
+        request = _batch_body(list(request))
+    if scenarios and request.get("scenarios"):
+        raise ValueError("give scenarios in the request or as an argument, not both")
+    return encode({**request, "scenarios": list(scenarios)} if scenarios else request)
+
+
+def _batch_body(items: Sequence[Item]) -> dict[str, Any]:
+    """A body that repeats little: the first item on each underlying gives that underlying's market and model.
+
+    An item's position stands in for its id.
+    """
     common = {
-        name: value
-        for name, value in first.items()
-        if name in Shared.model_fields and all(getattr(item, name) == value for item in items)
+        name: getattr(items[0], name)
+        for name in ("grid", "greeks")
+        if items and all(getattr(item, name) == getattr(items[0], name) for item in items)
     }
-    entries = [
-        {"id": position, **{name: value for name, value in _given(item).items() if name not in common}}
-        for position, item in enumerate(items)
-    ]
-    return {**common, "items": entries, "scenarios": list(scenarios)}
+    defaults: dict[str | None, dict[str, Any]] = {}
+    entries = []
+    for position, item in enumerate(items):
+        shared = common | defaults.setdefault(item.underlying, {"market": item.market, "model": item.model})
+        # In a list, an object equals itself without a look at its fields.
+        own = {name: value for name, value in _given(item).items() if [value] != [shared.get(name)]}
+        entries.append({"id": position, **own})
+    body = {**common, **defaults.pop(None, {}), "items": entries}
+    return {**body, "underlyings": defaults} if defaults else body
+
+
+def encode_quotes(market: Market | Mapping[str, Any], quotes: Quotes, **options: Any) -> bytes:
+    """An /implied-vol or /calibrate body. Without `quotes`, `market` is such a body, to which `options` are added."""
+    if isinstance(options.get("start"), Calibration):
+        options["start"] = options["start"].model
+    if quotes is not None:
+        listed = read_quotes(quotes) if hasattr(quotes, "columns") else quotes
+        body = {"market": market, "quotes": [_without_durations(quote, market) for quote in listed]}
+    elif isinstance(market, Mapping):
+        body = dict(market)
+    else:
+        raise TypeError("give the quotes as well as the market")
+    return encode(body | {name: value for name, value in options.items() if value is not None})
+
+
+def _without_durations(quote: Any, market: object) -> Any:
+    """JSON has dates but no timedeltas, so those become years by the market's day count."""
+    maturity = quote.get("maturity") if isinstance(quote, Mapping) else getattr(quote, "maturity", None)
+    if isinstance(market, Market) and isinstance(maturity, DURATIONS):
+        return market._calendar.in_years(read_quotes([quote])[0])
+    return quote

@@ -1,105 +1,181 @@
-"""A bounded pool of worker threads with a bounded queue.
+"""A lane runs one kind of request on threads, and keeps the cheap ones from waiting behind the dear ones.
 
-Not a ThreadPoolExecutor: with its futures bridged to asyncio, the hand-over costs a tenth of a small solve, and a
-cancelled job would keep its request's body in memory until its turn came.
+Nobody knows a request's cost beforehand, so this is a multilevel feedback queue. A request starts on the first level,
+which is wide. When it has used that level's CPU time, its next call of `stop` moves it to the next level's queue.
 """
 
 import asyncio
+import math
 import threading
-from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import copy_context
-from functools import partial
-from queue import SimpleQueue
-from typing import TypeVar
+from time import thread_time
+from typing import Generic, NamedTuple, TypeVar
 
+from jumpgrid import _engine
 from jumpgrid_service._problems import unavailable
+from jumpgrid_service._single import Stop
 
 _T = TypeVar("_T")
-_Done = asyncio.Future[None]
+
+# Each level's CPU seconds, and its threads for each worker. The playground's examples all end on the first level, and
+# a listed option chain on the second.
+_LEVELS = ((0.1, 16), (1.0, 1), (math.inf, 1))
+# A job that waits for the next level keeps its thread and its arrays. Beyond this many a worker, it starts again later.
+_MOST_PAUSED = 4
 
 
-def _finish(done: _Done) -> None:
-    if not done.cancelled():
-        done.set_result(None)
+class _Level(NamedTuple):
+    cpu_seconds: float
+    places: asyncio.Semaphore
 
 
 class Lane:
-    """`with lane:` holds a place for one request, or refuses it. Used from the event loop only."""
+    """Used from the event loop only."""
 
     def __init__(self, name: str, workers: int, queue_size: int) -> None:
         self.name = name
         self.workers = workers
-        self.admitted = 0
+        self.tickets: set[Ticket] = set()
         self._capacity = workers + queue_size
-        self._lock = threading.Lock()
-        self._turns: deque[_Done | None] = deque()
-        # The inboxes of idle threads. The last to finish goes first, because its processor's caches are warm.
-        self._idle: list[SimpleQueue[_Done | None]] = []
-        self._jobs: dict[_Done, Callable[[], None]] = {}
-        self._threads: list[threading.Thread] = []
+        self._levels = [_Level(seconds, asyncio.Semaphore(width * workers)) for seconds, width in _LEVELS]
+        self._paused = 0
+        # Threads are made on demand. The factor leaves room for abandoned jobs, which run on to their next `stop`.
+        self._threads = ThreadPoolExecutor(2 * workers * (_MOST_PAUSED + sum(width for _, width in _LEVELS)), name)
 
     @property
     def queued(self) -> int:
-        return max(self.admitted - self.workers, 0)
+        return sum(not ticket.running for ticket in self.tickets)
 
-    def __enter__(self) -> None:
-        if self.admitted >= self._capacity:
+    @contextmanager
+    def admit(self) -> Iterator["Ticket"]:
+        """A place for one request. Raises a 503 `Refusal` if there is none."""
+        if len(self.tickets) >= self._capacity:
             raise unavailable("the queue is full; retry shortly, or send many options as one batch", "overloaded")
-        self.admitted += 1
-
-    def __exit__(self, *_: object) -> None:
-        self.admitted -= 1
-
-    def open(self) -> None:
-        self._threads = [threading.Thread(target=self._work, name=self.name, daemon=True) for _ in range(self.workers)]
-        for thread in self._threads:
-            thread.start()
-
-    async def run(self, work: Callable[[], _T]) -> _T:
-        """`work` on a worker thread, in the caller's context so that its log lines carry the request id."""
-        done: _Done = asyncio.get_running_loop().create_future()
-        results: list[_T] = []
-        errors: list[BaseException] = []
-
-        def job() -> None:
-            try:
-                results.append(work())
-            except BaseException as error:
-                errors.append(error)
-
-        self._jobs[done] = partial(copy_context().run, job)
-        self._hand_over(done)
+        self.tickets.add(ticket := Ticket())
         try:
-            await done
+            yield ticket
         finally:
-            self._jobs.pop(done, None)
-        if errors:
-            raise errors.pop()  # Left in the list, it would form a cycle that keeps the request's body alive.
-        return results[0]
+            self.tickets.remove(ticket)
 
-    def _hand_over(self, turn: _Done | None) -> None:
-        with self._lock:
-            if self._idle:
-                self._idle.pop().put(turn)
-            else:
-                self._turns.append(turn)
+    async def run(self, ticket: "Ticket", work: Callable[[Stop], _T]) -> _T:
+        """`work(stop)` on a thread. Cancelling this makes `stop` true.
 
-    def _next_turn(self, inbox: SimpleQueue[_Done | None]) -> _Done | None:
-        with self._lock:
-            if self._turns:
-                return self._turns.popleft()
-            self._idle.append(inbox)
-        return inbox.get()
+        `work` must be safe to call again after it has raised `Cancelled`.
+        """
+        job = _Job(ticket, work, self._threads)
+        try:
+            while True:
+                level = next(level for level in self._levels if ticket.cpu_seconds < level.cpu_seconds)
+                if job.started and level.places.locked() and not self._may_pause(job):
+                    await job.unwind()
+                    job = _Job(ticket, work, self._threads)
+                await self._take_place(level, job.started)
+                try:
+                    await job.proceed(level.cpu_seconds)
+                finally:
+                    level.places.release()
+                if job.done:
+                    return job.result()
+        finally:
+            job.abandon()
 
-    def _work(self) -> None:
-        for done in iter(partial(self._next_turn, SimpleQueue()), None):
-            self._jobs.pop(done, lambda: None)()
-            done.get_loop().call_soon_threadsafe(_finish, done)
+    def _may_pause(self, job: "_Job[_T]") -> bool:
+        # Jobs on other levels may be waiting for the propagator that this one is building.
+        return not job.is_building and self._paused < _MOST_PAUSED * self.workers
+
+    async def _take_place(self, level: _Level, paused: bool) -> None:
+        self._paused += paused
+        try:
+            await level.places.acquire()
+        finally:
+            self._paused -= paused
 
     def close(self) -> None:
         """Waits for the jobs that are running."""
-        for _ in self._threads:
-            self._hand_over(None)
-        for thread in self._threads:
-            thread.join()
+        self._threads.shutdown()
+
+
+class Ticket:
+    """One request's account: the CPU time that its jobs have used, and how many of them are running."""
+
+    def __init__(self) -> None:
+        self.cpu_seconds = 0.0
+        self.running = 0
+
+
+class _Job(Generic[_T]):
+    """One call of `work` on a thread, which the event loop lets proceed one level at a time."""
+
+    def __init__(self, ticket: Ticket, work: Callable[[Stop], _T], threads: ThreadPoolExecutor) -> None:
+        self._ticket, self._work, self._threads = ticket, work, threads
+        self._loop = asyncio.get_running_loop()
+        self._call: Future[_T] | None = None
+        self._halted = asyncio.Event()
+        self._resumed = threading.Semaphore(0)
+        self._abandoned = self.is_building = False
+        self._allowance = self._clock = 0.0
+        self._thread = 0
+
+    @property
+    def started(self) -> bool:
+        return self._call is not None
+
+    @property
+    def done(self) -> bool:
+        return self._call is not None and self._call.done()
+
+    def result(self) -> _T:
+        assert self._call is not None
+        return self._call.result()
+
+    async def proceed(self, allowance: float) -> None:
+        """Run until the work ends, or its request has used `allowance` seconds of CPU time."""
+        self._allowance = allowance
+        self._halted.clear()
+        if self._call is None:
+            # In the caller's context, so that log lines carry the request id.
+            self._call = self._threads.submit(copy_context().run, self._main)
+            self._call.add_done_callback(lambda _: self._report())
+        else:
+            self._resumed.release()
+        self._ticket.running += 1
+        try:
+            await self._halted.wait()
+        finally:
+            self._ticket.running -= 1
+
+    async def unwind(self) -> None:
+        """Make the paused work raise `Cancelled`, and wait until it has."""
+        self._abandoned = True
+        await self.proceed(math.inf)
+        self.abandon()
+
+    def abandon(self) -> None:
+        self._abandoned = True
+        self._resumed.release()
+        self._call = None  # Its exception would form a cycle that keeps the request's body alive.
+
+    def _main(self) -> _T:
+        self._thread, self._clock = threading.get_ident(), thread_time()
+        try:
+            return self._work(self._stop)
+        finally:
+            self._charge()
+
+    def _stop(self) -> bool:
+        if not self._abandoned and threading.get_ident() == self._thread and self._charge() >= self._allowance:
+            self.is_building = _engine.PROPAGATORS.is_building()
+            self._report()
+            self._resumed.acquire()
+        return self._abandoned
+
+    def _charge(self) -> float:
+        before, self._clock = self._clock, thread_time()
+        self._ticket.cpu_seconds += self._clock - before
+        return self._ticket.cpu_seconds
+
+    def _report(self) -> None:
+        self._loop.call_soon_threadsafe(self._halted.set)

@@ -9,7 +9,7 @@ from prometheus_client.registry import Collector
 
 from jumpgrid import _engine
 from jumpgrid_service._lane import Lane
-from jumpgrid_service._single import Answer
+from jumpgrid_service._single import Counts
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 
@@ -25,7 +25,7 @@ class _Levels(Collector):
         admitted = GaugeMetricFamily("jumpgrid_requests_in_flight", "Requests running or waiting.", labels=["lane"])
         for lane in self._lanes:
             queued.add_metric([lane.name], lane.queued)
-            admitted.add_metric([lane.name], lane.admitted)
+            admitted.add_metric([lane.name], len(lane.tickets))
         yield from (queued, admitted)
         stats = _engine.PROPAGATORS.stats()
         yield CounterMetricFamily("jumpgrid_cache_hits", "Jump propagators found in the cache.", stats.hits)
@@ -52,9 +52,9 @@ class Metrics:
         self._requests(route, status).inc()
         self._latency(route).observe(seconds)
 
-    def count_prices(self, answer: Answer) -> None:
-        self._priced.inc(answer.priced)
-        if answer.unconverged:
-            self._unconverged.inc(answer.unconverged)
-        if answer.failed:
-            self._failed.inc(answer.failed)
+    def count_prices(self, counts: Counts) -> None:
+        self._priced.inc(counts.priced)
+        if counts.unconverged:
+            self._unconverged.inc(counts.unconverged)
+        if counts.failed:
+            self._failed.inc(counts.failed)

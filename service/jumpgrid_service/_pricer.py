@@ -1,80 +1,139 @@
-"""Runs requests on worker threads, or on a cluster. All parsing, solving and serialising is off the event loop."""
+"""Runs requests in their lanes. All parsing, solving and serialising is off the event loop."""
 
 import asyncio
 from collections import deque
+from collections.abc import AsyncGenerator, Callable
+from contextlib import aclosing, closing
 from time import monotonic
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
+from jumpgrid import _engine
 from jumpgrid_service._batch import Batch
 from jumpgrid_service._decoding import decode
-from jumpgrid_service._lane import Lane
+from jumpgrid_service._lane import Lane, Ticket
+from jumpgrid_service._metrics import Metrics
 from jumpgrid_service._settings import Settings
-from jumpgrid_service._single import Answer, Stop, price_one
+from jumpgrid_service._single import Stop, dump, price_one
 
 if TYPE_CHECKING:
     from jumpgrid_service._cluster import Cluster
 
-# A batch gives its thread back this often (seconds), so that batches take turns.
+# A batch gives its thread back this often (seconds), so that batches take turns. A stream is written as often.
 _TURN = 0.05
-# With a cluster, a batch's thread mostly waits.
-_CLUSTER_BATCHES = 8
+_LANES = ("single", "batch", "calibration")
+
+
+class _Solving(Protocol):
+    """The solving of one batch's groups, here or on a cluster."""
+
+    def turns_wanted(self) -> int:
+        """How many calls of `take_turn` could usefully run at once; 0 when none is left to start."""
+
+    def take_turn(self, stop: Stop, seconds: float) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class _SolvingHere:
+    def __init__(self, batch: Batch) -> None:
+        self._batch = batch
+        self._pending = deque(batch.groups)
+
+    def turns_wanted(self) -> int:
+        return len(self._pending)
+
+    def take_turn(self, stop: Stop, seconds: float) -> None:
+        until = monotonic() + seconds
+        while monotonic() < until:
+            try:
+                group = self._pending.popleft()
+            except IndexError:
+                return
+            try:
+                self._batch.solve(group, stop)
+            except _engine.Cancelled:
+                self._pending.appendleft(group)
+                raise
+
+    def close(self) -> None:
+        self._pending.clear()
 
 
 class Pricer:
-    """Single prices and batches have a lane each, so that no batch can starve single requests."""
+    """Each kind of request has a lane of its own, so that none can starve another.
+
+    Requests wait until `ready` is set. Cancelling a call stops its work.
+    """
 
     def __init__(self, settings: Settings, ready: asyncio.Event) -> None:
-        self._ready = ready
+        self.ready = ready
         self._cluster: Cluster | None = None
-        batch_workers = settings.workers
         if settings.dask_scheduler:
             from jumpgrid_service import _cluster  # Dask is an optional extra.
 
             self._cluster = _cluster.Cluster(settings.dask_scheduler, settings.dask_timeout)
-            batch_workers = max(batch_workers, _CLUSTER_BATCHES)
-        self._singles = Lane("single", settings.workers, settings.queue_size)
-        self._batches = Lane("batch", batch_workers, settings.queue_size)
-        self.lanes = (self._singles, self._batches)
+        self._lanes = [Lane(name, settings.workers, settings.queue_size) for name in _LANES]
+        self._singles, self._batches, self._calibrations = self._lanes
+        self.metrics = Metrics(self._lanes)
 
-    async def price(self, body: bytes, stop: Stop) -> Answer:
-        with self._singles:
-            await self._ready.wait()
-            return await self._singles.run(lambda: price_one(decode(body), stop))
+    async def price(self, body: bytes) -> bytes:
+        with self._singles.admit() as ticket:
+            await self.ready.wait()
+            answer = await self._singles.run(ticket, lambda stop: price_one(decode(body), stop))
+        self.metrics.count_prices(answer.counts)
+        return answer.body
 
-    async def price_batch(self, body: bytes, stop: Stop) -> Answer:
-        with self._batches:
-            await self._ready.wait()
-            batch = await self._batches.run(lambda: Batch(decode(body), stop))
-            if cluster := self._cluster:
-                await self._batches.run(lambda: cluster.solve(batch, stop))
-            else:
-                await self._solve_here(batch, stop)
-            return await self._batches.run(batch.answer)
+    async def calibrate(self, reply_to: Callable[[Stop], object]) -> bytes:
+        """The JSON of what `reply_to` returns, worked out in the lane for quotes."""
+        with self._calibrations.admit() as ticket:
+            await self.ready.wait()
+            return await self._calibrations.run(ticket, lambda stop: dump(reply_to(stop)))
 
-    async def _solve_here(self, batch: Batch, stop: Stop) -> None:
-        pending = deque(batch.groups)
+    async def price_batch(self, body: bytes) -> bytes:
+        with self._batches.admit() as ticket:
+            async with aclosing(self._progress(ticket, body)) as progress:
+                async for batch in progress:  # noqa: B007 (only the finished batch is wanted)
+                    pass
+            return await self._batches.run(ticket, lambda _: batch.answer().body)
 
-        def take_turn() -> None:
-            deadline = monotonic() + _TURN
-            while monotonic() < deadline:
-                try:
-                    group = pending.popleft()
-                except IndexError:
-                    return
-                batch.solve(group, stop)
+    async def stream_batch(self, body: bytes) -> AsyncGenerator[bytes]:
+        """The reply's lines in chunks, some of them empty. A refusal of the whole batch comes before the first."""
+        with self._batches.admit() as ticket:
+            async with aclosing(self._progress(ticket, body)) as progress:
+                async for batch in progress:
+                    yield batch.take_lines()
+            yield await self._batches.run(ticket, lambda _: batch.totals_line())
 
-        async def keep_a_thread_busy() -> None:
-            while pending:
-                await self._batches.run(take_turn)
+    async def _progress(self, ticket: Ticket, body: bytes) -> AsyncGenerator[Batch]:
+        """The batch once it is read, and again each time more of it may be solved.
 
-        await asyncio.gather(*(keep_a_thread_busy() for _ in range(min(self._batches.workers, len(pending)))))
+        Turns start only while the consumer asks for more, so results cannot pile up behind a slow reader.
+        """
+        await self.ready.wait()
+        lane = self._batches
+        batch, solving = await lane.run(ticket, lambda stop: self._read_batch(body, stop))
+        turns: set[asyncio.Task[None]] = set()
+        try:
+            with closing(solving):
+                yield batch
+                while turns or solving.turns_wanted():
+                    while len(turns) < min(lane.workers, solving.turns_wanted()):
+                        turns.add(asyncio.create_task(lane.run(ticket, lambda stop: solving.take_turn(stop, _TURN))))
+                    ended, turns = await asyncio.wait(turns, timeout=_TURN, return_when=asyncio.FIRST_COMPLETED)
+                    for turn in ended:
+                        turn.result()
+                    yield batch
+        finally:
+            for turn in turns:
+                turn.cancel()
+            self.metrics.count_prices(batch.counts)
 
-    def open(self) -> None:
-        for lane in self.lanes:
-            lane.open()
+    def _read_batch(self, body: bytes, stop: Stop) -> tuple[Batch, _Solving]:
+        batch = Batch(decode(body), stop)
+        return batch, self._cluster.start(batch) if self._cluster and batch.groups else _SolvingHere(batch)
 
     def close(self) -> None:
-        for lane in self.lanes:
+        for lane in self._lanes:
             lane.close()
         if self._cluster:
             self._cluster.close()

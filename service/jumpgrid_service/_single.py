@@ -14,14 +14,21 @@ from jumpgrid_service._schemas.requests import PriceRequest
 Stop = Callable[[], bool]
 
 
+@dataclass(slots=True)
+class Counts:
+    """Options, by what became of them. `priced` includes `unconverged`."""
+
+    priced: int = 0
+    unconverged: int = 0
+    failed: int = 0
+
+
 @dataclass(frozen=True, slots=True)
 class Answer:
     """A reply's JSON, with counts of the options in it."""
 
     body: bytes
-    priced: int
-    unconverged: int
-    failed: int = 0
+    counts: Counts
 
 
 def wire_result(result: Result) -> dict[str, Any]:
@@ -41,4 +48,4 @@ def price_one(document: object, stop: Stop) -> Answer:
         result = _engine.price_item(item, stop)
     except InputError as error:
         raise Refusal(422, [input_problem(BODY, error)]) from None
-    return Answer(dump(wire_result(result)), priced=1, unconverged=int(not result.diagnostics.converged))
+    return Answer(dump(wire_result(result)), Counts(1, unconverged=int(not result.diagnostics.converged)))

@@ -3,106 +3,157 @@
     with Client("http://127.0.0.1:8000") as client:
         result = client.price(jumpgrid.Item(market, model, payoff))
 
-A request is a `jumpgrid.Item`, or a mapping shaped like the JSON body. Results are `jumpgrid.Result` objects.
+A request is made of jumpgrid's own objects, or is a mapping shaped like the JSON body. Results are jumpgrid's objects.
 """
 
-import random
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Self, TypeVar
+import asyncio
+from collections.abc import AsyncGenerator, Generator, Mapping, Sequence
+from contextlib import aclosing, closing
+from typing import Any, Literal, Self
 
 import httpx
 import tenacity
-from pydantic import TypeAdapter, ValidationError
 
-from jumpgrid import Item, Result, Scenario
-from jumpgrid_service._encoding import batch_body, encode
-from jumpgrid_service._problems import Problem, describe, printable
+from jumpgrid import Calibration, ImpliedVol, Item, Market, Model, Result, Scenario, Totals
+from jumpgrid._calibration.quotes.quote import Quotes
+from jumpgrid_service._client import replies
+from jumpgrid_service._client.connection import DEFAULT_URL, MOST_IN_FLIGHT, connection, retry_policy
+from jumpgrid_service._client.replies import BatchEntries, BatchEntry, ServiceError
+from jumpgrid_service._encoding import encode, encode_batch, encode_quotes
+from jumpgrid_service._schemas.replies import NDJSON
 
-__all__ = ["AsyncClient", "BatchEntry", "Client", "ServiceError"]
+__all__ = ["AsyncBatchStream", "AsyncClient", "BatchEntries", "BatchEntry", "BatchStream", "Client", "ServiceError"]
 
-_DEFAULT_URL = "http://127.0.0.1:8000"
-_CONNECT_TIMEOUT = 5.0
-_LONGEST_WAIT = 30.0
-_T = TypeVar("_T")
+_Body = Mapping[str, Any]
+_STREAM = {"accept": NDJSON}
 
 
-class ServiceError(Exception):
-    """A refusal, with the service's message. `status` is the HTTP status, or None if no reply came.
+class BatchStream:
+    """A batch's entries as each is done, in any order. `totals` is None until they have all been read.
 
-    `detail` lists the problems, each a dict with `loc`, `msg` and `type`.
+    The request is sent when the first is asked for. Closing the stream, or leaving its `with` block, stops the work.
     """
 
-    def __init__(self, message: str, status: int | None = None, detail: Sequence[Problem] = ()) -> None:
-        super().__init__(message)
-        self.status = status
-        self.detail = list(detail)
+    def __init__(self, lines: Generator[bytes, None, None]) -> None:
+        self._lines = lines
+        self.totals: Totals | None = None
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> BatchEntry:
+        while isinstance(read := replies.streamed(next(self._lines)), Totals):
+            self.totals = read
+        return read
+
+    def close(self) -> None:
+        self._lines.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
 
-@dataclass(frozen=True)
-class BatchEntry:
-    """One item of a batch: a `result` with its price and error bound under each scenario, or an `error`."""
+class AsyncBatchStream:
+    """`BatchStream` for `async for` and `async with`."""
 
-    id: str | int | None
-    result: Result | None = None
-    error: ServiceError | None = None
-    scenarios: dict[str, float] = field(default_factory=dict)
-    scenario_error_estimates: dict[str, float] = field(default_factory=dict)
+    def __init__(self, lines: AsyncGenerator[bytes]) -> None:
+        self._lines = lines
+        self.totals: Totals | None = None
 
+    def __aiter__(self) -> Self:
+        return self
 
-@dataclass
-class _WireError:
-    detail: list[Problem]
+    async def __anext__(self) -> BatchEntry:
+        while isinstance(read := replies.streamed(await anext(self._lines)), Totals):
+            self.totals = read
+        return read
 
-    def exception(self, status: int) -> ServiceError:
-        return ServiceError(describe(self.detail), status, self.detail)
+    async def aclose(self) -> None:
+        await self._lines.aclose()
 
+    async def __aenter__(self) -> Self:
+        return self
 
-@dataclass
-class _WireEntry:
-    id: str | int | None
-    result: Result | None = None
-    error: _WireError | None = None
-    scenarios: dict[str, float] = field(default_factory=dict)
-    scenario_error_estimates: dict[str, float] = field(default_factory=dict)
-
-
-@dataclass
-class _WireBatch:
-    results: list[_WireEntry]
-
-
-_RESULT, _BATCH, _ERROR = TypeAdapter(Result), TypeAdapter(_WireBatch), TypeAdapter(_WireError)
+    async def __aexit__(self, *_: object) -> None:
+        await self.aclose()
 
 
 class Client:
     """Safe to share between threads. Close it, or use it in a `with` block.
 
-    `timeout` is the wait for a reply, in seconds; None waits for ever. A 503 is tried again up to `retries` times,
-    after the wait that the service asks for. Every failure raises `ServiceError`.
+    `timeout` is the wait for a reply, or for a stream's next entry, in seconds; None waits for ever. A 503 is tried
+    again up to `retries` times, after the wait that the service asks for. Every failure raises `ServiceError`.
+
+    The environment's proxy is used for other machines, with a warning if it would see the token. `trust_env=False`
+    ignores the environment's proxies and certificates.
     """
 
     def __init__(
-        self, url: str = _DEFAULT_URL, *, token: str | None = None, timeout: float | None = 300, retries: int = 5
+        self,
+        url: str = DEFAULT_URL,
+        *,
+        token: str | None = None,
+        timeout: float | None = 300,
+        retries: int = 5,
+        trust_env: bool = True,
     ) -> None:
-        self._http = httpx.Client(**_connection(url, token, timeout))
+        self._http = httpx.Client(**connection(httpx.HTTPTransport, url, token, timeout, trust_env))
         self._retries = retries
 
-    def price(self, request: Item | Mapping[str, Any]) -> Result:
+    def price(self, request: Item | _Body) -> Result:
         """POST /price."""
-        return _parse(_RESULT, self._post("/price", encode(request)))
+        return replies.result(self._post("/price", encode(request)))
 
-    def price_batch(
-        self, request: Sequence[Item] | Mapping[str, Any], scenarios: Sequence[Scenario] = ()
-    ) -> list[BatchEntry]:
-        """POST /price/batch. A bad item does not raise: its entry has an `error`."""
-        return _entries(self._post("/price/batch", _batch(request, scenarios)))
+    def price_batch(self, request: Sequence[Item] | _Body, scenarios: Sequence[Scenario] = ()) -> BatchEntries:
+        """POST /price/batch: a list of entries, with `totals`. A bad item does not raise: its entry has an `error`."""
+        return replies.entries(self._post("/price/batch", encode_batch(request, scenarios)))
+
+    def stream_batch(self, request: Sequence[Item] | _Body, scenarios: Sequence[Scenario] = ()) -> BatchStream:
+        """`price_batch`, with each entry as soon as it is done."""
+        return BatchStream(self._stream(encode_batch(request, scenarios)))
+
+    def implied_vols(self, market: Market | _Body, quotes: Quotes = None) -> list[ImpliedVol]:
+        """POST /implied-vol, with the arguments of `jumpgrid.implied_vols`, or with a whole body alone."""
+        return replies.implied_vols(self._post("/implied-vol", encode_quotes(market, quotes)))
+
+    def calibrate(
+        self,
+        market: Market | _Body,
+        model: str | _Body | Model | None = None,
+        quotes: Quotes = None,
+        *,
+        start: Model | Calibration | _Body | None = None,
+        forwards: Literal["market", "parity"] | None = None,
+        smoothness: float | None = None,
+    ) -> Calibration:
+        """POST /calibrate, with the arguments of `jumpgrid.calibrate`, or with a whole body in the market's place."""
+        body = encode_quotes(market, quotes, model=model, start=start, forwards=forwards, smoothness=smoothness)
+        return replies.fit(self._post("/calibrate", body))
 
     def _post(self, path: str, body: bytes) -> bytes:
-        try:
-            return _content(tenacity.Retrying(**_retry_policy(self._retries))(self._http.post, path, content=body))
-        except httpx.RequestError as error:
-            raise _no_reply(error) from error
+        with replies.expecting_a_reply():
+            return self._send(path, body).content
+
+    def _stream(self, body: bytes) -> Generator[bytes, None, None]:
+        """The lines of a streamed batch, of which the last has the totals."""
+        lines = replies.Lines()
+        with replies.expecting_a_reply(), closing(self._send("/price/batch", body, stream=True)) as response:
+            for chunk in response.iter_bytes():
+                yield from lines.completed_by(chunk)
+        lines.check_complete()
+
+    def _send(self, path: str, body: bytes, stream: bool = False) -> httpx.Response:
+        def attempt() -> httpx.Response:
+            request = self._http.build_request("POST", path, content=body, headers=_STREAM if stream else None)
+            response = self._http.send(request, stream=stream)
+            if response.status_code != 200:
+                response.read()
+            return response
+
+        return replies.accepted(tenacity.Retrying(**retry_policy(self._retries))(attempt))
 
     def close(self) -> None:
         self._http.close()
@@ -115,30 +166,74 @@ class Client:
 
 
 class AsyncClient:
-    """`Client` for asyncio."""
+    """`Client` for asyncio. Any number of calls may be gathered: 16 are sent at a time, and the rest wait."""
 
     def __init__(
-        self, url: str = _DEFAULT_URL, *, token: str | None = None, timeout: float | None = 300, retries: int = 5
+        self,
+        url: str = DEFAULT_URL,
+        *,
+        token: str | None = None,
+        timeout: float | None = 300,
+        retries: int = 5,
+        trust_env: bool = True,
     ) -> None:
-        self._http = httpx.AsyncClient(**_connection(url, token, timeout))
+        self._http = httpx.AsyncClient(**connection(httpx.AsyncHTTPTransport, url, token, timeout, trust_env))
         self._retries = retries
+        self._in_flight = asyncio.Semaphore(MOST_IN_FLIGHT)
 
-    async def price(self, request: Item | Mapping[str, Any]) -> Result:
+    async def price(self, request: Item | _Body) -> Result:
         """POST /price."""
-        return _parse(_RESULT, await self._post("/price", encode(request)))
+        return replies.result(await self._post("/price", encode(request)))
 
-    async def price_batch(
-        self, request: Sequence[Item] | Mapping[str, Any], scenarios: Sequence[Scenario] = ()
-    ) -> list[BatchEntry]:
-        """POST /price/batch. A bad item does not raise: its entry has an `error`."""
-        return _entries(await self._post("/price/batch", _batch(request, scenarios)))
+    async def price_batch(self, request: Sequence[Item] | _Body, scenarios: Sequence[Scenario] = ()) -> BatchEntries:
+        """POST /price/batch: a list of entries, with `totals`. A bad item does not raise: its entry has an `error`."""
+        return replies.entries(await self._post("/price/batch", encode_batch(request, scenarios)))
+
+    def stream_batch(self, request: Sequence[Item] | _Body, scenarios: Sequence[Scenario] = ()) -> AsyncBatchStream:
+        """`price_batch`, with each entry as soon as it is done."""
+        return AsyncBatchStream(self._stream(encode_batch(request, scenarios)))
+
+    async def implied_vols(self, market: Market | _Body, quotes: Quotes = None) -> list[ImpliedVol]:
+        """POST /implied-vol, with the arguments of `jumpgrid.implied_vols`, or with a whole body alone."""
+        return replies.implied_vols(await self._post("/implied-vol", encode_quotes(market, quotes)))
+
+    async def calibrate(
+        self,
+        market: Market | _Body,
+        model: str | _Body | Model | None = None,
+        quotes: Quotes = None,
+        *,
+        start: Model | Calibration | _Body | None = None,
+        forwards: Literal["market", "parity"] | None = None,
+        smoothness: float | None = None,
+    ) -> Calibration:
+        """POST /calibrate, with the arguments of `jumpgrid.calibrate`, or with a whole body in the market's place."""
+        body = encode_quotes(market, quotes, model=model, start=start, forwards=forwards, smoothness=smoothness)
+        return replies.fit(await self._post("/calibrate", body))
 
     async def _post(self, path: str, body: bytes) -> bytes:
-        retrying = tenacity.AsyncRetrying(**_retry_policy(self._retries))
-        try:
-            return _content(await retrying(self._http.post, path, content=body))
-        except httpx.RequestError as error:
-            raise _no_reply(error) from error
+        with replies.expecting_a_reply():
+            return (await self._send(path, body)).content
+
+    async def _stream(self, body: bytes) -> AsyncGenerator[bytes]:
+        lines = replies.Lines()
+        with replies.expecting_a_reply():
+            async with aclosing(await self._send("/price/batch", body, stream=True)) as response:
+                async for chunk in response.aiter_bytes():
+                    for line in lines.completed_by(chunk):
+                        yield line
+        lines.check_complete()
+
+    async def _send(self, path: str, body: bytes, stream: bool = False) -> httpx.Response:
+        async def attempt() -> httpx.Response:
+            async with self._in_flight:
+                request = self._http.build_request("POST", path, content=body, headers=_STREAM if stream else None)
+                response = await self._http.send(request, stream=stream)
+                if response.status_code != 200:
+                    await response.aread()
+                return response
+
+        return replies.accepted(await tenacity.AsyncRetrying(**retry_policy(self._retries))(attempt))
 
     async def aclose(self) -> None:
         await self._http.aclose()
@@ -148,74 +243,3 @@ class AsyncClient:
 
     async def __aexit__(self, *_: object) -> None:
         await self.aclose()
-
-
-def _connection(url: str, token: str | None, timeout: float | None) -> dict[str, Any]:
-    if not url.lower().startswith(("http://", "https://")):
-        raise ValueError(f"the address must start with http:// or https://, as in {_DEFAULT_URL}")
-    headers = {"content-type": "application/json"}
-    if token is not None:
-        headers["authorization"] = f"Bearer {token.strip()}"
-    connect = _CONNECT_TIMEOUT if timeout is None else min(timeout, _CONNECT_TIMEOUT)
-    return {"base_url": url, "headers": headers, "timeout": httpx.Timeout(timeout, connect=connect)}
-
-
-def _retry_policy(retries: int) -> dict[str, Any]:
-    return {
-        "retry": tenacity.retry_if_result(lambda response: response.status_code == 503),
-        "stop": tenacity.stop_after_attempt(retries + 1),
-        "wait": _wait,
-        "retry_error_callback": _last_response,
-    }
-
-
-def _last_response(state: tenacity.RetryCallState) -> httpx.Response:
-    assert state.outcome is not None
-    response: httpx.Response = state.outcome.result()
-    return response
-
-
-def _wait(state: tenacity.RetryCallState) -> float:
-    """Retry-After, plus a growing random share so that refused clients do not come back together."""
-    asked = _last_response(state).headers.get("retry-after", "")
-    seconds = float(asked) if asked.isdecimal() else 1.0
-    return min(seconds * (1 + random.uniform(0, state.attempt_number / 2)), _LONGEST_WAIT)
-
-
-def _batch(request: Sequence[Item] | Mapping[str, Any], scenarios: Sequence[Scenario]) -> bytes:
-    if not isinstance(request, Mapping):
-        return encode(batch_body(list(request), scenarios))
-    if scenarios and request.get("scenarios"):
-        raise ValueError("give scenarios in the request or as an argument, not both")
-    return encode({**request, "scenarios": list(scenarios)} if scenarios else request)
-
-
-def _content(response: httpx.Response) -> bytes:
-    if response.status_code == 200:
-        return response.content
-    try:
-        refusal = _ERROR.validate_json(response.content)
-    except ValidationError:  # A proxy's page, or another service.
-        raise ServiceError(f"HTTP {response.status_code}: {printable(response.text)}", response.status_code) from None
-    raise refusal.exception(response.status_code)
-
-
-def _parse(reply: TypeAdapter[_T], content: bytes) -> _T:
-    try:
-        return reply.validate_json(content)
-    except ValidationError as error:
-        raise ServiceError("the reply is not a jumpgrid result; check the address", 200) from error
-
-
-def _entries(content: bytes) -> list[BatchEntry]:
-    return [
-        BatchEntry(**{**vars(entry), "error": entry.error.exception(422) if entry.error else None})
-        for entry in _parse(_BATCH, content).results
-    ]
-
-
-def _no_reply(error: httpx.RequestError) -> ServiceError:
-    address = error.request.url.copy_with(userinfo=b"")
-    timed_out = isinstance(error, httpx.ReadTimeout | httpx.PoolTimeout)
-    remedy = "raise the timeout" if timed_out else "check that the service runs at this address"
-    return ServiceError(f"no reply from {address} ({str(error) or type(error).__name__}); {remedy}")

@@ -11,7 +11,7 @@ from jumpgrid_service._http.openapi import document
 from jumpgrid_service._schemas.replies import Result
 from service.harness import PATIENCE, priced
 
-DOCUMENT = json.loads(document())
+DOCUMENT = document()
 EXAMPLES = DOCUMENT["paths"]["/price"]["post"]["requestBody"]["content"]["application/json"]["examples"]
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 
@@ -23,7 +23,7 @@ def test_the_committed_document_is_the_served_one(api):
 
 def test_every_field_has_a_description_and_an_example_or_an_object_that_has():
     for owner, schema in DOCUMENT["components"]["schemas"].items():
-        for name, field in schema["properties"].items():
+        for name, field in schema.get("properties", {}).items():
             assert field.get("description"), (owner, name)
             assert field.get("examples") or "$ref" in json.dumps(field), (owner, name)
 
@@ -41,4 +41,4 @@ def test_generated_requests_get_no_500_and_replies_match_the_schema(api, tmp_pat
     command += ["--suppress-health-check=all", "--generation-database=none", f"--request-timeout={PATIENCE}"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "Tested: 4" in done.stdout
+    assert "Tested: 6" in done.stdout

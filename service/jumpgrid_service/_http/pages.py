@@ -2,19 +2,23 @@
 
 from pathlib import Path
 
-from fastapi import FastAPI
+from fastapi import APIRouter, FastAPI
 from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.responses import FileResponse, HTMLResponse
 from fastapi.staticfiles import StaticFiles
 
 STATIC = Path(__file__).parent.parent / "_static"
 
+router = APIRouter(include_in_schema=False)
 
-async def _playground() -> FileResponse:
+
+@router.api_route("/", methods=["GET", "HEAD"])
+async def playground() -> FileResponse:
     return FileResponse(STATIC / "index.html", headers={"content-security-policy": "default-src 'self'"})
 
 
-async def _swagger() -> HTMLResponse:
+@router.api_route("/docs", methods=["GET", "HEAD"])
+async def swagger() -> HTMLResponse:
     # Relative addresses keep the page working behind a proxy that adds a path prefix.
     return get_swagger_ui_html(
         openapi_url="openapi.json",
@@ -26,8 +30,6 @@ async def _swagger() -> HTMLResponse:
     )
 
 
-def add_pages(app: FastAPI) -> None:
-    app.add_api_route("/", _playground, methods=["GET", "HEAD"])
-    app.add_api_route("/docs", _swagger, methods=["GET", "HEAD"])
+def mount_assets(app: FastAPI) -> None:
     app.mount("/assets/swagger", StaticFiles(packages=[("fastapi_swagger", "resources")]))
     app.mount("/assets", StaticFiles(directory=STATIC))

@@ -43,7 +43,8 @@ class Server(uvicorn.Server):
         self._warm_up = warm_up
         config = uvicorn.Config(
             create_app(settings, self.ready),
-            http="httptools",
+            # httptools drops the body of a request that offers an upgrade to HTTP/2, as Java's client and curl do.
+            http="h11",
             ws="none",
             lifespan="on",
             log_config=None,
@@ -85,9 +86,15 @@ def _at(url: str) -> dict[str, object]:
     return {"fields": {"url": url}}
 
 
+def _is_not_about_an_upgrade(record: logging.LogRecord) -> bool:
+    """Declining HTTP/2 is routine, but uvicorn warns twice each time."""
+    return not str(record.msg).startswith(("Unsupported upgrade request", "No supported WebSocket library"))
+
+
 def serve(settings: Settings, listener: socket.socket) -> None:
     """Serve until SIGTERM or Ctrl-C, and then finish the requests in flight."""
     _logs.configure(settings.log_level)
+    logging.getLogger("uvicorn.error").addFilter(_is_not_about_an_upgrade)
     for name in unknown_variables():
         _log.warning("%s is not a jumpgrid setting and has no effect; check its spelling", name)
     # The event loop waits this long for the interpreter each time a worker is running Python.

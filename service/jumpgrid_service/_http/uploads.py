@@ -1,11 +1,11 @@
-"""Reads request bodies within limits on their size, their time and their total."""
+"""Reads request bodies within limits on their time and their total. Starlette limits each one's size."""
 
 import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 
-from starlette.requests import ClientDisconnect
-from starlette.types import Receive, Scope
+from starlette.requests import Request
 
-from jumpgrid_service._decoding import too_large
 from jumpgrid_service._problems import BODY, Refusal, problem, unavailable
 
 # A full queue of the largest bodies would exhaust memory, so together they may take this many times the limit.
@@ -16,40 +16,27 @@ _SMALL = 2**16
 
 class Uploads:
     def __init__(self, most_bytes: int, timeout: float) -> None:
-        self._most_bytes = most_bytes
+        self._most_held = _LARGEST_AT_ONCE * most_bytes
         self._timeout = timeout
         self._held = 0
 
-    async def read(self, scope: Scope, receive: Receive) -> bytes:
-        """The whole body, which counts against the total until it is released."""
-        for name, value in scope["headers"]:
-            if name == b"content-length" and int(value) > self._most_bytes:
-                raise too_large(self._most_bytes)
-        chunks, size, more = [], 0, True
+    @asynccontextmanager
+    async def body(self, request: Request) -> AsyncIterator[bytes]:
+        """The whole body, which counts against the total until the block ends."""
+        chunks, size = [], 0
         try:
-            async with asyncio.timeout(self._timeout):
-                while more:
-                    message = await receive()
-                    if message["type"] == "http.disconnect":
-                        raise ClientDisconnect
-                    chunks.append(chunk := message.get("body", b""))
-                    size += len(chunk)
-                    self._held += len(chunk)
-                    self._check(size)
-                    more = message.get("more_body", False)
-        except BaseException as error:
-            self._held -= size
-            if isinstance(error, TimeoutError):
+            try:
+                async with asyncio.timeout(self._timeout):
+                    async for chunk in request.stream():
+                        chunks.append(chunk)
+                        size += len(chunk)
+                        self._held += len(chunk)
+                        if size > _SMALL and self._held > self._most_held:
+                            raise unavailable("too many large requests are in progress; retry shortly", "overloaded")
+            except TimeoutError:
                 msg = f"the body did not arrive within {self._timeout:g} s; check its Content-Length, and send it again"
                 raise Refusal(408, [problem(BODY, msg, "timeout")], {"connection": "close"}) from None
-            raise
-        return b"".join(chunks)
-
-    def release(self, body: bytes) -> None:
-        self._held -= len(body)
-
-    def _check(self, size: int) -> None:
-        if size > self._most_bytes:
-            raise too_large(self._most_bytes)
-        if size > _SMALL and self._held > _LARGEST_AT_ONCE * self._most_bytes:
-            raise unavailable("too many large requests are in progress; retry shortly", "overloaded")
+            chunks = [b"".join(chunks)]
+            yield chunks[0]
+        finally:
+            self._held -= size

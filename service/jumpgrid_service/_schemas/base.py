@@ -148,7 +148,7 @@ def _without_repeats(data: object) -> dict[str, Any]:
 
 _Value = TypeVar("_Value")
 # An object whose keys the user chooses.
-ByName = Annotated[dict[Name, _Value], BeforeValidator(_without_repeats)]
+ByName = Annotated[dict[Name, _Value], Field(fail_fast=True), BeforeValidator(_without_repeats)]
 
 
 @lru_cache(maxsize=256)  # Every item of a batch tends to make the same mistake.

@@ -2,10 +2,12 @@
 
 from typing import Annotated
 
-from pydantic import BaseModel
+from pydantic import BaseModel, RootModel
 from pydantic.json_schema import SkipJsonSchema
 
 from jumpgrid_service._schemas.base import about
+
+NDJSON = "application/x-ndjson"
 
 _Asked = float | SkipJsonSchema[None]
 
@@ -87,7 +89,7 @@ class Result(BaseModel):
         float | None,
         about("Black vol of a European vanilla without barrier or cash dividends, a decimal a year; else null.", 0.167),
     ]
-    diagnostics: Annotated[Diagnostics, about("Error bound and convergence.")]
+    diagnostics: Annotated[Diagnostics, about("Error estimate and convergence.")]
 
 
 class Problem(BaseModel):
@@ -115,7 +117,7 @@ class PricedItem(BaseModel):
     result: Annotated[Result, about("As from /price.")]
     scenarios: Annotated[_ByScenario, about("The price under each scenario, in currency.", {"crash": 6.1})] = None
     scenario_error_estimates: Annotated[
-        _ByScenario, about("The error bound of each of those prices, in currency.", {"crash": 4e-4})
+        _ByScenario, about("The error estimate of each of those prices, in currency.", {"crash": 4e-4})
     ] = None
 
 
@@ -126,14 +128,60 @@ class FailedItem(BaseModel):
     error: Annotated[Error, about("Why.")]
 
 
+class Totals(BaseModel):
+    """Sums over the items that were priced, weighted by quantity."""
+
+    value: Annotated[float, about("Present value, in currency.", 35.2)]
+    error_estimate: Annotated[float, about("The items' estimates added up, short or long, in currency.", 0.04)]
+    failed: Annotated[int, about("The number of items left out.", 0)]
+    greeks: Annotated[
+        dict[str, Greeks],
+        about('By underlying, with "" for items that name none: the Greeks that all its items have.'),
+    ]
+    scenario_pnl: Annotated[dict[str, float], about("The change of value under each scenario.", {"crash": -310.5})]
+
+
 class BatchReply(BaseModel):
     """The prices of a batch."""
 
     results: Annotated[list[PricedItem | FailedItem], about("One entry for each item, in the items' order.")]
+    totals: Annotated[Totals, about("The whole book.")]
+
+
+_Index = Annotated[int, about("The item's position in the request, from 0.", 0)]
+
+
+class PricedLine(PricedItem):
+    """An item that was priced."""
+
+    index: _Index
+
+
+class FailedLine(FailedItem):
+    """An item that could not be priced."""
+
+    index: _Index
+
+
+class TotalsLine(BaseModel):
+    """The last line of a complete stream."""
+
+    totals: Annotated[Totals, about("The whole book.")]
+
+
+class ErrorLine(BaseModel):
+    """The last line of a stream that the service had to give up."""
+
+    error: Annotated[Error, about("Why.")]
+    status: Annotated[int, about("The HTTP status that the whole reply would have had.", 504)]
+
+
+class StreamedLine(RootModel[PricedLine | FailedLine | TotalsLine | ErrorLine]):
+    """One line of a streamed batch."""
 
 
 class Health(BaseModel):
     """The service is ready to price."""
 
     status: Annotated[str, about("Always `ok`; until then the reply is a 503.", "ok")]
-    version: Annotated[str, about("The version of jumpgrid.", "0.1.0")]
+    version: Annotated[str, about("The version of jumpgrid.", "0.2.0")]

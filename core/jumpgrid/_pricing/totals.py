@@ -1,0 +1,135 @@
+"""The totals of a book: value, Greeks by underlying, and P&L by scenario."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from jumpgrid import _errors as check
+from jumpgrid._errors import InputError
+from jumpgrid._request import Item
+from jumpgrid._results import Greeks, Result
+
+
+@dataclass(frozen=True)
+class Totals:
+    """Sums over the items that were priced, weighted by quantity. `failed` counts those left out.
+
+    `error_estimate` adds the items' own, short or long. `greeks` is by underlying, with "" for items that name none. It
+    holds only what every item on that underlying has, since a partial sum would pass for the whole; buckets must also
+    be at the same pillars, ex-dates or nodes. `scenario_pnl` is the change of `value` under each scenario.
+    """
+
+    value: float
+    error_estimate: float
+    failed: int
+    greeks: dict[str, dict[str, Any]]
+    scenario_pnl: dict[str, float]
+
+
+class Outcome(Protocol):
+    """An `ItemResult`, or an entry of the service's client."""
+
+    @property
+    def result(self) -> Result | None: ...
+
+    @property
+    def scenarios(self) -> dict[str, float]: ...
+
+
+class _Sum:
+    """Of floats or arrays, in twice the precision (Knuth's two-sum), so that the order of the terms does not show."""
+
+    def __init__(self) -> None:
+        self._high: Any = 0.0
+        self._low: Any = 0.0
+        self.terms = 0
+
+    def add(self, term: Any) -> None:
+        total = self._high + term
+        added = total - self._high
+        self._low = self._low + ((self._high - (total - added)) + (term - added))
+        self._high = total
+        self.terms += 1
+
+    def total(self) -> Any:
+        return np.asarray(self._high + self._low).tolist()
+
+
+def _places(item: Item, bucket: str) -> object:
+    """Where the entries of one list of buckets lie."""
+    if bucket == "dividends":
+        return [dividend.time for dividend in item.market.dividends]
+    if bucket in ("rate", "dividend_yield"):
+        return getattr(item.market, bucket).times
+    surface: Any = getattr(item.model.diffusion, "leverage", item.model.diffusion)
+    return surface.spots, surface.times
+
+
+def _terms(item: Item, greeks: Greeks) -> Iterator[tuple[tuple[str, ...], Any, object]]:
+    """Each Greek's path in the reply, its value, and what must be equal for two of them to be added."""
+    for name, value in vars(greeks).items():
+        if name == "buckets" and value is not None:
+            yield from (((name, key), np.array(each), _places(item, key)) for key, each in value.items())
+        elif isinstance(value, dict):
+            yield from (((name, key), each, None) for key, each in value.items())
+        elif value is not None:
+            yield (name,), value, None
+
+
+class Tally:
+    """Totals that grow item by item, in any order, and keep no result."""
+
+    def __init__(self) -> None:
+        self.failed = 0
+        self._value, self._error, self._pnl = _Sum(), _Sum(), _Sum()
+        self._scenario_ids: dict[str, None] | None = None
+        self._items: Counter[str] = Counter()
+        self._greeks: dict[str, dict[tuple[str, ...], tuple[_Sum, object]]] = defaultdict(dict)
+
+    def add(self, item: Item, outcome: Outcome) -> None:
+        if (result := outcome.result) is None:
+            self.failed += 1
+            return
+        quantity, underlying = item.quantity, item.underlying or ""
+        self._value.add(quantity * result.price)
+        self._error.add(abs(quantity) * result.diagnostics.error_estimate)
+        self._items[underlying] += 1
+        sums = self._greeks[underlying]
+        for path, value, places in _terms(item, result.greeks):
+            total, first_places = sums.get(path) or sums.setdefault(path, (_Sum(), places))
+            if places == first_places:
+                total.add(quantity * value)
+        if self._scenario_ids is None:
+            self._scenario_ids = dict.fromkeys(outcome.scenarios)
+        if outcome.scenarios.keys() != self._scenario_ids.keys():
+            raise InputError("results", "must all be priced under the same scenarios; total each batch on its own")
+        if self._scenario_ids:
+            self._pnl.add(
+                quantity * (np.array([outcome.scenarios[each] for each in self._scenario_ids]) - result.price)
+            )
+
+    def totals(self) -> Totals:
+        greeks: dict[str, dict[str, Any]] = {}
+        for underlying, count in sorted(self._items.items()):
+            named = greeks[underlying] = {}
+            for (*groups, name), (total, _) in self._greeks[underlying].items():
+                if total.terms == count:
+                    (named.setdefault(groups[0], {}) if groups else named)[name] = total.total()
+        pnl = dict(zip(self._scenario_ids, self._pnl.total(), strict=True)) if self._scenario_ids else {}
+        return Totals(self._value.total(), self._error.total(), self.failed, greeks, pnl)
+
+
+def totals(items: Iterable[Item], results: Iterable[Outcome]) -> Totals:
+    """The totals of `items`, given the `results` that `price_batch` returned for them."""
+    items, results, tally = list(items), list(results), Tally()
+    if len(items) != len(results):
+        raise InputError("results", f"must hold one result for each of the {len(items)} items, not {len(results)}")
+    for index, (item, outcome) in enumerate(zip(items, results, strict=True)):
+        check.instance(("items", index), item, Item, "an Item")
+        if not hasattr(outcome, "scenarios"):
+            raise InputError(("results", index), f"must come from price_batch, not be a {type(outcome).__name__}")
+        tally.add(item, outcome)
+    return tally.totals()

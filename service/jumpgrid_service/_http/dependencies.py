@@ -1,0 +1,79 @@
+"""What the routes depend on: the token check, and the caller with the body that it sent."""
+
+import asyncio
+import hashlib
+import hmac
+from collections.abc import AsyncIterator, Awaitable
+from contextlib import AsyncExitStack
+from typing import Annotated, TypeVar
+
+from fastapi import Depends, Request, Response
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from starlette.requests import ClientDisconnect
+
+from jumpgrid_service._pricer import Pricer
+from jumpgrid_service._problems import Refusal, problem
+
+_T = TypeVar("_T")
+_BEARER = HTTPBearer(scheme_name="bearer", description="Needed when JUMPGRID_TOKEN is set.", auto_error=False)
+
+
+async def check_token(request: Request, sent: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]) -> None:
+    if (token := request.app.state.settings.token) is None:
+        return
+    # Digests have one length, so the comparison's time does not tell the token's.
+    if sent is None or not hmac.compare_digest(_digest(sent.credentials.strip()), _digest(token.get_secret_value())):
+        msg = "this service needs its token: send the header 'Authorization: Bearer TOKEN'"
+        raise Refusal(401, [problem(("header", "authorization"), msg, "unauthorized")], {"www-authenticate": "Bearer"})
+
+
+def _digest(token: str) -> bytes:
+    return hashlib.sha256(token.encode()).digest()
+
+
+class Call:
+    """A request whose `body` has arrived. What is put on `cleanup` is closed once the reply has been sent.
+
+    The body stays bytes, whatever its Content-Type: the pricer reads it tolerantly, off the event loop.
+    """
+
+    def __init__(self, request: Request, body: bytes, cleanup: AsyncExitStack) -> None:
+        self.body, self.cleanup = body, cleanup
+        self.pricer: Pricer = request.app.state.pricer
+        self._request = request
+        self._seconds: float | None = request.app.state.settings.deadline
+        self._deadline = None if self._seconds is None else asyncio.get_running_loop().time() + self._seconds
+
+    async def reply(self, json: Awaitable[bytes]) -> Response:
+        return Response(await self.wait_for(json), media_type="application/json")
+
+    async def wait_for(self, work: Awaitable[_T]) -> _T:
+        """The result of `work`, which is cancelled if the caller disconnects or the deadline passes."""
+
+        async def watch() -> None:
+            await self._request.receive()  # After the body, the only message is the disconnect.
+            if not patience.expired():
+                patience.reschedule(0)
+
+        patience, watcher = asyncio.timeout_at(self._deadline), asyncio.create_task(watch())
+        try:
+            async with patience:
+                return await work
+        except TimeoutError:
+            if not patience.expired():
+                raise
+            if watcher.done():
+                raise ClientDisconnect from None
+            remedy = "ask for less or for a looser tolerance, or raise JUMPGRID_DEADLINE"
+            msg = f"the request was not done within the service's deadline of {self._seconds:g} s; {remedy}"
+            raise Refusal(504, [problem((), msg, "deadline_exceeded")]) from None
+        finally:
+            watcher.cancel()
+
+
+async def _read_call(request: Request) -> AsyncIterator[Call]:
+    async with request.app.state.uploads.body(request) as body, AsyncExitStack() as cleanup:
+        yield Call(request, body, cleanup)
+
+
+ReadCall = Annotated[Call, Depends(_read_call)]
