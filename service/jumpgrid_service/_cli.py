@@ -1,15 +1,17 @@
 """The `jumpgrid` command. Heavy imports wait until a subcommand needs them, so that --help is instant."""
 
 import argparse
-import sys
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import Literal, TypeVar, get_args, get_origin
 
-from jumpgrid_service._commands.errors import INTERRUPTED, CommandError
+from pydantic import BaseModel, ValidationError
+
+from jumpgrid_service._commands.errors import BAD_INPUT, INTERRUPTED, CommandError, tell
+from jumpgrid_service._problems import Refusal
+from jumpgrid_service._tables.options import ChainOptions, TableOptions, flag
 from jumpgrid_service._version import VERSION
 
-if TYPE_CHECKING:
-    from jumpgrid_service._settings import Settings
+_Model = TypeVar("_Model", bound=BaseModel)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -23,43 +25,88 @@ def _parser() -> argparse.ArgumentParser:
     serve.add_argument("--port", type=int, help="port to listen on (default 8000; 0 picks a free one)")
     price = commands.add_parser(
         "price",
-        help="price a request file and print the reply as JSON",
+        help="price a request or a table of positions",
         epilog="Exit status: 0 all priced, 1 some items of a batch failed, 2 bad input, 3 no answer from the service.",
     )
-    price.add_argument("file", metavar="FILE", help="a /price or /price/batch body; - reads standard input")
-    price.add_argument("--url", help="use the service at this address, with the token in JUMPGRID_TOKEN if it is set")
+    _add_files(price, "a /price or /price/batch body, or a table of positions")
+    _add_options(price, TableOptions)
+    calibrate = commands.add_parser(
+        "calibrate",
+        help="fit a model to a request or a table of quotes",
+        epilog="Exit status: 0 fitted (read the warnings), 2 bad input, 3 no answer from the service.",
+    )
+    _add_files(calibrate, "a /calibrate body, or a table of quotes")
+    calibrate.add_argument("--model", help="a diffusion, and a jump law if any: local_vol+merton, heston, lsv+kou")
+    calibrate.add_argument("--plot", metavar="FILE", help="draw the smiles and the surface: .png, .svg or .pdf")
+    calibrate.add_argument("--start", metavar="FILE", help="an earlier reply, to start from and stay near")
+    calibrate.add_argument("--forwards", choices=("market", "parity"), help="parity implies the dividend yields")
+    calibrate.add_argument("--smoothness", type=float, help="a factor on a surface's roughness penalty (default 1)")
+    _add_options(calibrate, ChainOptions)
     return parser
 
 
-def _settings(flags: argparse.Namespace) -> "Settings":
-    from pydantic import ValidationError
+def _add_files(command: argparse.ArgumentParser, content: str) -> None:
+    command.add_argument("file", metavar="FILE", help=f"{content} (CSV or .xlsx); - reads standard input")
+    others = "JSON with the body's other fields, a saved /calibrate reply, or a market; may be repeated"
+    command.add_argument("--with", dest="others", metavar="FILE", action="append", default=[], help=others)
+    command.add_argument("--output", metavar="FILE", help="write the reply here: a table if named .csv or .xlsx")
+    command.add_argument("--url", help="use the service at this address, with the token in JUMPGRID_TOKEN if it is set")
 
-    from jumpgrid_service._settings import PREFIX, Settings
 
-    given = {name: value for name, value in vars(flags).items() if name in Settings.model_fields and value is not None}
+def _add_options(command: argparse.ArgumentParser, options: type[TableOptions]) -> None:
+    group = command.add_argument_group("for a table")
+    for name, field in options.model_fields.items():
+        choices = next((get_args(each) for each in get_args(field.annotation) if get_origin(each) is Literal), None)
+        group.add_argument(
+            flag(name),
+            action="append" if field.default == [] else "store",
+            choices=choices,
+            type=str.lower if choices else str,
+            help=(field.description or "").replace("%", "%%"),
+        )
+
+
+def _validated(model: type[_Model], flags: argparse.Namespace, variables: str = "") -> _Model:
+    """`variables` is the prefix of the environment variables that give what no flag does."""
+    given = {name: value for name, value in vars(flags).items() if name in model.model_fields and value is not None}
     try:
-        return Settings(**given)
+        return model(**given)
     except ValidationError as error:
-        faults = ((str(each["loc"][0]), each["msg"].removeprefix("Value error, ")) for each in error.errors())
-        lines = (f"--{name}: {msg}" if name in given else f"{PREFIX}{name.upper()}: {msg}" for name, msg in faults)
+        lines = []
+        for fault in error.errors():
+            name, msg = str(fault["loc"][0]), fault["msg"].removeprefix("Value error, ")
+            hint = f". {hint}" if (hint := model.model_fields[name].description) else ""
+            lines.append(f"{flag(name) if name in given else variables + name.upper()}: {msg}{hint}")
         raise CommandError("\n".join(lines)) from None
 
 
+def _run(flags: argparse.Namespace) -> None:
+    from jumpgrid_service._settings import PREFIX, Settings
+
+    settings = _validated(Settings, flags, PREFIX)
+    if flags.command == "serve":
+        from jumpgrid_service._commands.serve import run_service
+
+        run_service(settings)
+    elif flags.command == "price":
+        from jumpgrid_service._commands.price import price_file
+
+        price_file(flags, _validated(TableOptions, flags), settings)
+    else:
+        from jumpgrid_service._commands.calibrate import calibrate_file
+
+        calibrate_file(flags, _validated(ChainOptions, flags), settings)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
-    flags = _parser().parse_args(arguments)
     try:
-        settings = _settings(flags)
-        if flags.command == "serve":
-            from jumpgrid_service._commands.serve import run_service
-
-            run_service(settings)
-        else:
-            from jumpgrid_service._commands.price import price_file
-
-            price_file(flags.file, flags.url, settings)
+        _run(_parser().parse_args(arguments))
+    except Refusal as refusal:
+        # A table's refusal names its flag in the message.
+        tell(refusal.detail[0]["msg"] if refusal.detail[0]["type"] == "table" else str(refusal))
+        return BAD_INPUT
     except CommandError as error:
-        for line in str(error).splitlines():
-            print(f"jumpgrid: {line}", file=sys.stderr)
+        tell(str(error))
         return error.status
     except KeyboardInterrupt:
         return INTERRUPTED

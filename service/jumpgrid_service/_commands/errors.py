@@ -1,4 +1,6 @@
-"""How a command ends other than well."""
+"""How a command speaks to its user, and how it ends other than well."""
+
+import sys
 
 ITEMS_FAILED, BAD_INPUT, NO_SERVICE, INTERRUPTED = 1, 2, 3, 130
 
@@ -9,3 +11,9 @@ class CommandError(Exception):
     def __init__(self, message: str, status: int = BAD_INPUT) -> None:
         super().__init__(message)
         self.status = status
+
+
+def tell(message: str) -> None:
+    """On standard error, which leaves standard output to the reply."""
+    for line in message.splitlines():
+        print(f"jumpgrid: {line}", file=sys.stderr)

@@ -1,112 +1,96 @@
-"""`jumpgrid price`: a request file in, the reply's JSON out."""
+"""`jumpgrid price`: a request or a table of positions in, the reply out."""
 
-import os
-import sys
-import threading
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import contextmanager, nullcontext
-from pathlib import Path
+from argparse import Namespace
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
-import httpx
 import orjson
-from tqdm import tqdm
 
-from jumpgrid import _engine
-from jumpgrid_service._batch import Batch
-from jumpgrid_service._commands.errors import BAD_INPUT, ITEMS_FAILED, NO_SERVICE, CommandError
-from jumpgrid_service._decoding import decode, too_large
+from jumpgrid_service._commands import files
+from jumpgrid_service._commands.errors import ITEMS_FAILED, CommandError, tell
+from jumpgrid_service._commands.routes import BATCH, IMPLIED_VOL, PRICE, Routes
 from jumpgrid_service._limits import MAX_PROBLEMS
-from jumpgrid_service._problems import Refusal, describe
+from jumpgrid_service._problems import BODY, Problem, describe, problem
 from jumpgrid_service._settings import Settings
-from jumpgrid_service._single import price_one
-from jumpgrid_service.client import Client, ServiceError
+from jumpgrid_service._tables.options import TableOptions
+from jumpgrid_service._tables.positions import Positions, black_scholes, market_of, read_positions
+from jumpgrid_service._tables.results import price_sheets
+
+_QUOTE_TERMS = ("option_type", "strike", "maturity", "exercise")
 
 
-def price_file(file: str, url: str | None, settings: Settings) -> None:
-    try:
-        body = _read(file, settings.max_body_bytes)
-        document = decode(body)
-        is_batch = isinstance(document, dict) and "items" in document
-        if url is not None:
-            answer = _ask_service(url, body, is_batch, settings)
-        elif is_batch:
-            answer = _price_batch(document, settings)
-        else:
-            with _clock("pricing (the first run compiles the solver)"):
-                answer = price_one(document, lambda: False).body
-    except Refusal as refusal:
-        raise CommandError(str(refusal)) from None
-    reply = orjson.loads(answer)
-    _print(reply)
-    if failed := [entry["error"]["detail"] for entry in reply.get("results", ()) if "error" in entry]:
-        lines = dict.fromkeys(describe(detail) for detail in failed[:MAX_PROBLEMS])
-        summary = f"{len(failed)} of {len(reply['results'])} items could not be priced"
-        raise CommandError("\n".join([*lines, summary]), ITEMS_FAILED)
+def price_file(flags: Namespace, options: TableOptions, settings: Settings) -> None:
+    files.check_destination("--output", flags.output, [flags.file, *flags.others])
+    content, routes = files.read(flags.file, settings.max_body_bytes), Routes(flags.url, settings)
+    others = files.other_fields(flags.others, settings.max_body_bytes)
+    lines: Sequence[int] = ()
+    if files.is_table(flags.file, content):
+        positions = read_positions(content, options, others)
+        tell("\n".join(positions.notes))
+        request, reply, lines = positions.body, _price_positions(positions, routes), positions.lines
+    else:
+        request = files.request(flags.file, content, others, options)
+        path = BATCH if isinstance(request, dict) and "items" in request else PRICE
+        reply = routes.ask(path, request, None if others else content)
+    files.write_reply(reply, flags.output, lambda: price_sheets(request, reply))
+    _report_failures(reply.get("results", ()), lines)
 
 
-def _read(file: str, most_bytes: int) -> bytes:
-    try:
-        with nullcontext(sys.stdin.buffer) if file == "-" else Path(file).open("rb") as source:
-            body = source.read(most_bytes + 1)
-    except OSError as error:
-        raise CommandError(f"cannot read {file!r}: {error.strerror}") from None
-    if len(body) > most_bytes:
-        raise too_large(most_bytes)
-    return body
+def _price_positions(positions: Positions, routes: Routes) -> Any:
+    """A row whose market price has no vol fails alone, as an item does."""
+    failed, items = _imply_models(positions, routes), positions.body["items"]
+    kept = [index for index in range(len(items)) if index not in failed]
+    reply = routes.ask(BATCH, {**positions.body, "items": [items[index] for index in kept]})
+    entries = dict(zip(kept, reply["results"], strict=True))
+    for index, entry in entries.items():
+        for each in entry.get("error", {}).get("detail", ()):
+            if each["loc"][1:2] == ["items"]:
+                each["loc"][2] = index
+    entries |= {index: {"id": items[index].get("id"), "error": {"detail": detail}} for index, detail in failed.items()}
+    reply["totals"]["failed"] += len(failed)
+    return {**reply, "results": [entries[index] for index in range(len(items))]}
 
 
-def _print(reply: Any) -> None:
-    try:
-        sys.stdout.buffer.write(orjson.dumps(reply, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE))
-        sys.stdout.buffer.flush()
-    except BrokenPipeError:  # The reader, such as head, has seen enough; Python would complain again at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+def _imply_models(positions: Positions, routes: Routes) -> dict[int, list[Problem]]:
+    """Give each item that has a market price the Black-Scholes model that matches it. Returns why some have none."""
+    items, failed = positions.body["items"], {}
+    by_market: dict[bytes, list[int]] = defaultdict(list)
+
+    def fail(index: int, msg: str) -> None:
+        failed[index] = [problem((*BODY, "items", index, "market_price"), msg, "value_error")]
+
+    for index in positions.market_prices:
+        payoff, market = items[index]["payoff"], market_of(positions.body, items[index])
+        if payoff["type"] != "vanilla" or payoff.keys() - {"type", *_QUOTE_TERMS}:
+            fail(index, "implies a vol for a vanilla with no barrier only; give this row an implied_vol instead")
+        elif missing := [name for name in _QUOTE_TERMS[:3] if name not in payoff]:
+            fail(index, f"implies no vol without the row's {' and '.join(missing)}")
+        elif market:  # The batch reports an item that has none.
+            by_market[orjson.dumps(market)].append(index)
+    for market_json, indices in by_market.items():
+        payoffs = {index: items[index]["payoff"] for index in indices}
+        quotes = [
+            {**{name: payoff[name] for name in _QUOTE_TERMS if name in payoff}, "price": positions.market_prices[index]}
+            for index, payoff in payoffs.items()
+        ]
+        reply = routes.ask(IMPLIED_VOL, {"market": orjson.loads(market_json), "quotes": quotes})
+        for index, result in zip(indices, reply["results"], strict=True):
+            if "error" in result:
+                fail(index, "; ".join(each["msg"] for each in result["error"]["detail"]))
+            else:
+                items[index]["model"] = black_scholes(result["implied_vol"])
+    return failed
 
 
-def _price_batch(document: object, settings: Settings) -> bytes:
-    _engine.PROPAGATORS.resize(settings.cache_bytes)
-    interrupted = threading.Event()
-    batch = Batch(document, interrupted.is_set)
-    total = sum(len(group.indices) for group in batch.groups)
-    # disable=None shows the bar on a terminal only.
-    with tqdm(total=total, unit=" options", disable=None) as bar, ThreadPoolExecutor(settings.workers) as threads:
-        try:
-            solving = {threads.submit(batch.solve, group, interrupted.is_set): group for group in batch.groups}
-            for solved in as_completed(solving):
-                solved.result()
-                bar.update(len(solving[solved].indices))
-        finally:
-            interrupted.set()
-            threads.shutdown(cancel_futures=True)
-    return batch.answer().body
-
-
-@contextmanager
-def _clock(doing: str) -> Iterator[None]:
-    """On a terminal, the time spent on work that tells nothing of its progress, once it has taken a while."""
-    done = threading.Event()
-    with tqdm(bar_format=doing + ": {elapsed}", disable=None, delay=2) as bar, ThreadPoolExecutor(1) as thread:
-
-        def tick() -> None:
-            while not done.wait(0.5):
-                bar.update()
-
-        thread.submit(tick)
-        try:
-            yield
-        finally:
-            done.set()
-
-
-def _ask_service(url: str, body: bytes, is_batch: bool, settings: Settings) -> bytes:
-    token = settings.token.get_secret_value() if settings.token else None
-    try:
-        # The file goes as it is, so that the service's messages describe what the user wrote.
-        with Client(url, token=token, timeout=None) as client, _clock("waiting for the service"):
-            return client._post("/price/batch" if is_batch else "/price", body)
-    except ServiceError as error:
-        raise CommandError(str(error), BAD_INPUT if error.status in (413, 422) else NO_SERVICE) from None
-    except (httpx.InvalidURL, ValueError) as error:
-        raise CommandError(f"--url: {error}") from None
+def _report_failures(entries: Sequence[Any], lines: Sequence[int]) -> None:
+    """A table's rows are named by their lines."""
+    failed = {index: entry["error"]["detail"] for index, entry in enumerate(entries) if "error" in entry}
+    if not failed:
+        return
+    messages = [
+        describe(detail).replace(f"items[{index}].", f"line {lines[index]}, ") if lines else describe(detail)
+        for index, detail in list(failed.items())[:MAX_PROBLEMS]
+    ]
+    summary = f"{len(failed)} of {len(entries)} items could not be priced"
+    raise CommandError("\n".join([*dict.fromkeys(messages), summary]), ITEMS_FAILED)

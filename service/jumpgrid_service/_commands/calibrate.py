@@ -1,0 +1,45 @@
+"""`jumpgrid calibrate`: a request or a table of quotes in, the fit out."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from jumpgrid_service._commands import files, plot
+from jumpgrid_service._commands.errors import CommandError, tell
+from jumpgrid_service._commands.routes import CALIBRATE, Routes
+from jumpgrid_service._settings import Settings
+from jumpgrid_service._tables.chain import read_chain
+from jumpgrid_service._tables.options import ChainOptions
+from jumpgrid_service._tables.results import calibration_sheets
+
+
+def calibrate_file(flags: Namespace, options: ChainOptions, settings: Settings) -> None:
+    most_bytes = settings.max_body_bytes
+    for flag, file in (("--output", flags.output), ("--plot", flags.plot)):
+        files.check_destination(flag, file, [flags.file, *flags.others])
+    if flags.plot is not None:
+        plot.check(flags.plot)
+    content, others = files.read(flags.file, most_bytes), files.other_fields(flags.others, most_bytes)
+    start = flags.start and files.json_object(flags.start, most_bytes)
+    flagged = {"model": flags.model, "start": start, "forwards": flags.forwards, "smoothness": flags.smoothness}
+    flagged = {name: value for name, value in flagged.items() if value is not None}
+    if files.is_table(flags.file, content):
+        if "model" not in others | flagged:
+            raise CommandError("a table of quotes needs a model to fit; give --model, such as --model local_vol+merton")
+        request, notes = read_chain(content, options, Path(flags.file).name, others)
+        tell("\n".join(notes))
+    else:
+        request = files.request(flags.file, content, others, options)
+    if flagged:
+        request = files.checked_object(request, flags.file) | flagged
+    reply = Routes(flags.url, settings).ask(CALIBRATE, request)
+    files.write_reply(reply, flags.output, lambda: calibration_sheets(reply))
+    if flags.plot is not None:
+        files.write(flags.plot, plot.picture(reply, flags.plot))
+    tell(_summary(reply))
+
+
+def _summary(reply: Any) -> str:
+    diagnostics, quotes = reply["diagnostics"], reply["quotes"]
+    fit = f"fitted {sum(quote['used'] for quote in quotes)} of {len(quotes)} quotes: {plot.quality(diagnostics)}"
+    return "\n".join([fit, *(f"warning: {each['message']}" for each in diagnostics["warnings"])])

@@ -1,0 +1,125 @@
+"""The picture of a fit: each expiry's smile over its quotes, and the fitted surface."""
+
+import io
+import math
+from collections import defaultdict
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jumpgrid_service._commands.errors import CommandError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import SubFigure
+
+_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
+# Inches.
+_SMILE_WIDTH, _SMILE_HEIGHT, _SURFACE_HEIGHT, _LEAST_WIDTH = 2.9, 2.1, 3.8, 9.0
+_MOST_SMILES = 100
+Quotes = list[dict[str, Any]]
+
+
+def _format(file: str) -> str:
+    return Path(file).suffix.lower().removeprefix(".")
+
+
+def check(file: str) -> None:
+    if not find_spec("matplotlib"):
+        raise CommandError("--plot needs Matplotlib: install jumpgrid with its 'plot' extra")
+    if _format(file) not in _FORMATS:
+        raise CommandError(f"--plot: the name must end in one of .{', .'.join(_FORMATS)}")
+
+
+def quality(diagnostics: dict[str, Any]) -> str:
+    errors = (
+        f"vol error {1e4 * diagnostics['rms_vol_error']:.1f} bp rms, {1e4 * diagnostics['max_vol_error']:.1f} at most"
+    )
+    share = diagnostics.get("share_within_spread")
+    return errors if share is None else f"{errors}; {share:.1%} within the spread"
+
+
+def picture(reply: dict[str, Any], file: str) -> bytes:
+    """In the format that `file` is named for."""
+    from matplotlib.figure import Figure
+
+    by_expiry: dict[float, Quotes] = defaultdict(list)
+    for quote in sorted(
+        (each for each in reply["quotes"] if each["used"]), key=lambda each: (each["years"], each["strike"])
+    ):
+        by_expiry[quote["years"]].append(quote)
+    every = list(by_expiry.values())
+    smiles = every[:: math.ceil(len(every) / _MOST_SMILES)]
+    columns = math.ceil(math.sqrt(len(smiles)))
+    rows = math.ceil(len(smiles) / columns)
+    heights = [max(rows * _SMILE_HEIGHT, _SURFACE_HEIGHT), _SURFACE_HEIGHT]
+    figure = Figure(figsize=(max(columns * _SMILE_WIDTH, _LEAST_WIDTH), sum(heights)), layout="constrained")
+    above, below = figure.subfigures(2, 1, height_ratios=heights, squeeze=False).flat
+    some = "" if len(smiles) == len(every) else f" at {len(smiles)} of {len(every)} expiries"
+    above.suptitle(f"Implied vol in % by strike{some}: {quality(reply['diagnostics'])}")
+    for place, quotes in enumerate(smiles, 1):
+        _smile(above.add_subplot(rows, columns, place), quotes)
+    labelled = {
+        label: mark for axes in above.axes for mark, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    above.legend(labelled.values(), labelled.keys(), loc="outside lower center", ncols=len(labelled), frameon=False)
+    _surface(below, reply["model"]["diffusion"], every)
+    content = io.BytesIO()
+    figure.savefig(content, format=_format(file), dpi=100)
+    return content.getvalue()
+
+
+def _percent(quotes: Quotes, name: str) -> Any:
+    return 100 * np.array([quote.get(name) for quote in quotes], dtype=float)
+
+
+def _smile(axes: "Axes", quotes: Quotes) -> None:
+    strikes, quoted, fitted = (
+        np.array([each["strike"] for each in quotes]),
+        _percent(quotes, "quote_vol"),
+        _percent(quotes, "model_vol"),
+    )
+    bids, asks = _percent(quotes, "bid_vol"), _percent(quotes, "ask_vol")
+    if (has_spread := np.isfinite(bids + asks)).any():
+        axes.vlines(strikes[has_spread], bids[has_spread], asks[has_spread], color="0.6", lw=1.5, label="bid to ask")
+    if not has_spread.all():
+        axes.plot(strikes[~has_spread], quoted[~has_spread], "o", color="0.4", markersize=3, label="quote")
+    axes.plot(strikes, fitted, ".-" if len(quotes) < 3 else "-", color="C0", lw=1, label="model")
+    if (missed := np.array([each.get("within_spread") is False for each in quotes])).any():
+        axes.plot(strikes[missed], quoted[missed], "x", color="C3", markersize=3, label="model outside the spread")
+    maturity, days = quotes[0]["maturity"], 365 * quotes[0]["years"]
+    date = f"{maturity[:16].replace('T', ' ')}, " if isinstance(maturity, str) else ""
+    axes.set_title(f"{date}{days:.{days < 10:d}f} days", fontsize=9)
+    axes.tick_params(labelsize=8)
+
+
+def _surface(figure: "SubFigure", diffusion: dict[str, Any], smiles: list[Quotes]) -> None:
+    """The local vol or the leverage over the quoted strikes; for a model that has neither, its implied vol."""
+    strikes = [quote["strike"] for quotes in smiles for quote in quotes]
+    spots = np.geomspace(0.99 * min(strikes), 1.01 * max(strikes), 201)
+    middles = np.sqrt(spots[1:] * spots[:-1])
+    years = [quotes[0]["years"] for quotes in smiles]
+    surface = diffusion.get("leverage") or diffusion
+    if (
+        "spots" in surface
+        and all(isinstance(time, int | float) for time in surface["times"])
+        and surface["times"][0] > 0
+    ):
+        name, scale = ("Local vol in %", 100) if "vols" in surface else ("Leverage", 1)
+        years, table = surface["times"], surface.get("vols") or surface["values"]
+        rows = [scale * np.interp(np.log(middles), np.log(surface["spots"]), row) for row in table]
+    else:
+        name = "The model's implied vol in %"
+        rows = [
+            np.interp(middles, [each["strike"] for each in quotes], _percent(quotes, "model_vol"), np.nan, np.nan)
+            for quotes in smiles
+        ]
+    axes = figure.add_subplot()
+    # The far wings would otherwise take up the whole scale of colours.
+    low, high = np.nanpercentile(rows, [1, 95]) if np.isfinite(rows).any() else (0, 1)
+    mesh = axes.pcolormesh(spots, [0, *years], np.array(rows), vmin=low, vmax=high, rasterized=True)
+    axes.set_yscale("function", functions=(lambda time: np.sqrt(np.maximum(time, 0)), np.square))
+    axes.set(title=name, xlabel="spot or strike", ylabel="years", ylim=(0, years[-1]))
+    figure.colorbar(mesh, ax=axes, extend="both")
