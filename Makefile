@@ -22,8 +22,8 @@ openapi: .venv/has-base
 	$(BIN)/python -m jumpgrid_service._http.openapi > .venv/openapi.json
 	mv .venv/openapi.json openapi/openapi.json
 
-bench: .venv/has-bench
-	$(BIN)/python benchmarks/race.py $(ARGS)
+bench: .venv/has-bench  ## make bench ARGS="books fits"
+	$(BIN)/python benchmarks/bench.py $(ARGS)
 
 paper: .venv/has-bench
 	$(BIN)/python benchmarks/paper.py $(ARGS)

@@ -13,6 +13,10 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
 
 
+def duration(seconds: float) -> str:
+    return f"{1e3 * seconds:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
 def processor() -> str:
     info = Path("/proc/cpuinfo")
     text = info.read_text() if info.exists() else ""
@@ -22,8 +26,7 @@ def processor() -> str:
 
 
 def filled(page: str, section: str, text: str) -> str:
-    """`page` with `text` between the section's two comments. The text is printed too."""
-    print(text, end="\n\n", flush=True)
+    """`page` with `text` between the section's two comments."""
     start, end = f"<!-- {section} -->", f"<!-- end {section} -->"
     before, rest = page.split(start)
     return f"{before}{start}\n{text}\n{rest[rest.index(end) :]}"

@@ -160,7 +160,8 @@ def main() -> None:
         "scaling": scaling,
     }
     for name, measure in sections.items():
-        page = filled(page, name, measure())
+        print(text := measure(), end="\n\n", flush=True)
+        page = filled(page, name, text)
     (out / "paper.md").write_text(page, encoding="utf-8")
 
 

@@ -13,7 +13,6 @@ class Race(NamedTuple):
     model: dict[str, Any]
     american: bool
     error: float
-    goal: int
     # Without these, the exact prices are those of QuantLib's specialised engine at its highest accuracy.
     known_prices: tuple[float, ...] = ()
 
@@ -35,8 +34,8 @@ _HESTON = {"type": "heston", "v0": 0.1, "kappa": 1.5, "theta": 0.1, "xi": 0.3, "
 _WILDER = {"type": "heston", "v0": 0.0625, "kappa": 5.0, "theta": 0.16, "xi": 0.9, "rho": 0.1}
 _JUMPS = {"type": "merton", "intensity": 0.5, "mean": -0.15, "stdev": 0.2}
 RACES = (
-    Race("Bates European", 0.05, 1.0, {"diffusion": _HESTON, "jumps": _JUMPS}, False, 1e-3, 100),
-    Race("Heston European", 0.05, 1.0, {"diffusion": _HESTON}, False, 1e-3, 5),
-    Race("Heston American", 0.1, 0.25, {"diffusion": _WILDER}, True, 2e-3, 30, (11.07621, 5.20030, 2.13677)),
-    Race("Black-Scholes American", 0.05, 1.0, {"diffusion": {"type": "black_scholes", "sigma": 0.2}}, True, 2e-4, 100),
+    Race("Bates European", 0.05, 1.0, {"diffusion": _HESTON, "jumps": _JUMPS}, False, 1e-3),
+    Race("Heston European", 0.05, 1.0, {"diffusion": _HESTON}, False, 1e-3),
+    Race("Heston American", 0.1, 0.25, {"diffusion": _WILDER}, True, 2e-3, (11.07621, 5.20030, 2.13677)),
+    Race("Black-Scholes American", 0.05, 1.0, {"diffusion": {"type": "black_scholes", "sigma": 0.2}}, True, 2e-4),
 )

@@ -92,21 +92,27 @@ def seconds_on(race: Race, grid: tuple[int, ...]) -> float:
     return _prices(race, _on_grid(race, grid))[1]
 
 
-def search(race: Race) -> tuple[Trial, list[list[Trial]]]:
-    """The cheapest sufficient grid, and every shape's trials."""
-    exact, best = exact_prices(race), Trial((), LONGEST_SOLVE, 0.0)
-    shapes = TWO_FACTOR_SHAPES if "v0" in race.model["diffusion"] else ONE_FACTOR_SHAPES
+def search_race(race: Race) -> tuple[Trial, list[list[Trial]]]:
+    exact, shapes = exact_prices(race), TWO_FACTOR_SHAPES if "v0" in race.model["diffusion"] else ONE_FACTOR_SHAPES
+    return search(lambda grid: _trial(race, _on_grid(race, grid), exact, grid), shapes, race.error)
+
+
+def search(
+    trial_on: Callable[[tuple[int, ...]], Trial], shapes: Sequence[tuple[int, ...]], error: float
+) -> tuple[Trial, list[list[Trial]]]:
+    """The cheapest grid that is within `error`, and every shape's trials."""
+    best = Trial((), LONGEST_SOLVE, 0.0)
     ladders: dict[tuple[int, ...], list[Trial]] = {shape: [] for shape in shapes}
     # The least time at which each shape may yet prove sufficient. The most promising is refined next.
     hopes = dict.fromkeys(shapes, 0.0)
     while not best.grid and hopes[shape := min(hopes, key=hopes.__getitem__)] < LONGEST_SOLVE:
         ladder = ladders[shape]
         grid = tuple(round(part * COARSEST * GROWTH ** len(ladder)) for part in shape)
-        ladder.append(_trial(race, _on_grid(race, grid), exact, grid))
-        streak = list(takewhile(lambda trial: trial.error <= race.error, reversed(ladder)))
+        ladder.append(trial_on(grid))
+        streak = list(takewhile(lambda trial: trial.error <= error, reversed(ladder)))
         hopes[shape] = (streak or ladder)[-1].seconds
         if len(streak) > CONFIRMATIONS:
             best = streak[-1]
     if not best.grid:
-        raise SystemExit(f"{race.name}: QuantLib did not reach {race.error:g} in {LONGEST_SOLVE:g} s a price")
+        raise SystemExit(f"QuantLib did not reach {error:g} in {LONGEST_SOLVE:g} s a price")
     return best, list(ladders.values())
