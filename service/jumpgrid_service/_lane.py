@@ -23,6 +23,9 @@ _T = TypeVar("_T")
 # Each level's CPU seconds, and its threads for each worker. The playground's examples all end on the first level, and
 # a listed option chain on the second.
 _LEVELS = ((0.1, 16), (1.0, 1), (math.inf, 1))
+# Most jobs end within this many seconds, and so run `workers` at a time. Starting 32 at once instead costs half as much
+# CPU time again, in contention for the interpreter.
+_HEAD_START = 0.01
 # A job that waits for the next level keeps its thread and its arrays. Beyond this many a worker, it starts again later.
 _MOST_PAUSED = 4
 
@@ -41,6 +44,7 @@ class Lane:
         self.tickets: set[Ticket] = set()
         self._capacity = workers + queue_size
         self._levels = [_Level(seconds, asyncio.Semaphore(width * workers)) for seconds, width in _LEVELS]
+        self._head_starts = asyncio.Semaphore(workers)
         self._paused = 0
         # Threads are made on demand. The factor leaves room for abandoned jobs, which run on to their next `stop`.
         self._threads = ThreadPoolExecutor(2 * workers * (_MOST_PAUSED + sum(width for _, width in _LEVELS)), name)
@@ -74,7 +78,7 @@ class Lane:
                     job = _Job(ticket, work, self._threads)
                 await self._take_place(level, job.started)
                 try:
-                    await job.proceed(level.cpu_seconds)
+                    await (self._start_in_turn(job) if level is self._levels[0] else job.proceed(level.cpu_seconds))
                 finally:
                     level.places.release()
                 if job.done:
@@ -92,6 +96,22 @@ class Lane:
             await level.places.acquire()
         finally:
             self._paused -= paused
+
+    async def _start_in_turn(self, job: "_Job[_T]") -> None:
+        """Run on the first level, once one of the last `workers` jobs has ended or had its head start."""
+        await self._head_starts.acquire()
+        loop, held = asyncio.get_running_loop(), [self._head_starts]
+
+        def release() -> None:
+            if held:
+                held.pop().release()
+
+        timer = loop.call_later(_HEAD_START, release)
+        try:
+            await job.proceed(self._levels[0].cpu_seconds)
+        finally:
+            timer.cancel()
+            release()
 
     def close(self) -> None:
         """Waits for the jobs that are running."""

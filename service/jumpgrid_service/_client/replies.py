@@ -145,7 +145,8 @@ class Lines:
         for end in ends:
             line, self._unfinished = b"".join([*self._unfinished, end]), []
             if line.startswith(b'{"error":'):
-                ending = _ENDING.validate_json(line)
+                with _ours():
+                    ending = _ENDING.validate_json(line)
                 raise ending.error.exception(ending.status)
             self._has_totals = line.startswith(b'{"totals":')
             yield line

@@ -10,9 +10,8 @@ from starlette.exceptions import HTTPException
 
 from jumpgrid import _engine
 from jumpgrid_service._http import errors, pages, routes
-from jumpgrid_service._http.middleware import AccessLog, BodyLimit
+from jumpgrid_service._http.middleware import AccessLog, BodyLimits
 from jumpgrid_service._http.openapi import document
-from jumpgrid_service._http.uploads import Uploads
 from jumpgrid_service._pricer import Pricer
 from jumpgrid_service._problems import Refusal
 from jumpgrid_service._settings import Settings
@@ -39,12 +38,11 @@ def create_app(settings: Settings, ready: asyncio.Event) -> FastAPI:
     app.openapi = document  # type: ignore[method-assign]
     app.state.settings = settings
     app.state.pricer = Pricer(settings, ready)
-    app.state.uploads = Uploads(settings.max_body_bytes, settings.upload_timeout)
     app.state.paths = {app.openapi_url}
     for router in (routes.work, routes.status, pages.router):
         app.include_router(router)
         app.state.paths |= {route.path for route in router.routes if isinstance(route, APIRoute)}
     pages.mount_assets(app)
-    app.add_middleware(BodyLimit, settings.max_body_bytes)
+    app.add_middleware(BodyLimits, settings.max_body_bytes)
     app.add_middleware(AccessLog, app.state.pricer.metrics, app.state.paths)
     return app

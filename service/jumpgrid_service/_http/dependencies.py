@@ -3,28 +3,32 @@
 import asyncio
 import hashlib
 import hmac
-from collections.abc import AsyncIterator, Awaitable
-from contextlib import AsyncExitStack
+from collections.abc import Awaitable
 from typing import Annotated, TypeVar
 
 from fastapi import Depends, Request, Response
-from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
-from starlette.requests import ClientDisconnect
+from fastapi.security import HTTPBearer
+from starlette.requests import ClientDisconnect, HTTPConnection
 
 from jumpgrid_service._pricer import Pricer
-from jumpgrid_service._problems import Refusal, problem
+from jumpgrid_service._problems import BODY, Refusal, problem
 
 _T = TypeVar("_T")
-_BEARER = HTTPBearer(scheme_name="bearer", description="Needed when JUMPGRID_TOKEN is set.", auto_error=False)
 
 
-async def check_token(request: Request, sent: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]) -> None:
-    if (token := request.app.state.settings.token) is None:
-        return
-    # Digests have one length, so the comparison's time does not tell the token's.
-    if sent is None or not hmac.compare_digest(_digest(sent.credentials.strip()), _digest(token.get_secret_value())):
-        msg = "this service needs its token: send the header 'Authorization: Bearer TOKEN'"
-        raise Refusal(401, [problem(("header", "authorization"), msg, "unauthorized")], {"www-authenticate": "Bearer"})
+class _TokenCheck(HTTPBearer):
+    async def __call__(self, request: HTTPConnection) -> None:
+        if (token := request.app.state.settings.token) is None:
+            return
+        sent = await super().__call__(request)
+        # Digests have one length, so the comparison's time does not tell the token's.
+        if not (sent and hmac.compare_digest(_digest(sent.credentials.strip()), _digest(token.get_secret_value()))):
+            msg = "this service needs its token: send the header 'Authorization: Bearer TOKEN'"
+            detail = [problem(("header", "authorization"), msg, "unauthorized")]
+            raise Refusal(401, detail, {"www-authenticate": "Bearer"})
+
+
+check_token = _TokenCheck(scheme_name="bearer", description="Needed when JUMPGRID_TOKEN is set.", auto_error=False)
 
 
 def _digest(token: str) -> bytes:
@@ -32,13 +36,13 @@ def _digest(token: str) -> bytes:
 
 
 class Call:
-    """A request whose `body` has arrived. What is put on `cleanup` is closed once the reply has been sent.
+    """A request whose `body` has arrived.
 
     The body stays bytes, whatever its Content-Type: the pricer reads it tolerantly, off the event loop.
     """
 
-    def __init__(self, request: Request, body: bytes, cleanup: AsyncExitStack) -> None:
-        self.body, self.cleanup = body, cleanup
+    def __init__(self, request: Request, body: bytes) -> None:
+        self.body = body
         self.pricer: Pricer = request.app.state.pricer
         self._request = request
         self._seconds: float | None = request.app.state.settings.deadline
@@ -71,9 +75,14 @@ class Call:
             watcher.cancel()
 
 
-async def _read_call(request: Request) -> AsyncIterator[Call]:
-    async with request.app.state.uploads.body(request) as body, AsyncExitStack() as cleanup:
-        yield Call(request, body, cleanup)
+async def _read_call(request: Request) -> Call:
+    seconds = request.app.state.settings.upload_timeout
+    try:
+        async with asyncio.timeout(seconds):
+            return Call(request, await request.body())
+    except TimeoutError:
+        msg = f"the body did not arrive within {seconds:g} s; check its Content-Length, and send it again"
+        raise Refusal(408, [problem(BODY, msg, "timeout")], {"connection": "close"}) from None
 
 
 ReadCall = Annotated[Call, Depends(_read_call)]

@@ -1,4 +1,4 @@
-"""What every request passes through: its id, its log line, its metrics, and the limit on its body."""
+"""What every request passes through: its id, its log line, its metrics, and the limits on its body."""
 
 import asyncio
 import logging
@@ -15,12 +15,16 @@ from jumpgrid_service._decoding import too_large
 from jumpgrid_service._http.errors import error_reply
 from jumpgrid_service._logs import log_request, request_id
 from jumpgrid_service._metrics import Metrics
-from jumpgrid_service._problems import Refusal, internal_error
+from jumpgrid_service._problems import Refusal, internal_error, unavailable
 
 _log = logging.getLogger("jumpgrid")
 
 _REQUEST_ID = re.compile(rb"[\w.:/+=-]{1,128}")
 _CLIENT_GONE = 499
+# A full queue of the largest bodies would exhaust memory, so together they may take this many times the limit.
+_LARGEST_AT_ONCE = 4
+# Bodies up to this size are let in regardless, so that large batches cannot shut out single requests.
+_SMALL_BODY = 2**16
 
 
 class AccessLog:
@@ -73,15 +77,25 @@ class AccessLog:
         log_request(fields)
 
 
-class BodyLimit:
-    """Starlette's limit, with its plain-text 413 replaced by the wire's error reply."""
+class BodyLimits:
+    """Starlette's limit on each body, with its 413 in the wire's shape, and a limit on those in progress together."""
 
     def __init__(self, app: ASGIApp, most_bytes: int) -> None:
         self._app = RequestBodyLimitMiddleware(app, most_bytes)
         self._most_bytes = most_bytes
+        self._held = 0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        refused = False
+        size, refused = 0, False
+
+        async def receive_counted() -> Message:
+            nonlocal size
+            message = await receive()
+            size += (more := len(message.get("body", b"")))
+            self._held += more
+            if more and _SMALL_BODY < size <= self._most_bytes and self._held > _LARGEST_AT_ONCE * self._most_bytes:
+                raise unavailable("too many large requests are in progress; retry shortly", "overloaded")
+            return message
 
         async def send_unless_refused(message: Message) -> None:
             nonlocal refused
@@ -89,6 +103,9 @@ class BodyLimit:
             if not refused:
                 await send(message)
 
-        await self._app(scope, receive, send_unless_refused)
+        try:
+            await self._app(scope, receive_counted, send_unless_refused)
+        finally:
+            self._held -= size
         if refused:
             await error_reply(too_large(self._most_bytes))(scope, receive, send)

@@ -1,22 +1,21 @@
 """The API's routes."""
 
-from collections.abc import AsyncIterator
 from typing import Any
 
 from fastapi import APIRouter, Depends, Request, Response
-from fastapi.responses import PlainTextResponse, StreamingResponse
+from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from pydantic import BaseModel
 
 from jumpgrid_service._calibrate import calibrate_reply, implied_vol_reply
 from jumpgrid_service._decoding import decode
 from jumpgrid_service._http import examples
-from jumpgrid_service._http.dependencies import Call, ReadCall, check_token
-from jumpgrid_service._problems import Refusal, unavailable
+from jumpgrid_service._http.dependencies import ReadCall, check_token
+from jumpgrid_service._http.streaming import LineStream, wants_stream
+from jumpgrid_service._problems import unavailable
 from jumpgrid_service._schemas.calibration import CalibrateReply, CalibrateRequest, ImpliedVolReply, ImpliedVolRequest
 from jumpgrid_service._schemas.replies import NDJSON, BatchReply, Error, Health, Result, StreamedLine
 from jumpgrid_service._schemas.requests import BatchRequest, PriceRequest
-from jumpgrid_service._single import dump
 from jumpgrid_service._version import VERSION
 
 _JSON = "application/json"
@@ -78,34 +77,9 @@ async def price(call: ReadCall) -> Response:
     openapi_extra=_takes(BatchRequest, examples.BATCH),
 )
 async def price_batch(call: ReadCall, request: Request) -> Response:
-    if not _wants_stream(",".join(request.headers.getlist("accept"))):
-        return await call.reply(call.pricer.price_batch(call.body))
-    chunks = call.pricer.stream_batch(call.body)
-    call.cleanup.push_async_callback(chunks.aclose)
-    first = await call.wait_for(anext(chunks))
-    # The header asks nginx and its like to pass each line on at once.
-    return StreamingResponse(_lines(call, first, chunks), headers={"x-accel-buffering": "no"}, media_type=NDJSON)
-
-
-def _wants_stream(accept: str) -> bool:
-    """Whether the header names NDJSON, and ranks it no lower than JSON."""
-    quality = {}
-    for choice in accept.lower().replace(" ", "").split(","):
-        media_type, *parameters = choice.split(";")
-        # Qualities run from 0 to 1 with at most three decimals, so they compare as text once their zeros are gone.
-        quality[media_type] = next((each[2:].rstrip("0.") for each in parameters if each.startswith("q=")), "1")
-    return bool(wanted := quality.get(NDJSON, "")) and wanted >= quality.get(_JSON, "")
-
-
-async def _lines(call: Call, first: bytes, chunks: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
-    chunk: bytes | None = first
-    try:
-        while chunk is not None:
-            if chunk:
-                yield chunk
-            chunk = await call.wait_for(anext(chunks, None))
-    except Refusal as refusal:  # The status has been sent, so the refusal takes the place of the totals.
-        yield dump({"error": {"detail": refusal.detail}, "status": refusal.status}) + b"\n"
+    if wants_stream(request):
+        return await LineStream.of(call, call.pricer.stream_batch(call.body))
+    return await call.reply(call.pricer.price_batch(call.body))
 
 
 @work.post(
