@@ -43,12 +43,19 @@ LAYOUTS = {
     "barchart": layouts.barchart,
     "prefixed": layouts.prefixed,
     "in coin": layouts.in_coin,
+    "with totals": lambda: text(
+        [*long_rows(), ["Total", "", 216_000, "", 9000.5, 9100.5, ""], ["", "", 1, "", 2, 3, ""]]
+    ),
+    "spaces that do not break": lambda: layouts.cboe_oldest().replace(b" ", "\xa0".encode()),
     "long": lambda: text(long_rows()),
     "tabs in utf-16": lambda: text(long_rows(spelled("%d-%b-%y")), "\t", "utf-16"),
     "german": lambda: text([["Kurse für März"], [], *long_rows(spelled("%d.%m.%Y"), german)], ";", "cp1252"),
     "day first": lambda: text(long_rows(spelled("%d/%m/%Y"))),
     "month first": lambda: text(long_rows(spelled("%m/%d/%y"))),
     "day numbers": lambda: text(long_rows(lambda day: (day - date(1899, 12, 30)).days)),
+    "workbook with commas": lambda: workbook(
+        a=long_rows(number=lambda x: x if x % 1 == 0 else str(x).replace(".", ","))
+    ),
     "workbook": lambda: workbook(notes=[["Read me"]], chain=[["Chain"], [], *long_rows(lambda day: day)]),
 }
 
@@ -159,7 +166,7 @@ def test_a_refusal_names_the_option_that_settles_it(content, cause, remedy):
 
 def commas_lost():
     def lost(number):
-        return round(number * 100) if number < 500 else german(number)
+        return round(number * 100) if number < 500 else german(1000 + number)
 
     return workbook(chain=long_rows(number=lost))
 
@@ -190,6 +197,7 @@ def vols_for_prices(scale):
         (lambda: workbook(a=long_rows())[:-40], "not a sound .xlsx"),
         (lambda: b"\xd0\xcf\x11\xe0", "old .xls"),
         (lambda: b"<html><body>Access denied</body></html>", "no row looks like a header"),
+        (lambda: "Börse Zürich, März, Köln\n".encode() + b"\xff" + text(long_rows()), "line 2 has a byte"),
         (lambda: b"", "empty"),
     ],
 )

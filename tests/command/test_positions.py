@@ -127,6 +127,14 @@ def test_a_row_may_have_its_own_spot():
     assert [each["market"] for each in body["items"]] == [{**MARKET, "spot": 50}, {**MARKET, "spot": 60}]
 
 
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Total", "ascii"), ("Société", "cp1252"), ("Сбербанк России", "cp1251")]
+)
+def test_names_survive(name, encoding):
+    content = text([["underlying", "option_type", "strike", "maturity"], [name, "P", 95, 1]], encoding=encoding)
+    assert read(content).body["items"][0]["underlying"] == name
+
+
 def test_a_workbooks_typed_cells():
     content = workbook(book=[[*ROW, "quantity"], [101, "P", 95.0, date(2026, 6, 19), -2]])
     assert read(content).body["items"] == [{"id": "101", "quantity": -2, "payoff": PUT}]

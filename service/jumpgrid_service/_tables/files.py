@@ -21,9 +21,9 @@ Cell = str | float
 Row = tuple[int, Sequence[Cell]]
 MOST_TITLE_ROWS = 100
 _SEPARATORS = ",;\t| "
-# Western Europe's comes first, and wins unless another reads clearly better: short texts fit many code pages.
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "cp850", "mac_roman"]
-_CLEARLY_BETTER = 0.1
+_CODE_PAGES = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp1250", "cp1252"]
+# Where a smaller share of the characters beyond ASCII is invalid, the text is UTF-8 with a stray byte.
+_MOST_DAMAGE = 0.25
 _MOST_UNPACKED = 128 * MEGABYTE
 _FORMULA = re.compile(rb"<(\w+:)?f[ >]")
 _OTHER_FORMATS = (
@@ -83,8 +83,13 @@ def _text(content: bytes, encoding: str | None, notes: list[str]) -> str:
     marked = json.detect_encoding(content)
     with suppress(UnicodeDecodeError):
         return content.decode(marked)
-    page = _code_page(content) if marked == "utf-8" else None
-    if page is None:
+    mended = content.decode(marked, errors="replace")
+    if marked != "utf-8" or mended.count("\ufffd") < _MOST_DAMAGE * len(re.findall(r"[^\0-\x7f]", mended)):
+        line = mended[: mended.index("\ufffd")].count("\n") + 1
+        raise refusal(
+            f"line {line} has a byte that is not {marked.removesuffix('-sig').upper()}; retype that character"
+        )
+    if (page := _code_page(content)) is None:
         raise refusal("the file is not text in a known encoding; save it as UTF-8, or give --encoding", "encoding")
     notes.append(f"the text is not UTF-8, and was read as {page}; if names look wrong, give --encoding")
     return content.decode(page, errors="replace")
@@ -93,14 +98,14 @@ def _text(content: bytes, encoding: str | None, notes: list[str]) -> str:
 def _code_page(content: bytes) -> str | None:
     from charset_normalizer import from_bytes
 
-    telling = b"\n".join(islice((line for line in content.splitlines() if not line.isascii()), 200))
-    matches = from_bytes(telling, cp_isolation=_CODE_PAGES, threshold=1.0)
-    if b"\0" in content or (best := matches.best()) is None:
+    if b"\0" in content:
         return None
-    western = (each for each in matches if _CODE_PAGES[0] in each.could_be_from_charset)
     # A Western word has few accents in a row, whereas another alphabet read as Western has nothing else.
-    is_western = any(each.chaos <= best.chaos + _CLEARLY_BETTER for each in western)
-    return _CODE_PAGES[0] if is_western and not re.search(rb"[\xc0-\xff]{4}", telling) else best.encoding
+    if not re.search(rb"[\x80-\xff]{3}", content):
+        return "cp1252"
+    words = re.findall(rb"[\x80-\xff][\x40-\xff]*", content[:MEGABYTE])
+    best = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES, threshold=1.0).best()
+    return best.encoding if best else None
 
 
 def _rows(text: str, separator: str) -> Iterator[Row]:

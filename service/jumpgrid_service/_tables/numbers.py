@@ -124,13 +124,14 @@ def title_number(table: Table, text: str) -> float | None:
 def check_decimal_marks(table: Table) -> None:
     """Refuse a workbook whose decimal commas were dropped on import, so that 50,00 became 5000.
 
-    Its signs: no number has a fraction, yet the cells that the import left as text have a decimal comma.
+    Its signs: no number has a fraction, and the cells left as text have a decimal comma, yet none is as plain as
+    12,5, which such an import would have turned too.
     """
     typed = [(column, [cell for cell in column.values if isinstance(cell, float)]) for column in table.columns]
     if not all(cell.is_integer() for _, cells in typed for cell in cells):
         return
     mixed = [column for column, cells in typed if cells and _marks(column.values) == {","}]
-    if mixed:
+    if mixed and not any(re.fullmatch(r"-?\d+,\d+", str(cell)) for column in mixed for cell in column.values):
         raise refusal(
             "the workbook's decimal commas seem lost, so that 50,00 became 5000: every number is whole, while the "
             f"cells left as text under {listed(each.heading for each in mixed)} have a decimal comma. Export it again"

@@ -49,7 +49,7 @@ def of_one_date(table: Table, wanted: date | None) -> tuple[Table, list[date | N
         return table, [None] * len(table.lines)
     moments = dates(table, column)
     days = sorted({day_of(each) for each in moments if each})
-    if wanted in moments:
+    if wanted is not None and wanted in moments:
         kept = [each == wanted for each in moments]
     elif len(days) == 1:
         return table, moments

@@ -52,20 +52,20 @@ def _day(text: str) -> date:
 
 
 def symbol(cell: Cell) -> Symbol | None:
-    text = text_of(cell)
+    text = " ".join((written := text_of(cell)).split())
     try:
         if match := _OCC.fullmatch(text.upper()):
-            return Symbol(text, match[1], _day(match[2]), _TYPES[match[3].lower()], int(match[4]) / 1000)
+            return Symbol(written, match[1], _day(match[2]), _TYPES[match[3].lower()], int(match[4]) / 1000)
         if match := _OLD_CBOE.fullmatch(text):
             is_put, month = divmod(ord(match[5]) - ord("A"), 12)
             expiry = date(2000 + int(match[3]), month + 1, int(match[4]))
-            return Symbol(text, match[2], expiry, "put" if is_put else "call", float(match[1]))
+            return Symbol(written, match[2], expiry, "put" if is_put else "call", float(match[1]))
         if match := _BARCHART.fullmatch(text):
             root = next((pm for pm, am in _PM_ROOTS.items() if match[4] and am == match[1]), match[1])
-            return Symbol(text, root, _day(match[2]), _TYPES[match[5].lower()], float(match[3].replace(",", "")))
+            return Symbol(written, root, _day(match[2]), _TYPES[match[5].lower()], float(match[3].replace(",", "")))
         if match := _CRYPTO.fullmatch(text):
             strike = float(match[3].replace("d", "."))
-            return Symbol(text, match[1], _day(match[2]), _TYPES[match[4].lower()], strike, "crypto")
+            return Symbol(written, match[1], _day(match[2]), _TYPES[match[4].lower()], strike, "crypto")
     except ValueError:  # It only looked like a symbol.
         pass
     return None

@@ -14,6 +14,7 @@ from jumpgrid_service._tables.options import TableOptions, listed, refusal
 
 _T = TypeVar("_T")
 _BLANKS = frozenset({"", "-", "--", "—", "–", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n"})
+_WORD = re.compile(r"(?<![\d.])[^\W\d]")
 _TOTALS = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt)\b.{0,30}")
 
 
@@ -49,7 +50,7 @@ class Column:
     @property
     def texts(self) -> list[str]:
         """For names, among which NA or None is no blank."""
-        return list(map(text_of, self.cells))
+        return [unicodedata.normalize("NFC", text_of(cell)) for cell in self.cells]
 
     def read(self, reader: Callable[[Cell], _T]) -> list[_T | None]:
         """Each cell's meaning, or None for a blank. `reader` raises ValueError with what is wrong with a cell."""
@@ -189,7 +190,8 @@ def _is_remark(cells: Sequence[Cell]) -> bool:
     """A footer, a comment, a subheading or a row of totals."""
     first = next(text for text in map(text_of, cells) if text)
     count = len(cells) - cells.count("")
-    is_total = 2 * count <= len(cells) + 1 and _TOTALS.fullmatch(first)
+    # A company may be named Total, but its row has other words too.
+    is_total = _TOTALS.fullmatch(first) and sum(bool(_WORD.search(text_of(cell))) for cell in cells) == 1
     is_rule = first.startswith(("--", ":-")) and not "".join(map(text_of, cells)).strip("-:")
     return bool(count == 1 or is_total or is_rule or (first.startswith("# ") and count <= 3))
 

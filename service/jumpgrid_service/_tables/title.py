@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from datetime import date, datetime
+from datetime import date
 from itertools import pairwise
 
 from jumpgrid_service._tables.dates import readings
@@ -20,7 +20,7 @@ def _labelled(table: Table, label: str) -> Iterator[str]:
     """What follows the label, in its cell or the next. A comma in a date may have split it over two."""
     for row in table.title:
         for cell, following in pairwise([*row, ""]):
-            if match := re.fullmatch(rf"(?i)#? ?(?:{label})\b\s*[:=]?\s*(.*)", cell):
+            if match := re.fullmatch(rf"(?i)#? ?(?:{label})\b\s*[:=]?\s*(.*)", " ".join(cell.split())):
                 yield from (match[1], f"{match[1]} {following}".strip())
 
 
@@ -32,18 +32,21 @@ def _first_date(table: Table, texts: list[str]) -> date | None:
     return None
 
 
-def _is_old_cboe(table: Table) -> bool:
-    """Its two title rows have no labels: a name and the spot, then a timestamp."""
-    return len(table.title) > 1 and any(isinstance(each, datetime) for each in readings(table.title[-1][0]).values())
+def _unlabelled(table: Table) -> tuple[list[str], list[str]]:
+    """The spot and the date of CBOE's older layouts: a row with a name and the spot, then one with a timestamp."""
+    for above, row in pairwise(table.title):
+        if "@" in row[0] and readings(row[0]):
+            return above[1:3], row[:1]
+    return [], []
 
 
 def title_spot(table: Table) -> float | None:
-    texts = [*_labelled(table, _SPOT), *(table.title[-2][1:3] if _is_old_cboe(table) else ())]
+    texts = [*_labelled(table, _SPOT), *_unlabelled(table)[0]]
     return next(filter(None, (title_number(table, text) for text in texts)), None)
 
 
 def title_date(table: Table) -> date | None:
-    return _first_date(table, [*_labelled(table, _DATE), *(table.title[-1][:1] if _is_old_cboe(table) else ())])
+    return _first_date(table, [*_labelled(table, _DATE), *_unlabelled(table)[1]])
 
 
 def title_expiry(table: Table, file_name: str) -> date | None:
