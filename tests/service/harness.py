@@ -27,6 +27,13 @@ KOU_CALL = {
     "grid": {"tolerance": 1e-4},
 }
 KOU_CALL_PRICE = 3.973479
+# Black and Scholes's price for a vol of 0.2.
+QUOTES = {
+    "market": {"spot": 100, "rate": 0.05},
+    "quotes": [{"option_type": "call", "strike": 100, "maturity": 1, "price": 10.450584}],
+}
+FIT = {**QUOTES, "model": {"diffusion": {"type": "black_scholes"}}}
+NDJSON = {"accept": "application/x-ndjson"}
 
 
 def edited(changes, request=KOU_CALL):
@@ -117,12 +124,12 @@ def dead_port():
         yield holder.getsockname()[1]
 
 
-def raw_post(url, path, body, length=None):
+def raw_post(url, path, body, length=None, headers=""):
     """An open connection on which a POST has been sent, claiming `length` bytes."""
     url = httpx.URL(url)
     body = body if isinstance(body, bytes) else json.dumps(body).encode()
     connection = socket.create_connection((url.host, url.port), PATIENCE)
-    head = f"POST {path} HTTP/1.1\r\nHost: {url.host}\r\nContent-Length: {length or len(body)}\r\n\r\n"
+    head = f"POST {path} HTTP/1.1\r\nHost: {url.host}\r\n{headers}Content-Length: {length or len(body)}\r\n\r\n"
     connection.sendall(head.encode() + body)
     return connection
 

@@ -1,5 +1,6 @@
 """Batches on a real Dask scheduler and worker processes, all on loopback."""
 
+import json
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -11,12 +12,14 @@ from distributed import Client, LocalCluster
 from jumpgrid_service._cluster import home
 from service.harness import (
     KOU_CALL,
+    NDJSON,
     PATIENCE,
     batch_of,
     dead_port,
     edited,
     entries,
     figures,
+    raw_post,
     running,
     serving,
     sole_problem,
@@ -35,6 +38,25 @@ def stalling(group, stop):
     solved.append(group)
     return solve(group, stop)
 _engine.solve = stalling
+"""
+
+
+# A group of one item spins until it is stopped, after which the worker claims another version.
+SPIN_UNTIL_STOPPED = """
+import pathlib
+from jumpgrid import _engine
+from jumpgrid_service import _version
+folder = pathlib.Path({folder!r})
+def spinning(group, stop, solve=_engine.solve):
+    if len(group.indices) > 1:
+        return solve(group, stop)
+    (folder / "started").touch()
+    while not stop():
+        sum(range(10_000))
+    _version.VERSION = "0.0.1"
+    (folder / "stopped").touch()
+    raise _engine.Cancelled
+_engine.solve = spinning
 """
 
 
@@ -59,7 +81,7 @@ def test_every_result_arrives_and_equals_the_local_one_though_a_worker_is_killed
     marker, preload = tmp_path / "stalled", tmp_path / "stall.py"
     preload.write_text(STALL_AFTER_ONE_TASK.format(marker=str(marker), patience=PATIENCE))
     items = [edited({"id": i, "model.jumps.eta_up": 3 + i, "greeks": ["delta"]}) for i in range(40)]
-    items.append(edited({"model.diffusion.sigma": 0.01}))
+    items.append(edited({"grid": {"space_steps": 500_000, "time_steps": 99_999}}))
     batch = {"items": items, "scenarios": [{"id": "calm", "vol_shift": -0.02}]}
     with ExitStack() as stack:
         threads = stack.enter_context(ThreadPoolExecutor(1))
@@ -76,6 +98,23 @@ def test_every_result_arrives_and_equals_the_local_one_though_a_worker_is_killed
         results = pending.result()
     assert ["result" in entry for entry in results] == [True] * 40 + [False]
     assert [comparable(entry) for entry in results] == [comparable(entry) for entry in entries(api, batch)]
+
+
+def test_a_worker_lets_a_cheap_batch_pass_stops_with_the_caller_and_must_match_in_version(tmp_path):
+    preload = tmp_path / "spin.py"
+    preload.write_text(SPIN_UNTIL_STOPPED.format(folder=str(tmp_path)))
+    with (
+        scheduler() as address,
+        serving(dask_scheduler=address, dask_timeout=PATIENCE) as api,
+        worker(address, tmp_path, f"--preload={preload}"),
+    ):
+        with raw_post(api.base_url, "/price/batch", batch_of([100])):
+            wait_until((tmp_path / "started").exists)
+            *lines, last = api.post("/price/batch", json=batch_of([100] * 3), headers=NDJSON).text.splitlines()
+            assert (len(lines), json.loads(last)["totals"]["failed"]) == (3, 0)
+            assert not (tmp_path / "stopped").exists()
+        wait_until((tmp_path / "stopped").exists)
+        assert "with jumpgrid 0.0.1" in sole_problem(api.post("/price/batch", json=batch_of()), 503)["msg"]
 
 
 def test_a_scheduler_that_is_absent_empty_or_lost_gives_a_clear_503():

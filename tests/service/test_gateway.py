@@ -7,6 +7,9 @@ import pytest
 from jumpgrid import _engine
 from service.harness import KOU_CALL, batch_of, edited, entries, metric, priced, serving, sole_problem
 
+GUARDED = [("POST", path) for path in ("/price", "/price/batch", "/implied-vol", "/calibrate", "/quotes/read")]
+GUARDED.append(("GET", "/metrics"))
+
 
 @pytest.fixture(scope="module")
 def guarded():
@@ -15,7 +18,7 @@ def guarded():
 
 
 @pytest.mark.parametrize("header", [None, "Bearer", "Bearer s3cre", "Bearer s3cret2", "Basic s3cret", b"Bearer \xe9"])
-@pytest.mark.parametrize(("method", "path"), [("POST", "/price"), ("POST", "/price/batch"), ("GET", "/metrics")])
+@pytest.mark.parametrize(("method", "path"), GUARDED)
 def test_a_wrong_token_is_refused(guarded, header, method, path):
     response = guarded.request(method, path, headers={"authorization": header} if header else {})
     assert sole_problem(response, 401)["loc"] == ["header", "authorization"]

@@ -41,4 +41,4 @@ def test_generated_requests_get_no_500_and_replies_match_the_schema(api, tmp_pat
     command += ["--suppress-health-check=all", "--generation-database=none", f"--request-timeout={PATIENCE}"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "Tested: 6" in done.stdout
+    assert "Tested: 7" in done.stdout

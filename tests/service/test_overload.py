@@ -2,50 +2,153 @@
 
 import json
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 
+import numpy as np
 import pytest
 
+import jumpgrid as jg
 from jumpgrid import _engine
-from service.harness import KOU_CALL, batch_of, edited, metric, raw_post, raw_status, serving, sole_problem, wait_until
+from jumpgrid_service import _lane
+from jumpgrid_service._logs import request_id
+from service.harness import (
+    FIT,
+    KOU_CALL,
+    NDJSON,
+    QUOTES,
+    batch_of,
+    edited,
+    metric,
+    priced,
+    raw_post,
+    raw_status,
+    serving,
+    sole_problem,
+    wait_until,
+)
 
 ROUTES = [("/price", KOU_CALL, "price_item"), ("/price/batch", batch_of([100]), "solve")]
+ALL_ROUTES = [*ROUTES, ("/implied-vol", QUOTES, "implied_vols"), ("/calibrate", FIT, "calibrate")]
 
 
 class Gate:
-    """Stands before one of the solver's functions, and honours `stop` as that does."""
+    """Stands before one of the solver's functions, honours `stop` as that does, and seems to use CPU time fast."""
 
     def __init__(self, solver):
         self._solver = solver
+        self._clock = threading.local()
         self.opened = threading.Event()
+        self.longest = 0.0
+        self.holding = lambda wait: wait()
         self.arrivals, self.cancellations = [], []
 
-    def __call__(self, work, stop):
-        self.arrivals.append(work)
-        while not self.opened.wait(0.005):
-            if stop():
-                self.cancellations.append(work)
-                raise _engine.Cancelled
-        return self._solver(work, stop)
+    def thread_time(self):
+        return getattr(self._clock, "seconds", 0.0)
+
+    def __call__(self, *arguments, **options):
+        def wait():
+            while not self.opened.wait(0.005):
+                self._clock.seconds = self.thread_time() + 0.3
+                self.longest = max(self.longest, self.thread_time())
+                if (options.get("stop") or arguments[-1])():
+                    self.cancellations.append(arguments[0])
+                    raise _engine.Cancelled
+
+        if request_id.get() != "cheap":
+            self.arrivals.append(arguments[0])
+            self.holding(wait)
+        return self._solver(*arguments, **options)
 
 
 @contextmanager
 def gated(name, **settings):
-    gate = Gate(getattr(_engine, name))
-    with pytest.MonkeyPatch.context() as patch, serving(**settings) as api, ThreadPoolExecutor(8) as threads:
-        patch.setattr(_engine, name, gate)
+    module = jg if name in jg.__all__ else _engine
+    gate = Gate(getattr(module, name))
+    with pytest.MonkeyPatch.context() as patch, serving(**settings) as api, ThreadPoolExecutor(12) as threads:
+        patch.setattr(module, name, gate)
+        patch.setattr(_lane, "thread_time", gate.thread_time)
         try:
             yield api, gate, lambda path, body: threads.submit(api.post, path, json=body)
         finally:
             gate.opened.set()
 
 
-@pytest.mark.parametrize(("path", "body", "solver"), ROUTES)
+@pytest.mark.parametrize(("path", "body", "solver"), ALL_ROUTES)
+def test_a_cheap_request_passes_any_number_of_dear_ones_which_then_finish(path, body, solver):
+    with gated(solver, workers=1) as (api, gate, send):
+        dear = [send(path, body) for _ in range(10)]
+        # One runs on, four are paused, and the rest have given their memory back and will start again.
+        wait_until(lambda: len(gate.arrivals) >= 10 and len(gate.arrivals) - len(gate.cancellations) <= 5)
+        assert api.post(path, json=body, headers={"x-request-id": "cheap"}).status_code == 200
+        assert not any(each.done() for each in dear)
+        gate.opened.set()
+        assert [each.result().status_code for each in dear] == [200] * 10
+        assert all("error" not in entry for each in dear for entry in each.result().json().get("results", ()))
+
+
+def queue_depth(api):
+    return metric(api, "jumpgrid_queue_depth")
+
+
+def test_a_job_is_never_paused_while_others_may_wait_for_its_propagator():
+    with gated("price_item", workers=1) as (api, gate, send):
+        send("/price", KOU_CALL)
+        wait_until(lambda: gate.longest > 2)
+        gate.holding = lambda wait: _engine.PROPAGATORS.fetch(gate, lambda: wait() or np.zeros(1))
+        builder = send("/price", KOU_CALL)
+        wait_until(lambda: gate.cancellations and queue_depth(api) == 1)
+        assert _engine.PROPAGATORS.fetch(gate, lambda: np.ones(1))[0] == 1
+        gate.opened.set()
+        assert builder.result().status_code == 200
+
+
+@pytest.mark.parametrize(("path", "body", "solver"), ALL_ROUTES)
+def test_the_deadline_gives_504_and_stops_the_work(path, body, solver):
+    with gated(solver, deadline=0.5) as (api, gate, _):
+        assert "JUMPGRID_DEADLINE" in sole_problem(api.post(path, json=body), 504)["msg"]
+        wait_until(lambda: len(gate.cancellations) == len(gate.arrivals) > 0)
+
+
+def test_a_stream_sends_what_is_done_and_ends_with_the_error_at_the_deadline():
+    with gated("solve", deadline=0.5) as (api, _, _):
+        lines = api.post("/price/batch", json=batch_of([100, -1]), headers=NDJSON).text.splitlines()
+    failed, last = map(json.loads, lines)
+    assert (failed["index"], last["status"], last["error"]["detail"][0]["type"]) == (1, 504, "deadline_exceeded")
+
+
+def test_work_stops_when_the_reader_of_a_stream_leaves():
+    with gated("solve") as (api, gate, _):
+        with api.stream("POST", "/price/batch", json=batch_of([100]), headers=NDJSON):
+            wait_until(lambda: gate.arrivals)
+        wait_until(lambda: gate.cancellations and metric(api, "jumpgrid_requests_in_flight") == 0)
+
+
+def test_a_stream_that_nobody_reads_is_not_solved_further(monkeypatch):
+    outcome = jg.price_batch([jg.Item(jg.Market(1, 0), jg.Model(jg.BlackScholes(0.2)), jg.Vanilla("put", 1, 0))])[0]
+    bulky, solved = jg.ItemResult(outcome.result, scenarios={"x" * 2**20: 1.0}), []
+
+    def solve(group, _):
+        solved.append(group)
+        time.sleep(0.02)
+        return [bulky]
+
+    monkeypatch.setattr(_engine, "solve", solve)
+    items = [edited({"model.jumps.intensity": 1 + i}) for i in range(60)]
+    batch = {"items": items, "scenarios": [{"id": "any"}]}
+    with serving(workers=2) as api, api.stream("POST", "/price/batch", json=batch, headers=NDJSON) as stream:
+        time.sleep(1.2)
+        assert len(solved) < 40
+        assert priced(api, KOU_CALL)["price"] > 0
+        assert stream.read().count(b"\n") == 61
+
+
+@pytest.mark.parametrize(("path", "body", "solver"), ALL_ROUTES)
 def test_a_full_queue_gives_503_and_recovers(path, body, solver):
     with gated(solver, workers=1, queue_size=2) as (api, gate, send):
         admitted = [send(path, body) for _ in range(3)]
-        wait_until(lambda: metric(api, "jumpgrid_queue_depth") == 2)
+        wait_until(lambda: queue_depth(api) == 2)
         refused = api.post(path, json=body)
         assert sole_problem(refused, 503)["type"] == "overloaded"
         assert refused.headers["retry-after"] == "1"
@@ -63,18 +166,15 @@ def test_a_batch_on_every_thread_does_not_hold_up_a_single_price():
         assert not batch.done()
 
 
-@pytest.mark.parametrize(("path", "body", "solver"), ROUTES)
-def test_work_for_a_departed_client_is_dropped(path, body, solver):
+@pytest.mark.parametrize(("path", "body", "solver"), ALL_ROUTES)
+def test_work_for_a_departed_client_is_dropped_whether_it_runs_or_waits(path, body, solver):
     with gated(solver, workers=1) as (api, gate, _):
-        with raw_post(api.base_url, path, body):
-            wait_until(lambda: gate.arrivals)
-            with raw_post(api.base_url, path, body):
-                wait_until(lambda: metric(api, "jumpgrid_queue_depth") == 1)
-            wait_until(lambda: metric(api, "jumpgrid_queue_depth") == 0)
-        wait_until(lambda: gate.cancellations and metric(api, "jumpgrid_requests_total", status="499") == 2)
+        with raw_post(api.base_url, path, body), raw_post(api.base_url, path, body):
+            wait_until(lambda: len(gate.arrivals) == 2 and queue_depth(api) == 1)
+        wait_until(lambda: len(gate.cancellations) == 2 == metric(api, "jumpgrid_requests_total", status="499"))
+        assert metric(api, "jumpgrid_requests_in_flight") == 0
         gate.opened.set()
         assert api.post(path, json=body).status_code == 200
-        assert len(gate.arrivals) == 2, "the request that left the queue must never reach the solver"
 
 
 def test_large_bodies_share_a_bound_that_small_ones_pass():

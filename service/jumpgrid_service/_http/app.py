@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing
 
 from fastapi import FastAPI
+from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
 from starlette.exceptions import HTTPException
 
@@ -32,7 +33,11 @@ def create_app(settings: Settings, ready: asyncio.Event) -> FastAPI:
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
-        exception_handlers={Refusal: errors.on_refusal, HTTPException: errors.on_routing_error},
+        exception_handlers={
+            Refusal: errors.on_refusal,
+            HTTPException: errors.on_routing_error,
+            RequestValidationError: errors.on_bad_query,
+        },
     )
     document()  # Generating it later would hold up the event loop.
     app.openapi = document  # type: ignore[method-assign]

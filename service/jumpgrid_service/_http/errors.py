@@ -1,10 +1,12 @@
 """Every error reply, in the wire's shape."""
 
 from fastapi import Request, Response
+from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, RedirectResponse
 from starlette.exceptions import HTTPException
 
-from jumpgrid_service._problems import Refusal, problem
+from jumpgrid_service._limits import MAX_PROBLEMS
+from jumpgrid_service._problems import Refusal, printable, problem
 
 
 def error_reply(refusal: Refusal) -> Response:
@@ -15,6 +17,14 @@ async def on_refusal(_: Request, refusal: Refusal) -> Response:
     return error_reply(refusal)
 
 
+async def on_bad_query(_: Request, error: RequestValidationError) -> Response:
+    detail = [
+        problem(tuple(printable(str(step)) for step in each["loc"]), each["msg"], each["type"])
+        for each in error.errors()[:MAX_PROBLEMS]
+    ]
+    return error_reply(Refusal(422, detail))
+
+
 async def on_routing_error(request: Request, error: HTTPException) -> Response:
     path, query = request.scope["path"], request.scope["query_string"].decode("latin-1")
     if error.status_code == 404 and (route := path.rstrip("/")) in request.app.state.paths:
@@ -22,6 +32,6 @@ async def on_routing_error(request: Request, error: HTTPException) -> Response:
         target = "../" * (len(path) - len(route)) + route.rpartition("/")[2]
         return RedirectResponse(f"{target}?{query}" if query else target)
     allowed = (error.headers or {}).get("Allow")
-    remedy = f"this route takes {allowed}" if allowed else "POST to /price or /price/batch, or see /docs"
+    remedy = f"this route takes {allowed}" if allowed else "/docs lists the routes, such as POST /price"
     detail = [problem(("path",), f"{error.detail.lower()}; {remedy}", error.detail.lower().replace(" ", "_"))]
     return error_reply(Refusal(error.status_code, detail, error.headers))

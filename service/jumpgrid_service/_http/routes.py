@@ -1,11 +1,11 @@
 """The API's routes."""
 
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Request, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from jumpgrid_service._calibrate import calibrate_reply, implied_vol_reply
 from jumpgrid_service._decoding import decode
@@ -14,8 +14,10 @@ from jumpgrid_service._http.dependencies import ReadCall, check_token
 from jumpgrid_service._http.streaming import LineStream, wants_stream
 from jumpgrid_service._problems import unavailable
 from jumpgrid_service._schemas.calibration import CalibrateReply, CalibrateRequest, ImpliedVolReply, ImpliedVolRequest
-from jumpgrid_service._schemas.replies import NDJSON, BatchReply, Error, Health, Result, StreamedLine
+from jumpgrid_service._schemas.replies import NDJSON, BatchReply, Error, Health, ReadChain, Result, StreamedLine
 from jumpgrid_service._schemas.requests import BatchRequest, PriceRequest
+from jumpgrid_service._tables.chain import read_chain
+from jumpgrid_service._tables.options import ChainOptions
 from jumpgrid_service._version import VERSION
 
 _JSON = "application/json"
@@ -34,6 +36,7 @@ _REFUSALS: dict[int | str, Any] = {
     },
     504: {"model": Error, "description": "The service has a deadline, and the request passed it."},
 }
+_FILE = {"application/octet-stream": {"schema": {"type": "string", "format": "binary", "description": "CSV or xlsx."}}}
 _TOKEN_IS_OPTIONAL: dict[str, Any] = {"security": [{}]}
 
 # The schemas that the routes name, but FastAPI does not see because it neither reads nor writes them.
@@ -49,6 +52,10 @@ def _takes(model: type[BaseModel], bodies: dict[str, Any]) -> dict[str, Any]:
     """Documents the body that `ReadCall` reads."""
     content = {**_schema(model), "examples": {title: {"value": value} for title, value in bodies.items()}}
     return {"requestBody": {"required": True, "content": {_JSON: content}}, **_TOKEN_IS_OPTIONAL}
+
+
+class _FileOptions(ChainOptions):
+    name: Annotated[str, Field(description="The file's name, in which some vendors give the expiry.")] = ""
 
 
 work = APIRouter(
@@ -102,6 +109,17 @@ async def implied_vol(call: ReadCall) -> Response:
 )
 async def calibrate(call: ReadCall) -> Response:
     return await call.reply(call.pricer.calibrate(lambda stop: calibrate_reply(decode(call.body), stop)))
+
+
+@work.post(
+    "/quotes/read",
+    summary="Read a table of quotes, as `jumpgrid calibrate` does",
+    response_model=ReadChain,
+    response_description="Read.",
+    openapi_extra={"requestBody": {"required": True, "content": _FILE}, **_TOKEN_IS_OPTIONAL},
+)
+async def read_quotes(call: ReadCall, options: Annotated[_FileOptions, Query()]) -> Response:
+    return await call.reply(call.pricer.calibrate(lambda _: read_chain(call.body, options, options.name)._asdict()))
 
 
 @status.head("/health", include_in_schema=False)

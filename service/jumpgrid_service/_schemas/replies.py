@@ -1,6 +1,6 @@
 """The replies, for the OpenAPI document. They are written straight from the solver's results, not through these."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BaseModel, RootModel
 from pydantic.json_schema import SkipJsonSchema
@@ -178,6 +178,16 @@ class ErrorLine(BaseModel):
 
 class StreamedLine(RootModel[PricedLine | FailedLine | TotalsLine | ErrorLine]):
     """One line of a streamed batch."""
+
+
+class ReadChain(BaseModel):
+    """A table of quotes, read."""
+
+    body: Annotated[
+        dict[str, Any],
+        about("A /calibrate body that lacks only its model.", {"market": {"spot": 100, "rate": 0.04}, "quotes": []}),
+    ]
+    notes: Annotated[list[str], about("What was inferred or left out.", ["the vols were read as percentages"])]
 
 
 class Health(BaseModel):

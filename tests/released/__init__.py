@@ -1,0 +1,1 @@
+"""What has been released, and the tests that hold later versions to it."""
