@@ -73,6 +73,7 @@ OBSERVATIONS = [{"time": 0.5, "call_level": 100, "coupon": 2}]
     [
         ({"option_type": ..., "type": "Put"}, PUT),
         ({"type": "Digital", "cash": 5, "maturity": "3M"}, {**PUT, "type": "digital", "cash": 5, "maturity": 0.25}),
+        ({"exercise_times": "0.1,0.2"}, {**PUT, "exercise": {"type": "bermudan", "times": [0.1, 0.2]}}),
         ({"exercise": "American"}, {**PUT, "exercise": {"type": "american"}}),
         (
             {"exercise": "bermudan", "exercise.times": "0.1 0.2"},
@@ -153,6 +154,8 @@ def test_one_plain_date_settles_the_order_of_the_rest():
         (table({"maturity": "June 2026"}), "not a whole date"),
         (table({"quantity": "1,200"}), "could be 1200 or 1.2"),
         (table({"quantity": 1}, {"quantity": ""}), "line 3, column 'quantity'.*empty"),
+        (table({"strike": "1e300"}), "not a number"),
+        (table({"barrier": "[120]"}), "not a kind of barrier"),
         (table({"quantiy": 5}), "looks like quantity"),
         (table({"quantity": -5, "side": "buy"}), "contradicts"),
         (table({"symbol": "XYZ260619C00095000"}), "contradicts the row's symbol"),

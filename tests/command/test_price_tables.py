@@ -80,6 +80,24 @@ def test_a_request_takes_what_it_lacks_from_other_files_and_may_become_a_table(r
     assert float(row["price"]) == pytest.approx(black_scholes(-1, 90, 95, 1, 0.04, 0, 0.2), abs=1e-3)
 
 
+def test_a_saved_fit_gives_its_market_and_model(run):
+    save(["a", "P", 95, "2027-03-02", 1, "", ""])
+    surface = {
+        "type": "local_vol",
+        "spots": [80, 120],
+        "times": [1],
+        "vols": [[0.3, 0.3]],
+        "time_interpolation": "step",
+    }
+    quote = {"id": None, "strike": 95, "maturity": 1, "implied_vol": 0.3, "used": True, "vol_error": 0}
+    saved = {"market": MARKET, "model": {"diffusion": surface}, "quotes": [quote], "diagnostics": {"converged": True}}
+    Path("fit.json").write_text(json.dumps(saved))
+    Path("named.json").write_text(json.dumps({"underlyings": {"A": saved}}))
+    Path("named.csv").write_text("underlying,option_type,strike,maturity\nA,P,95,1\n")
+    for line in ("price book.csv --with fit.json", "price named.csv --with named.json"):
+        assert json.loads(run(line)[1])["totals"]["value"] == pytest.approx(put(0.3), abs=1e-3)
+
+
 @pytest.mark.parametrize(
     ("line", "cause"),
     [

@@ -1,6 +1,5 @@
 """Numbers as people write them: either decimal mark, grouped digits, percent and currency signs."""
 
-import math
 import re
 import statistics
 import unicodedata
@@ -21,6 +20,8 @@ _DIGITS = {
     mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}(?:[{group}' ]\d\d)*(?:[{group}' ]\d{{3}})+)(?:[{mark}](\d*))?([eE].+)?")
     for mark, group in (".,", ",.")
 }
+# Within this and its inverse, the products and ratios of a few cells are finite.
+_LARGEST = 1e50
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
 # No volatility is above 5, so a larger figure is a percentage. Few are above 2, and few percentages below 5.
 _SURELY_DECIMAL, _SURELY_PERCENT = 2.0, 5.0
@@ -40,8 +41,8 @@ def _readings(text: str) -> dict[str, float]:
     for mark, pattern in _DIGITS.items():
         if match := pattern.fullmatch(digits):
             whole, power = re.sub(r"\D", "", match[1]), int(match[3][1:] if match[3] else 0) - 2 * (unit == "%")
-            if math.isfinite(value := float(f"{sign}0{whole}.{match[2] or 0}e{power}")):
-                found[mark] = value
+            if abs(value := float(f"{sign}0{whole}.{match[2] or 0}e{power}")) < _LARGEST:
+                found[mark] = value if abs(value) > 1 / _LARGEST else 0.0
     return found
 
 
@@ -75,9 +76,7 @@ def numbers(table: Table, column: Column, *, strict: bool = True) -> list[float 
 
     def number(cell: Cell) -> float | None:
         nonlocal mark
-        if isinstance(cell, float):
-            return cell
-        readings = _readings(cell)
+        readings = _readings(cell if isinstance(cell, str) else f"{cell:.17e}")
         if not readings:
             if strict:
                 raise ValueError("is not a number; correct it or empty the cell")

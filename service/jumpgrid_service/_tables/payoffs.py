@@ -9,6 +9,7 @@ from typing import Any
 from jumpgrid_service._decoding import decode
 from jumpgrid_service._problems import Refusal
 from jumpgrid_service._tables import contracts
+from jumpgrid_service._tables import symbols as words
 from jumpgrid_service._tables.dates import dates
 from jumpgrid_service._tables.files import Cell
 from jumpgrid_service._tables.numbers import is_number, numbers, optional_numbers
@@ -35,8 +36,8 @@ _BARRIER_FIELDS = ("lower", "upper", "rebate", "monitoring_times")
 _PLAIN = ("option", "opt", "options")
 
 
-def _is_json(cell: Cell) -> bool:
-    return text_of(cell).startswith(("{", "["))
+def _is_object(cell: Cell) -> bool:
+    return text_of(cell).startswith("{")
 
 
 def _json(cell: Cell) -> Any:
@@ -56,25 +57,31 @@ def _truth(cell: Cell) -> bool:
     return _TRUTHS[key(cell)]
 
 
-def _barrier(cell: Cell) -> Any:
-    """`side` is the field that a barrier_level fills."""
-    if _is_json(cell):
-        return _json(cell)
+def _exercise(cell: Cell) -> Any:
+    return _json(cell) if _is_object(cell) else {"type": words.exercise(cell)}
+
+
+def _barrier(cell: Cell) -> tuple[dict[str, Any], str | None] | None:
+    """The barrier's fields, and the one that a barrier_level fills."""
+    if _is_object(cell):
+        return _json(cell), None
     if key(cell) in ("no", "false", "vanilla"):
         return None
     if not (match := _BARRIER.fullmatch(key(cell))):
         raise ValueError("is not a kind of barrier; write knock_out, knock_in, up-and-out or the like")
     side = {"up": "upper", "down": "lower"}.get(match[1] or "")
-    return {"type": "knock_in" if match[2][0] == "i" else "knock_out", "side": side}
+    return {"type": "knock_in" if match[2][0] == "i" else "knock_out"}, side
 
 
 def _lists(table: Table, column: Column) -> list[Any]:
-    """Lists of numbers or of dates: JSON, or parted by spaces, semicolons or bars."""
+    """Lists of numbers or of dates: JSON, or parted by spaces, semicolons, bars or commas."""
 
     def entries(cell: Cell) -> Any:
-        if _is_json(cell):
+        if (text := text_of(cell)).startswith("["):
             return _json(cell)
-        parts = [part for part in re.split(r",?\s+|[;|]", text_of(cell)) if part]
+        parts = [part for part in re.split(r",?\s+|[;|]", text) if part]
+        if len(parts) == 1 and not re.fullmatch(r"\d+,\d+", text):
+            parts = text.split(",")
         inner = Column(column.heading, parts, [column.lines[column.cells.index(cell)]] * len(parts))
         if all(map(is_number, parts)):
             return numbers(table, inner)
@@ -114,8 +121,8 @@ def payoffs(table: Table, symbols: contracts.Symbols) -> list[dict[str, Any]]:
         "strike": contracts.strikes(table, symbols),
         "maturity": _maturities(table, symbols),
     }
-    if (column := table.find("exercise")) and any(map(_is_json, column.values)):
-        fields["exercise"] = column.read(lambda cell: _json(cell) if _is_json(cell) else {"type": _word(cell)})
+    if (column := table.find("exercise")) and any(map(_is_object, column.values)):
+        fields["exercise"] = column.read(_exercise)
     else:
         fields["exercise"] = [each and {"type": each} for each in contracts.exercises(table, symbols)]
     for name, reader in _READERS.items():
@@ -145,13 +152,12 @@ def _nested(payoff: dict[str, Any]) -> dict[str, Any]:
             **payoff.get("exercise", {"type": "american"}),
             "from": start[0] if len(start) == 1 else start,
         }
-    barrier = dict(payoff.pop("barrier_type", {}))
-    side = barrier.pop("side", None)
+    barrier, side = payoff.pop("barrier_type", ({}, None))
     if "barrier_level" in payoff:
         # With no side to put it on, the level stays as a field that the batch refuses by name.
         payoff[side or "barrier_level"] = payoff.pop("barrier_level")
     if payoff["type"] != "touch":
-        barrier |= {name: payoff.pop(name) for name in _BARRIER_FIELDS if name in payoff}
+        barrier = barrier | {name: payoff.pop(name) for name in _BARRIER_FIELDS if name in payoff}
     if barrier:
         payoff["knock_in" if payoff["type"] == "autocallable" and "knock_in" not in payoff else "barrier"] = barrier
     return payoff
