@@ -74,7 +74,7 @@ def calibrate(
         screening = Screening(Chain.of(market, listed))
         pairs = find_pairs(screening.chain, screening.used)
         if forwards == "parity":
-            screening = Screening(Chain.of(parity_market(pairs, solver), listed))
+            screening = Screening(screening.chain.on(parity_market(pairs, solver)))
             warnings = spot_warnings(market, screening.chain.market)
         else:
             warnings = forward_warnings(pairs, solver)

@@ -12,7 +12,7 @@ import numpy as np
 from jumpgrid._arrays import Floats, Ints
 from jumpgrid._calibration.quotes.inversion import invert, prices_at, resolution
 from jumpgrid._calibration.quotes.screening import Screening
-from jumpgrid._calibration.solver import Prices, Solver
+from jumpgrid._calibration.solver import DEFAULT_TOLERANCE, Prices, Solver
 from jumpgrid._calibration.targets import Fit, Fitter, Targets, evenly
 from jumpgrid._diffusions import BlackScholes
 from jumpgrid._errors import MAX_VOL
@@ -26,6 +26,8 @@ _STRIKES_A_SIDE = 5
 _SHARE_OF_MISFIT = 0.4
 _NEGLIGIBLE_VOL = 3e-5
 _NEGLIGIBLE_SPREADS = 0.1
+# What is asked of the solver: in half spreads, in vol, and at the least in spots. Its errors are several times smaller.
+_SHARE_OF_SPREAD, _VOL_TOLERANCE, _LEAST_TOLERANCE = 0.5, 2e-4, 5e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +44,18 @@ class Repriced:
         return self.vol[index], self.noise[index]
 
 
+def _tolerances(screening: Screening) -> Floats:
+    """Tighter than the default where that would blur a used quote's vol error, as it does in a short expiry's wings."""
+    chain = screening.chain
+    wanted = np.maximum(_SHARE_OF_SPREAD * screening.half_spread, _VOL_TOLERANCE) * chain.black_vegas(screening.vol)
+    in_spots = np.where(screening.used, wanted / chain.market.spot, np.inf)
+    return np.asarray(chain.market.spot * in_spots.clip(_LEAST_TOLERANCE, DEFAULT_TOLERANCE))
+
+
 def reprice(model: Model, screening: Screening, places: Ints, solver: Solver) -> Repriced:
     """`places` are increasing. A quote that is left out gets a vol only if that takes no solve."""
     chain = screening.chain.take(places)
-    prices = solver.prices(chain, model, stage="pricing the quotes")
+    prices = solver.prices(chain, model, _tolerances(screening)[places], stage="pricing the quotes")
     used, vol = screening.used[places], chain.black_vols(prices.value)
     if prices.refusal and np.isnan(prices.value[used]).any():
         raise prices.refusal

@@ -12,6 +12,7 @@ from jumpgrid._calibration.quotes.chain import Flags, optional
 from jumpgrid._calibration.quotes.quote import Quote
 from jumpgrid._calibration.quotes.screening import Screening
 from jumpgrid._calibration.results import Calibration, FitDiagnostics, FittedQuote
+from jumpgrid._calibration.solver import DEFAULT_TOLERANCE
 from jumpgrid._calibration.targets import Fit
 from jumpgrid._results import Notice
 
@@ -58,9 +59,9 @@ def _fit_warnings(fit: Fit, errors: Floats, share: float | None, screening: Scre
     return warnings
 
 
-def _price_warnings(repriced: Repriced, used: Flags) -> list[Notice]:
-    warnings = []
-    if count := np.count_nonzero(repriced.prices.unconverged[used[repriced.places]]):
+def _price_warnings(repriced: Repriced, screening: Screening) -> list[Notice]:
+    warnings, errors = [], repriced.prices.error[screening.used[repriced.places]]
+    if count := np.count_nonzero(errors > DEFAULT_TOLERANCE * screening.chain.market.spot):
         message = f"{count} model price(s) missed the solver's default tolerance, so their vol errors are less certain"
         warnings.append(Notice("price_not_converged", message))
     return warnings
@@ -87,7 +88,7 @@ def report(
             *warnings,
             *fit.warnings,
             *_fit_warnings(fit, errors, share, screening),
-            *_price_warnings(repriced, used),
+            *_price_warnings(repriced, screening),
         ),
     )
     return Calibration(chain.market, fit.model, rows, diagnostics)

@@ -17,9 +17,11 @@ from jumpgrid._request import Grid, Item, Model
 from jumpgrid._results import ItemResult
 from jumpgrid._solving.solver import Cancelled
 
-__all__ = ["Prices", "Progress", "Solver", "Stop", "never", "single_threaded_blas"]
+__all__ = ["DEFAULT_TOLERANCE", "Prices", "Progress", "Solver", "Stop", "never", "single_threaded_blas"]
 
 Progress = Callable[[str, int, int], None]
+# In spots, for a vanilla.
+DEFAULT_TOLERANCE = 1e-5
 # Items made between two calls of `stop`: about 20 ms of work.
 _ITEMS_A_CHECK = 1_000
 
@@ -30,7 +32,6 @@ class Prices(NamedTuple):
     value: Floats
     error: Floats
     vega: Floats
-    unconverged: Floats
     refusal: InputError | None = None
 
 
@@ -70,13 +71,12 @@ class Solver:
                 Item(chain.market, models if isinstance(models, Model) else models[index], payoff, grid, greeks)
             )
         outcomes = self._solve(items, stage)
-        table = np.full((len(items), 4), np.nan)
+        table = np.full((len(items), 3), np.nan)
         for index, outcome in enumerate(outcomes):
             if result := outcome.result:
-                report = result.diagnostics
-                table[index] = result.price, report.error_estimate, result.greeks.vega or 0.0, not report.converged
-        value, error, vega, unconverged = table.T
-        return Prices(value, error, vega, unconverged, next((each.error for each in outcomes if each.error), None))
+                table[index] = result.price, result.diagnostics.error_estimate, result.greeks.vega or 0.0
+        value, error, vega = table.T
+        return Prices(value, error, vega, next((each.error for each in outcomes if each.error), None))
 
     def _solve(self, items: list[Item], stage: str) -> list[ItemResult]:
         if self.stop is never and self.progress is None:

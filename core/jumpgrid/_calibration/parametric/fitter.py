@@ -6,7 +6,7 @@ import numpy as np
 
 from jumpgrid._arrays import Floats
 from jumpgrid._calibration.parametric.fourier import FourierGuide, has_fourier_prices
-from jumpgrid._calibration.parametric.search import Descent, Misfit, Search
+from jumpgrid._calibration.parametric.search import QUICK, THOROUGH, Descent, Misfit, Search
 from jumpgrid._calibration.parametric.space import Space
 from jumpgrid._calibration.solver import Solver
 from jumpgrid._calibration.targets import Fit, Targets, vols_of
@@ -53,13 +53,13 @@ class ParametricFitter:
         return Fit(self._model(), self._guide(self._model()), search.iterations, best.converged, warnings)
 
     def _best(self, search: Search, wanted: Floats) -> Descent:
-        targets, point = self._targets, self._point
+        targets, point, effort = self._targets, self._point, THOROUGH if self.is_exact else QUICK
         misfit = _misfit(self._guide, wanted, targets.unit)
         if not self._is_near and any(path[0] == "jumps" for path in self._space.paths):
             if (index := targets.sample(*SAMPLE)).size == wanted.size:
-                return search.explore(misfit, point)
+                return search.explore(misfit, point, effort)
             sample = targets.take(index)
-            point = search.explore(_misfit(self._guide_for(sample), wanted[index], sample.unit), point).point
+            point = search.explore(_misfit(self._guide_for(sample), wanted[index], sample.unit), point, effort).point
         return search.descend(misfit, point, self._anchor)
 
 

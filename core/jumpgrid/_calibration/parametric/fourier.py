@@ -55,12 +55,12 @@ class FourierGuide:
         assert isinstance(diffusion, BlackScholes)
         return _moments(diffusion.sigma**2 / 2 * self._maturities * _SOURCE)
 
-    def _of_jumps(self, law: JumpLaw | None) -> Complexes:
-        return _moments(self._maturities * jump_exponent(law))
+    def _of_jumps(self, law: JumpLaw | None, frequency: int) -> Complexes:
+        return _moments(frequency * self._maturities * jump_exponent(law))
 
-    def values(self, model: Model) -> Floats:
-        """As in `black`: out of the money, undiscounted, per unit of forward."""
-        moments = (self._diffusion_factor(model.diffusion) * self._jump_factor(model.jumps)).view(np.float64)
+    def values(self, model: Model, frequency: int = 1) -> Floats:
+        """As in `black`: out of the money, undiscounted, per unit of forward. `frequency` scales the jumps' rate."""
+        moments = (self._diffusion_factor(model.diffusion) * self._jump_factor(model.jumps, frequency)).view(np.float64)
         integrals: Floats = np.concatenate([part @ row for part, row in zip(self._weights, moments, strict=True)])
         return self._bounds - integrals
 

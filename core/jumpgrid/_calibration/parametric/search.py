@@ -17,7 +17,9 @@ Misfit = Callable[[Model], Floats]
 _BUMP = 1e-5
 # With jumps there are local minima. The best of many scattered points each get a short descent, and the best of
 # those a full one. These counts found the best known fit in every seeded trial of the tests' six laws.
-_SCATTERED, _SHORT_DESCENTS, _FULL_DESCENTS = 32, 5, 2
+THOROUGH = (32, 5, 2)
+# For a search whose prices are dear, or whose result a surface will make up for.
+QUICK = (16, 2, 1)
 _SHORT, _FULL = 10, 200
 # With an anchor, moving one coordinate by 1 costs this share of the misfit: it decides only what the quotes leave open.
 _ANCHORING = 1e-3
@@ -40,13 +42,14 @@ class Search:
     least_gain: float = 1e-6
     iterations: int = 0
 
-    def explore(self, misfit: Misfit, centre: Floats) -> Descent:
+    def explore(self, misfit: Misfit, centre: Floats, effort: tuple[int, int, int]) -> Descent:
         """The best of the minima around `centre`."""
-        first, *others = self.space.starts(centre, _SCATTERED)
+        scattered, short_descents, full_descents = effort
+        first, *others = self.space.starts(centre, scattered)
         others.sort(key=lambda point: float(np.sum(self._errors(misfit, point) ** 2)))
-        short = [self.descend(misfit, point, most=_SHORT) for point in [first, *others][:_SHORT_DESCENTS]]
+        short = [self.descend(misfit, point, most=_SHORT) for point in [first, *others][:short_descents]]
         full: list[Descent] = []
-        for descent in sorted(short, key=lambda descent: descent.cost)[:_FULL_DESCENTS]:
+        for descent in sorted(short, key=lambda descent: descent.cost)[:full_descents]:
             if not full or full[0].cost > self.negligible:
                 full.append(self.descend(misfit, descent.point))
         return min(full, key=lambda descent: descent.cost)

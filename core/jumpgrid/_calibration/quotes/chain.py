@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jumpgrid._arrays import Floats, Ints
+from jumpgrid._calendar import Time
 from jumpgrid._calibration.quotes import black
 from jumpgrid._calibration.quotes.quote import Quote
-from jumpgrid._contracts.exercise import European
+from jumpgrid._contracts.exercise import European, Exercise
 from jumpgrid._contracts.payoff import SAME_DATE
 from jumpgrid._errors import InputError
 from jumpgrid._market import Forwards, Market
@@ -64,12 +65,18 @@ class Chain:
     def of(market: Market, quotes: Sequence[Quote]) -> "Chain":
         """Dates become years. A quote with no `option_type` is taken to be out of the money."""
         in_years = market._calendar.in_years
-        market, quotes = in_years(market), [in_years(quote, "quotes", index) for index, quote in enumerate(quotes)]
-        rows = [(q.strike, q.maturity, q.weight, q.implied_vol, q.price, q.bid, q.ask) for q in quotes]
-        strike, maturity, weight, vol, price, bid, ask = np.array(rows, dtype=float).reshape(-1, 7).T
+        market, series = in_years(market), dict[tuple[Time, Exercise], Quote]()
+        # A chain has few series, and one quote of each has its dates converted and checked.
+        for index, quote in enumerate(quotes):
+            if (key := (quote.maturity, quote.exercise)) not in series:
+                series[key] = in_years(quote, "quotes", index)
+        dated = [series[quote.maturity, quote.exercise] for quote in quotes]
+        maturity = np.array([quote.maturity for quote in dated], dtype=float)
+        rows = [(q.strike, q.weight, q.implied_vol, q.price, q.bid, q.ask) for q in quotes]
+        strike, weight, vol, price, bid, ask = np.array(rows, dtype=float).reshape(-1, 6).T
         sign = np.array([{"call": 1.0, "put": -1.0, None: 0.0}[quote.option_type] for quote in quotes])
         sign = np.where(sign == 0, np.where(strike >= forwards_of(market, maturity), 1.0, -1.0), sign)
-        exercise = np.array([quote.exercise for quote in quotes], dtype=object)
+        exercise = np.array([quote.exercise for quote in dated], dtype=object)
         is_european = np.array([isinstance(right, European) for right in exercise], dtype=bool)
         mid = np.where(np.isnan(price), (bid + ask) / 2, price)
         return Chain(market, strike, _same_dates(maturity), sign, exercise, is_european, weight, vol, mid, bid, ask)

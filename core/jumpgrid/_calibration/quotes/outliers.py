@@ -13,11 +13,12 @@ _ROUGHNESSES = 8
 # that span the quote on one side of it and the others on the other, so only a true outlier is beyond them all.
 _LINES = ((-1, 1), (-2, -1), (1, 2))
 _FEWEST = 5
+_NONE = np.full(2, np.nan)
 
 
 def _gaps(moneyness: Floats, vols: Floats) -> Floats:
     """[line, quote]: how far each vol is above each line; NaN where a neighbour is missing."""
-    x, y = (np.pad(values, 2, constant_values=np.nan) for values in (moneyness, vols))
+    x, y = (np.concatenate((_NONE, values, _NONE)) for values in (moneyness, vols))
     here = np.arange(vols.size) + 2
     slopes = [(y[here + b] - y[here + a]) / (x[here + b] - x[here + a]) for a, b in _LINES]
     return np.array(
@@ -28,7 +29,7 @@ def _gaps(moneyness: Floats, vols: Floats) -> Floats:
 def _excesses(moneyness: Floats, vols: Floats, leeway: Floats, values: Floats) -> Floats:
     """By how much each quote stands out more than is allowed."""
     gaps = _gaps(moneyness, vols)
-    beyond = np.maximum(np.nanmin(gaps, axis=0), -np.nanmax(gaps, axis=0))
+    beyond = np.maximum(np.fmin.reduce(gaps), -np.fmax.reduce(gaps))
     usual = np.median(np.maximum(beyond[1:-1], 0))
     around = np.convolve(np.pad(leeway, 1, mode="edge"), (0.5, 1, 0.5), "valid")
     least = _LEAST_GAP if leeway.any() else _LEAST_GAP_WITHOUT_SPREADS
