@@ -13,6 +13,8 @@ from jumpgrid_service._tables.options import ChainOptions
 
 TRUTH = [(each.option_type, each.strike, str(each.expiry), each.bid, each.ask) for each in OPTIONS]
 
+OTM = [each for each in OPTIONS if (each.strike >= each.forward) == (each.option_type == "call")]
+
 
 def read(content, name="", **options):
     return read_chain(content, ChainOptions(**{"rate": RATE, **options}), name)
@@ -105,9 +107,8 @@ def test_vols_in_the_bid_column_become_prices_under_the_tables_forwards():
     chain = read(layouts.vols_as_bids(), spot=SPOT)
     assert "read as implied vols" in chain.notes[0]
     assert chain.body["market"]["dividend_yield"]["zero_rates"] == pytest.approx([YIELD] * len(EXPIRIES))
-    out_of_the_money = [each for each in OPTIONS if (each.strike >= each.forward) == (each.option_type == "call")]
     assert chain.body["quotes"][0]["bid"] == 0
-    for quote, option in zip(chain.body["quotes"], out_of_the_money, strict=True):
+    for quote, option in zip(chain.body["quotes"], OTM, strict=True):
         assert (quote["option_type"], quote["maturity"]) == (option.option_type, option.years)
         assert quote["ask"] == pytest.approx(option.price(option.vol + 0.003))
 
@@ -184,6 +185,10 @@ def vols_for_prices(scale):
         (lambda: vols_for_prices(100), "--quoted-in vol"),
         (lambda: text(edited("Strike", lambda strike: strike * 1000)), "does not go with the strikes"),
         (lambda: text(long_rows(number=lambda x: x if x >= min(STRIKES) else x / SPOT)), "--quoted-in coin"),
+        (
+            lambda: text(edited("Ask", lambda x: x / SPOT, edited("Bid", lambda x: x / SPOT, long_rows(options=OTM)))),
+            "coin",
+        ),
         (lambda: text(edited("Type", {"call": "P", "put": "C"}.get)), "calls must fall with the strike"),
         (lambda: text(row[:3] + row[4:] for row in long_rows()), "of calls or of puts"),
         (lambda: text(long_rows(spelled("%d/%m/%Y"), options=OPTIONS[:8])), "line 2.*03 February 2026.*--date-order"),

@@ -56,7 +56,7 @@ def _marks(cells: Iterable[Cell]) -> set[str]:
     return {mark for each in readings if len(each) == 1 for mark in each}
 
 
-def _decimal_mark(table: Table, column: Column, cell: str) -> str:
+def _decimal_mark(table: Table, column: Column, cell: Cell) -> str:
     """The mark for a cell such as 1,234: what its column shows, or else the whole table."""
     for columns in ([column], table.columns):
         if marks := _marks(value for each in columns for value in each.values):
@@ -64,9 +64,9 @@ def _decimal_mark(table: Table, column: Column, cell: str) -> str:
     if len(marks) == 1:
         return marks.pop()
     # Semicolons are what spreadsheets write where the decimal mark is a comma, and the point groups thousands.
-    if not marks and "." in cell and table.separator != ";":
+    if not marks and "." in str(cell) and table.separator != ";":
         return "."
-    either = " or ".join(f"{value:g}" for value in _readings(cell).values())
+    either = " or ".join(f"{value:g}" for value in _readings(str(cell)).values())
     raise column.fault(cell, f"could be {either}; give --decimal point or --decimal comma", "decimal")
 
 

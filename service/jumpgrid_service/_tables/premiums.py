@@ -11,6 +11,8 @@ from jumpgrid_service._tables.options import refusal
 # the money is worth about its intrinsic value or more. Other units miss these by far more than this factor.
 _MARGIN = 2.0
 _DEEP = 0.1
+# The dearest option of a chain is worth more than this share of the spot.
+_LEAST_DEAREST = 1e-4
 _MOST_BACKWARD_SERIES = 0.25
 _USUAL_VOLS = (0.03, 2.0)
 # The middle half of a chain's vols lies within this ratio; its prices never do.
@@ -76,7 +78,9 @@ def _has_unit(rows: Sequence[Row], unit: float, level: float | None) -> bool | N
         return None
     intrinsic = [(row.ask, (level - row.strike) * (1 if row.option_type == "call" else -1)) for row in rows]
     ratios = [ask / value for ask, value in intrinsic if ask > 0 and value > _DEEP * level]
-    return unit * median(ratios) > 1 / _MARGIN if ratios else None
+    if ratios:
+        return unit * median(ratios) > 1 / _MARGIN
+    return None if unit * max(row.ask for row in rows) > _LEAST_DEAREST * level else False
 
 
 def _look_like_vols(rows: Sequence[Row]) -> bool:
@@ -88,7 +92,7 @@ def _look_like_vols(rows: Sequence[Row]) -> bool:
 
 
 def unit_of(rows: Sequence[Row], level: float | None, columns: str, *, is_crypto: bool, are_spreads: bool) -> str:
-    """ "currency", "coin" or "vol". `level` is about the spot, if that is known; `columns` names the figures."""
+    """One of currency, coin and vol. `level` is about the spot, if that is known; `columns` names the figures."""
     if not any(row.option_type for row in rows):
         if are_spreads and _look_like_vols(rows):
             return "vol"
