@@ -4,13 +4,20 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 PINNED := pyproject.toml constraints.txt
 
-.PHONY: serve test lint openapi bench paper load constraints clean
+.PHONY: serve test test-oldest lint openapi bench paper load constraints clean
 
 serve: .venv/has-base  ## make serve ARGS="--port 9000"
 	exec $(BIN)/jumpgrid serve $(ARGS)
 
 test: .venv/has-test  ## make test ARGS="tests/service -k batch"
 	$(BIN)/pytest $(ARGS)
+
+# The tests with every dependency at the lowest version that pyproject.toml allows.
+test-oldest:
+	$(PYTHON) -m venv --clear build/oldest
+	grep -oE '"[A-Za-z-]+>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/' > build/oldest.txt
+	build/oldest/bin/pip install --quiet --constraint build/oldest.txt --editable '.[test]'
+	build/oldest/bin/pytest $(ARGS)
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

@@ -30,8 +30,8 @@ from service.harness import (
 STALL_AFTER_ONE_TASK = """
 import pathlib, time
 from jumpgrid import _engine
-solve, solved = _engine.solve, []
-def stalling(group, stop):
+solved = []
+def stalling(group, stop, solve=_engine.solve):
     if solved:
         pathlib.Path({marker!r}).touch()
         time.sleep({patience})
