@@ -17,7 +17,7 @@ import jumpgrid as jg
 from jumpgrid import _engine
 
 sys.path.insert(0, str(ROOT / "tests"))
-from reference.smiles import published
+from reference.chains import published_table
 
 _HESTON = {"v0": 0.056, "kappa": 0.937, "theta": 0.0974, "xi": 0.73, "rho": -0.649}
 _RACES: dict[str, tuple[str, Any, Callable[..., Fit]]] = {
@@ -65,7 +65,7 @@ def _cells(fit: Fit) -> list[str]:
 def fit_table(quick: bool) -> Iterator[tuple[str, str]]:
     rows = []
     for name, (source, model, rival) in _RACES.items():
-        market, quotes = published(source)
+        market, quotes = published_table(source)
         quotes = quotes[:40] if quick else quotes
         rows.append([name, "jumpgrid", *_cells(_fit(market, quotes, model, 1 if quick else 3))])
         rows.append(["", "QuantLib", *_cells(rival(market, quotes))])

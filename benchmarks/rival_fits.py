@@ -15,7 +15,8 @@ _DAY_COUNT = ql.Actual365Fixed()
 # v0, kappa, theta, xi, rho; then the jumps' intensity, mean and deviation.
 _HESTON_START = (0.1, 1.0, 0.1, 0.5, -0.5)
 _BATES_START = (0.0433, 1.0, 0.0433, 1.0, 0.0, 1.1098, -0.1285, 0.1702)
-_REPRICING_GRID = (50, 200, 50)
+# Time, space and variance steps for pricing under a fitted model.
+_LOCAL_VOL_GRID, _LEVERAGE_GRID = (200, 400), (50, 200, 50)
 
 
 def _day(years: float) -> Any:
@@ -25,8 +26,8 @@ def _day(years: float) -> Any:
 def _market(market: jg.Market) -> tuple[Any, Any, Any]:
     """The rate, the yield and the spot."""
     ql.Settings.instance().evaluationDate = TODAY
-    rates = market.rate.zero_rates
-    rate = ql.ZeroCurve([TODAY, *map(_day, market.rate.times)], [rates[0], *rates], _DAY_COUNT)
+    curve = market.rate if isinstance(market.rate, jg.Curve) else jg.Curve([1], [market.rate])
+    rate = ql.ZeroCurve([TODAY, *map(_day, curve.times)], [curve.zero_rates[0], *curve.zero_rates], _DAY_COUNT)
     rate.enableExtrapolation()
     no_yield = ql.FlatForward(TODAY, 0.0, _DAY_COUNT)
     return ql.YieldTermStructureHandle(rate), ql.YieldTermStructureHandle(no_yield), ql.makeQuoteHandle(market.spot)
@@ -68,26 +69,8 @@ def _andreasen_huge(market: jg.Market, quotes: Sequence[jg.Quote]) -> tuple[floa
     return perf_counter() - started, surface
 
 
-def local_vol(market: jg.Market, quotes: Sequence[jg.Quote]) -> Fit:
-    """The errors are by its own one-step scheme, which is kinder than pricing under its local vol."""
-    seconds, surface = _andreasen_huge(market, quotes)
-    vols = ql.AndreasenHugeVolatilityAdapter(surface)
-    return seconds, [vols.blackVol(each.maturity, each.strike, True) - each.implied_vol for each in quotes]
-
-
-def leverage(market: jg.Market, quotes: Sequence[jg.Quote], heston: Sequence[float]) -> Fit:
-    """On its own local vol, with the errors from its finite differences."""
-    rate, no_yield, spot = _market(market)
-    seconds, surface = _andreasen_huge(market, quotes)
-    model = ql.HestonModel(ql.HestonProcess(rate, no_yield, spot, *heston))
-    settings = ql.HestonSLVFokkerPlanckFdmParams(
-        *(201, 101, 1000, 30, 2.0, 0, 2, 0.1, 1e-4, 10_000, 1e-5, 1e-5, 2.5e-6, 1.0, 0.1, 0.9, 1e-5),
-        *(ql.FdmHestonGreensFct.Gaussian, ql.FdmSquareRootFwdOp.Log, ql.FdmSchemeDesc.ModifiedCraigSneyd()),
-    )
-    started, last = perf_counter(), _day(max(each.maturity for each in quotes))
-    fitted = ql.HestonSLVFDMModel(ql.AndreasenHugeLocalVolAdapter(surface), model, last, settings).leverageFunction()
-    seconds += perf_counter() - started
-    engine, errors = ql.FdHestonVanillaEngine(model, *_REPRICING_GRID, 0, ql.FdmSchemeDesc.Hundsdorfer(), fitted), []
+def _repriced(market: jg.Market, quotes: Sequence[jg.Quote], engine: Any) -> list[float]:
+    rate, errors = _market(market)[0], []
     for quote in quotes:
         option, discount = _option(market, quote), rate.discount(quote.maturity)
         option.setPricingEngine(engine)
@@ -96,4 +79,31 @@ def leverage(market: jg.Market, quotes: Sequence[jg.Quote], heston: Sequence[flo
             side, quote.strike, market.spot / discount, max(option.NPV(), 0), discount
         )
         errors.append(deviation / math.sqrt(quote.maturity) - quote.implied_vol)
-    return seconds, errors
+    return errors
+
+
+def local_vol(market: jg.Market, quotes: Sequence[jg.Quote]) -> Fit:
+    rate, no_yield, spot = _market(market)
+    seconds, surface = _andreasen_huge(market, quotes)
+    # The implied vol only sizes the grid.
+    implied = ql.BlackVolTermStructureHandle(ql.AndreasenHugeVolatilityAdapter(surface))
+    local = ql.LocalVolTermStructureHandle(ql.AndreasenHugeLocalVolAdapter(surface))
+    process = ql.GeneralizedBlackScholesProcess(spot, no_yield, rate, implied, local)
+    engine = ql.FdBlackScholesVanillaEngine(process, *_LOCAL_VOL_GRID, 0, ql.FdmSchemeDesc.Douglas(), True)
+    return seconds, _repriced(market, quotes, engine)
+
+
+def leverage(market: jg.Market, quotes: Sequence[jg.Quote], heston: Sequence[float]) -> Fit:
+    """On its own local vol."""
+    rate, no_yield, spot = _market(market)
+    seconds, surface = _andreasen_huge(market, quotes)
+    model = ql.HestonModel(ql.HestonProcess(rate, no_yield, spot, *heston))
+    settings = ql.HestonSLVFokkerPlanckFdmParams(
+        *(201, 51, 200, 30, 2.0, 0, 2, 0.1, 1e-4, 10_000, 1e-5, 1e-5, 2.5e-6, 1.0, 0.1, 0.9, 1e-5),
+        *(ql.FdmHestonGreensFct.Gaussian, ql.FdmSquareRootFwdOp.Log, ql.FdmSchemeDesc.ModifiedCraigSneyd()),
+    )
+    started, last = perf_counter(), _day(max(each.maturity for each in quotes))
+    fitted = ql.HestonSLVFDMModel(ql.AndreasenHugeLocalVolAdapter(surface), model, last, settings).leverageFunction()
+    seconds += perf_counter() - started
+    engine = ql.FdHestonVanillaEngine(model, *_LEVERAGE_GRID, 0, ql.FdmSchemeDesc.Hundsdorfer(), fitted)
+    return seconds, _repriced(market, quotes, engine)
