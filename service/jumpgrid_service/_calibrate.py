@@ -1,12 +1,13 @@
 """From a decoded /implied-vol or /calibrate body to its reply, as plain data for orjson."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import orjson
 
 import jumpgrid as jg
+from jumpgrid import _engine
 from jumpgrid_service._encoding import encode
 from jumpgrid_service._limits import MAX_PROBLEMS_AN_ITEM
 from jumpgrid_service._problems import BODY, Location, Refusal, problem
@@ -17,6 +18,8 @@ from jumpgrid_service._schemas.values import is_id
 Stop = Callable[[], bool]
 Progress = Callable[[str, int, int], None]
 
+# About 30 ms of reading.
+_QUOTES_A_CHECK = 1_000
 _FOUND = [name for name in FittedQuote.model_fields if name not in Quote.model_fields]
 
 
@@ -32,19 +35,30 @@ def _place(index: int) -> Location:
     return (*BODY, "quotes", index)
 
 
-def _read(given: object, calendar: Calendar, index: int) -> jg.Quote | Refusal:
+def _numbered(quotes: Sequence[Any], stop: Stop) -> Iterator[tuple[int, Any]]:
+    for index, quote in enumerate(quotes):
+        if index % _QUOTES_A_CHECK == 0 and stop():
+            raise _engine.Cancelled
+        yield index, quote
+
+
+def _read(given: object, calendar: Calendar, index: int) -> tuple[Quote, jg.Quote]:
+    quote = Quote.read(given, _place(index))
+    return quote, resolved(quote, calendar, _place(index))
+
+
+def _read_alone(given: object, calendar: Calendar, index: int) -> jg.Quote | Refusal:
     try:
-        quote: jg.Quote = resolved(Quote.read(given, _place(index)), calendar, _place(index))
+        return _read(given, calendar, index)[1]
     except Refusal as refusal:
         return refusal
-    return quote
 
 
 def implied_vol_reply(document: Any, stop: Stop, progress: Progress | None = None) -> dict[str, Any]:
     request = ImpliedVolRequest.read(document, BODY)
     calendar = request.market.calendar()
     market = resolved(request.market, calendar, (*BODY, "market"))
-    outcomes = [_read(given, calendar, index) for index, given in enumerate(request.quotes)]
+    outcomes = [_read_alone(given, calendar, index) for index, given in _numbered(request.quotes, stop)]
     with _refusing():
         quotes = [outcome for outcome in outcomes if isinstance(outcome, jg.Quote)]
         found = iter(jg.implied_vols(market, quotes, progress=progress, stop=stop))
@@ -78,17 +92,19 @@ def calibrate_reply(document: Any, stop: Stop, progress: Progress | None = None)
     request = CalibrateRequest.read(document, BODY)
     calendar = request.market.calendar()
     market, model = (resolved(getattr(request, name), calendar, (*BODY, name)) for name in ("market", "model"))
-    quotes = [resolved(quote, calendar, _place(index)) for index, quote in enumerate(request.quotes)]
+    read = [_read(given, calendar, index) for index, given in _numbered(request.quotes, stop)]
     start = resolved(request.start, calendar, (*BODY, "start")) if request.start else None
     options = {name: value for name in ("forwards", "smoothness") if (value := getattr(request, name)) is not None}
     with _refusing():
-        fit = jg.calibrate(market, model, quotes, start=start, progress=progress, stop=stop, **options)
+        fit = jg.calibrate(
+            market, model, [quote for _, quote in read], start=start, progress=progress, stop=stop, **options
+        )
     parts = {"spot": fit.market.spot, "dividend_yield": fit.market.dividend_yield, "model": fit.model}
     wire = orjson.loads(encode(parts))
     model = wire.pop("model")
     return {
         "market": {**document["market"], **wire} if request.forwards == "parity" else document["market"],
         "model": model,
-        "quotes": list(map(_row, document["quotes"], request.quotes, fit.quotes)),
+        "quotes": [_row(document["quotes"][i], read[i][0], fitted) for i, fitted in _numbered(fit.quotes, stop)],
         "diagnostics": {**vars(fit.diagnostics), "warnings": list(map(vars, fit.diagnostics.warnings))},
     }

@@ -24,7 +24,7 @@ from jumpgrid_service._schemas.market import Market
 from jumpgrid_service._schemas.payoffs import Exercise
 from jumpgrid_service._schemas.replies import Error, Notice
 from jumpgrid_service._schemas.requests import Model
-from jumpgrid_service._schemas.values import Choice, Id, ListOf, Number, Time, chooser, fault
+from jumpgrid_service._schemas.values import Choice, Id, Number, Time, chooser, fault
 
 _VOL = "a decimal a year"
 
@@ -111,14 +111,15 @@ class EarlierReply(BaseModel):
 
 
 _Market = Annotated[Market, about("Spot, rates and dividends.")]
+# Quotes are read one by one later, so that a bad one can fail alone, and a disconnect ends the reading.
+_Quotes = list[SkipValidation[Quote]]
 
 
 class ImpliedVolRequest(Schema):
     """Prices to turn into vols."""
 
     market: _Market
-    # Quotes are read one by one later, so that a bad one fails alone.
-    quotes: Annotated[list[SkipValidation[Quote]], about("The prices.", maxItems=MAX_QUOTES)]
+    quotes: Annotated[_Quotes, about("The prices.", maxItems=MAX_QUOTES)]
 
 
 class CalibrateRequest(Schema):
@@ -130,7 +131,7 @@ class CalibrateRequest(Schema):
         BeforeValidator(_spelled_out, json_schema_input_type=ModelToFit | str),
         about("What to fit; or a name such as `heston`, `local_vol+merton` or `lsv+kou`, which holds nothing."),
     ]
-    quotes: Annotated[ListOf[Quote], about("Dirty ones are left out, with a reason.", minItems=1, maxItems=MAX_QUOTES)]
+    quotes: Annotated[_Quotes, about("Dirty ones are left out, with a reason.", minItems=1, maxItems=MAX_QUOTES)]
     start: Annotated[
         Model | None,
         BeforeValidator(_model_of, json_schema_input_type=Model | EarlierReply | None),
