@@ -83,8 +83,8 @@ class _SolvingOnCluster:
         self._finished: SimpleQueue[Future[bytes | str]] = SimpleQueue()
         self._closed = False
 
-    def turns_wanted(self) -> int:
-        return int(bool(self._unsent or self._sent))
+    def turns_wanted(self, running: int) -> int:
+        return 1 if not running and (self._unsent or self._sent) else 0
 
     def take_turn(self, stop: Stop, seconds: float) -> None:
         try:

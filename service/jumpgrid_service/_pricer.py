@@ -26,8 +26,8 @@ _LANES = ("single", "batch", "calibration")
 class _Solving(Protocol):
     """The solving of one batch's groups, here or on a cluster."""
 
-    def turns_wanted(self) -> int:
-        """How many calls of `take_turn` could usefully run at once; 0 when none is left to start."""
+    def turns_wanted(self, running: int) -> int:
+        """How many calls of `take_turn` could usefully start, beside those `running`."""
 
     def take_turn(self, stop: Stop, seconds: float) -> None: ...
 
@@ -39,7 +39,7 @@ class _SolvingHere:
         self._batch = batch
         self._pending = deque(batch.groups)
 
-    def turns_wanted(self) -> int:
+    def turns_wanted(self, running: int) -> int:
         return len(self._pending)
 
     def take_turn(self, stop: Stop, seconds: float) -> None:
@@ -116,8 +116,8 @@ class Pricer:
         try:
             with closing(solving):
                 yield batch
-                while turns or solving.turns_wanted():
-                    while len(turns) < min(lane.workers, solving.turns_wanted()):
+                while (wanted := solving.turns_wanted(len(turns))) or turns:
+                    for _ in range(min(wanted, lane.workers - len(turns))):
                         turns.add(asyncio.create_task(lane.run(ticket, lambda stop: solving.take_turn(stop, _TURN))))
                     ended, turns = await asyncio.wait(turns, timeout=_TURN, return_when=asyncio.FIRST_COMPLETED)
                     for turn in ended:

@@ -158,6 +158,22 @@ def test_a_full_queue_gives_503_and_recovers(path, body, solver):
         assert api.post(path, json=body).status_code == 200
 
 
+def test_a_batchs_last_group_does_not_wait_for_a_dear_one_while_a_thread_is_free(monkeypatch):
+    solve, last_solved = _engine.solve, threading.Event()
+
+    def slow(group, stop):
+        if group.indices == (2,):
+            last_solved.set()
+        # The second group outlasts its turn, and the first outlasts both others.
+        assert last_solved.wait(10 if group.indices == (0,) else 0.1) or group.indices == (1,)
+        return solve(group, stop)
+
+    monkeypatch.setattr(_engine, "solve", slow)
+    with serving(workers=2) as api:
+        batch = {"items": [edited({"model.jumps.intensity": 1 + i}) for i in range(3)]}
+        assert priced(api, batch, "/price/batch")["totals"]["failed"] == 0
+
+
 def test_a_batch_on_every_thread_does_not_hold_up_a_single_price():
     with gated("solve", workers=2) as (api, gate, send):
         batch = send("/price/batch", {"items": [edited({"model.jumps.intensity": 1 + i}) for i in range(4)]})
