@@ -10,10 +10,11 @@ from jumpgrid._pricing.totals import Tally
 from jumpgrid_service._batch_defaults import Defaults
 from jumpgrid_service._limits import MAX_ITEMS, MAX_PROBLEMS_AN_ITEM, MAX_SCENARIO_PRICES, MAX_SCENARIOS
 from jumpgrid_service._problems import BODY, Location, Problem, Refusal, internal_error, invalid
+from jumpgrid_service._schemas import requests
 from jumpgrid_service._schemas.base import Calendar, input_problem, resolved
 from jumpgrid_service._schemas.requests import BatchRequest
 from jumpgrid_service._schemas.values import is_id
-from jumpgrid_service._single import Answer, Counts, Stop, dump, wire_result
+from jumpgrid_service._single import Answer, Counts, Stop, dump, until_stopped, wire_result
 
 _log = logging.getLogger("jumpgrid")
 
@@ -46,7 +47,7 @@ class Batch:
     def __init__(self, document: object, stop: Stop) -> None:
         _check_counts(document)
         request = BatchRequest.read(document, BODY)
-        scenarios = _scenarios(request)
+        scenarios = _scenarios(request, stop)
         self.counts = Counts()
         self._has_scenarios = bool(scenarios)
         self._lock = threading.Lock()
@@ -60,11 +61,9 @@ class Batch:
             raise Refusal(422, [input_problem(BODY, error)]) from None
 
     def _read_items(self, request: BatchRequest, stop: Stop) -> None:
-        defaults = Defaults(request)
+        defaults = Defaults(request, stop)
         unread: Sequence[object] = request.items
-        for position, data in enumerate(unread):
-            if stop():
-                raise _engine.Cancelled
+        for position, data in enumerate(until_stopped(unread, stop)):
             try:
                 item, owners = defaults.read_item(data, (*BODY, "items", position))
             except Refusal as refusal:
@@ -128,11 +127,11 @@ def _one_line_each(lines: bytes) -> bytes:
     return lines
 
 
-def _scenarios(request: BatchRequest) -> list[Scenario]:
-    scenarios: list[Scenario] = [
-        resolved(scenario, Calendar(), (*BODY, "scenarios", index))
-        for index, scenario in enumerate(request.scenarios or ())
-    ]
+def _scenarios(request: BatchRequest, stop: Stop) -> list[Scenario]:
+    scenarios: list[Scenario] = []
+    for index, data in enumerate(until_stopped(request.scenarios or (), stop)):
+        root = (*BODY, "scenarios", index)
+        scenarios.append(resolved(requests.Scenario.read(data, root), Calendar(), root))
     if any(scenario.underlyings for scenario in scenarios):
         unread: Sequence[object] = request.items
         named = (data.get("underlying") or "" for data in unread if isinstance(data, dict))

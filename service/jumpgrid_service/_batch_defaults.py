@@ -9,7 +9,8 @@ from jumpgrid_service._limits import MAX_CALENDARS
 from jumpgrid_service._problems import BODY, Location, Refusal, invalid, shown
 from jumpgrid_service._schemas.base import Calendar, Schema, input_problem, resolved
 from jumpgrid_service._schemas.market import Market
-from jumpgrid_service._schemas.requests import BatchItem, BatchRequest
+from jumpgrid_service._schemas.requests import BatchItem, BatchRequest, Underlying
+from jumpgrid_service._single import Stop, until_stopped
 
 _UNDATED = Calendar()
 _PARTS = ("market", "model", "grid")
@@ -65,13 +66,13 @@ def _calendar(parts: dict[str, _Part]) -> Calendar:
 
 
 class Defaults:
-    def __init__(self, batch: BatchRequest) -> None:
+    def __init__(self, batch: BatchRequest, stop: Stop) -> None:
         self._greeks = None if batch.greeks is None else tuple(batch.greeks)
         self._of_batch = _Inherited({}, {}).with_those_of(batch, BODY)
-        self._of_underlying = {
-            name: self._of_batch.with_those_of(underlying, (*BODY, "underlyings", name))
-            for name, underlying in (batch.underlyings or {}).items()
-        }
+        self._of_underlying: dict[str | None, _Inherited] = {}
+        for name, data in until_stopped((batch.underlyings or {}).items(), stop):
+            root = (*BODY, "underlyings", name)
+            self._of_underlying[name] = self._of_batch.with_those_of(Underlying.read(data, root), root)
         self._seen: dict[tuple[str, bytes], _Part] = {}
 
     def read_item(self, data: object, root: Location) -> tuple[Item, dict[str, Location]]:

@@ -1,8 +1,8 @@
 """One option, from a decoded /price body to the reply's bytes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import orjson
 
@@ -12,6 +12,7 @@ from jumpgrid_service._schemas.base import input_problem, resolved
 from jumpgrid_service._schemas.requests import PriceRequest
 
 Stop = Callable[[], bool]
+_Entry = TypeVar("_Entry")
 
 
 @dataclass(slots=True)
@@ -29,6 +30,13 @@ class Answer:
 
     body: bytes
     counts: Counts
+
+
+def until_stopped(entries: Iterable[_Entry], stop: Stop) -> Iterator[_Entry]:
+    for entry in entries:
+        if stop():
+            raise _engine.Cancelled
+        yield entry
 
 
 def wire_result(result: Result) -> dict[str, Any]:

@@ -32,6 +32,10 @@ async def on_routing_error(request: Request, error: HTTPException) -> Response:
         target = "../" * (len(path) - len(route)) + route.rpartition("/")[2]
         return RedirectResponse(f"{target}?{query}" if query else target)
     allowed = (error.headers or {}).get("Allow")
-    remedy = f"this route takes {allowed}" if allowed else "/docs lists the routes, such as POST /price"
+    remedy = (
+        f"this route takes {allowed}"
+        if allowed
+        else "POST to /price, /price/batch, /implied-vol or /calibrate, or see /docs"
+    )
     detail = [problem(("path",), f"{error.detail.lower()}; {remedy}", error.detail.lower().replace(" ", "_"))]
     return error_reply(Refusal(error.status_code, detail, error.headers))

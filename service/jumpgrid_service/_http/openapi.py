@@ -35,7 +35,7 @@ def document() -> dict[str, Any]:
         description=_DESCRIPTION,
         routes=[*routes.work.routes, *routes.status.routes],
         # Relative to the document, so that it holds behind a proxy that adds a path prefix.
-        servers=[{"url": "."}],
+        servers=[{"url": ".", "description": "This service"}],
         separate_input_output_schemas=False,
     )
     _, extra = models_json_schema(

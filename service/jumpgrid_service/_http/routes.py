@@ -113,7 +113,7 @@ async def calibrate(call: ReadCall) -> Response:
 
 @work.post(
     "/quotes/read",
-    summary="Read a table of quotes, as `jumpgrid calibrate` does",
+    summary="Read a table of quotes, as the calibrate command does",
     response_model=ReadChain,
     response_description="Read.",
     openapi_extra={"requestBody": {"required": True, "content": _FILE}, **_TOKEN_IS_OPTIONAL},

@@ -1,9 +1,9 @@
 """The bodies of /price and /price/batch."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
-from pydantic import AfterValidator, SkipValidation
+from pydantic import AfterValidator, WrapValidator
 
 import jumpgrid as jg
 from jumpgrid._request import DEFAULT_GREEKS, GREEKS, STEP_RANGES
@@ -123,10 +123,17 @@ class Scenario(Move):
     time_shift: Annotated[Number | None, about("Years gone by. Default 0.", 0.004, minimum=0)] = None
 
 
+_Entry = TypeVar("_Entry")
+# Left as JSON and read one by one later, so that a bad item fails alone and a long reading can be stopped. Unlike
+# SkipValidation, this keeps the entry's name in the OpenAPI document.
+_Unread = Annotated[_Entry, WrapValidator(lambda value, _: value)]
+
+
 class BatchRequest(Shared):
     """Many options, with defaults for what they share."""
 
-    # Items are read one by one later, so that a bad one fails alone.
-    items: Annotated[list[SkipValidation[BatchItem]], about("The options.", maxItems=MAX_ITEMS)]
-    underlyings: Annotated[ByName[Underlying] | None, about("Defaults for the items of each underlying.")] = None
-    scenarios: Annotated[ListOf[Scenario] | None, about("Moves of the market.", maxItems=MAX_SCENARIOS)] = None
+    items: Annotated[list[_Unread[BatchItem]], about("The options.", maxItems=MAX_ITEMS)]
+    underlyings: Annotated[ByName[_Unread[Underlying]] | None, about("Defaults for the items of each underlying.")] = (
+        None
+    )
+    scenarios: Annotated[list[_Unread[Scenario]] | None, about("Moves of the market.", maxItems=MAX_SCENARIOS)] = None
