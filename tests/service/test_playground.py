@@ -34,8 +34,8 @@ def page(browser):
     assert faults == []
 
 
-def settled(page):
-    expect(page.locator("#results")).to_have_attribute("aria-busy", "false")
+def settled(page, panel="#results"):
+    expect(page.locator(panel)).to_have_attribute("aria-busy", "false")
 
 
 def visit(page, api):
@@ -48,11 +48,20 @@ def fill(page, selector, text):
     settled(page)
 
 
+def pick(page, name, choice):
+    page.select_option(f"[name='{name}']", choice)
+    settled(page)
+
+
+def shown_request(page):
+    return json.loads(page.input_value("#json"))
+
+
 def assert_shows(page, reply):
     error = reply["diagnostics"]["error_estimate"]
     assert float(page.inner_text("#price")) == pytest.approx(reply["price"], abs=error / 10)
     assert float(page.inner_text("#error-bar").removeprefix("± ")) == pytest.approx(error, rel=0.1)
-    assert float(page.locator("#greeks dd").first.inner_text()) == pytest.approx(reply["greeks"]["delta"], rel=1e-3)
+    assert float(page.locator("#greeks td").first.inner_text()) == pytest.approx(reply["greeks"]["delta"], rel=1e-3)
 
 
 def test_every_example_shows_its_price_charts_and_a_curl_command_that_gives_it(api, page):
@@ -60,9 +69,11 @@ def test_every_example_shows_its_price_charts_and_a_curl_command_that_gives_it(a
     for name, request in api.get("/assets/examples.json").json().items():
         page.select_option("#example", name)
         settled(page)
-        assert_shows(page, priced(api, request))
+        reply = priced(api, request)
+        assert_shows(page, reply)
+        assert page.locator("#budget meter").count() == len(reply["diagnostics"]["error_budget"]) > 0
         for chart in ("value", "gamma", "convergence"):
-            points = page.get_attribute(f"#{chart}-chart polyline", "points")
+            points = page.get_attribute(f"#{chart}-chart .main polyline", "points")
             assert len(points.split()) > 1
             assert "NaN" not in points
         words = shlex.split(page.text_content("#curl"))
@@ -74,10 +85,125 @@ def test_an_edit_reprices_and_an_error_shows_beside_its_field(api, page):
     visit(page, api)
     fill(page, sigma, "30")
     expect(page.locator(beside)).to_contain_text("looks like a percentage")
-    expect(page.locator("#results")).to_have_class("stale")
+    expect(page.locator("#results")).to_contain_class("stale")
     fill(page, sigma, "0.3")
     expect(page.locator(beside)).to_be_hidden()
     assert_shows(page, priced(api, edited({"model.diffusion.sigma": 0.3})))
+
+
+def test_every_choice_of_type_brings_fields_that_price(api, page):
+    visit(page, api)
+    fill(page, "[name='grid.tolerance']", "0.05")
+    page.route("**/price/batch", lambda route: route.abort())  # The charts against spot would only slow this down.
+    for path in ("model.jumps", "model.diffusion", "payoff.exercise", "payoff.barrier", "payoff"):
+        first, *others = page.locator(f"[name='{path}.type'] option").all_inner_texts()
+        assert len(others) >= 2
+        for choice in (*others, first):
+            pick(page, f"{path}.type", choice)
+            assert page.locator("#request .error:visible").all_inner_texts() == [], choice
+            assert choice == "none" or f'"type": "{choice}"' in page.input_value("#json")
+    assert_shows(page, priced(api, shown_request(page)))
+
+
+def test_a_change_of_type_keeps_only_the_fields_that_mean_the_same(api, page):
+    visit(page, api)
+    fill(page, "[name='payoff.strike']", "93")
+    pick(page, "payoff.option_type", "put")
+    pick(page, "payoff.type", "digital")
+    pick(page, "model.jumps.type", "merton")
+    request = shown_request(page)
+    assert request["payoff"] == {
+        "type": "digital",
+        "option_type": "put",
+        "strike": 93,
+        "maturity": 0.25,
+        "pays": "cash",
+    }
+    assert request["model"]["jumps"].keys() == {"type", "intensity", "mean", "stdev"}
+
+
+def test_fields_and_rows_are_added_and_removed(api, page):
+    visit(page, api)
+    pick(page, "market.+", "dividends")
+    for label in ("add to dividends", "make rate a curve", "remove grid", "remove row 1"):
+        page.get_by_role("button", name=label).click()
+    settled(page)
+    request = shown_request(page)
+    assert request["market"]["dividends"] == [{"time": 0.4, "amount": 1.5}]
+    assert ("grid" in request, list(request["market"]["rate"])) == (False, ["times", "zero_rates"])
+    assert_shows(page, priced(api, request))
+
+
+def test_fields_and_greeks_show_their_units_and_greeks_their_errors(api, page):
+    visit(page, api)
+    expect(page.locator("[data-path='model.diffusion.sigma'] small")).to_have_text("decimal a year")
+    expect(page.locator("[data-path='payoff.maturity'] small")).to_have_text("years, or a date")
+    _, error, unit = page.locator("#greeks tr", has_text="theta").locator("td").all_inner_texts()
+    expected = priced(api, KOU_CALL)["diagnostics"]["greek_error_estimates"]["theta"]
+    assert (float(error.removeprefix("± ")), unit) == (pytest.approx(expected, rel=0.1), "per year")
+
+
+def test_buckets_show_as_heat_maps(api, page):
+    visit(page, api)
+    expect(page.locator("#buckets-card")).to_be_hidden()
+    page.select_option("#example", "Bucketed risk of an American put")
+    settled(page)
+    buckets = priced(api, shown_request(page))["greeks"]["buckets"]
+    assert page.locator("#buckets .heat").count() == len(buckets) == 3
+    tips = page.locator("#buckets .heat", has_text="vols").locator("rect title").all_text_contents()
+    expected = [value for row in buckets["vols"] for value in row]
+    assert [float(tip.split(": ")[1]) for tip in tips] == pytest.approx(expected, rel=1e-3)
+
+
+def test_on_a_phone_the_price_stays_in_view(api, page):
+    page.set_viewport_size({"width": 360, "height": 640})
+    visit(page, api)
+    expect(page.locator("#price")).to_be_in_viewport()
+    page.locator("[name='grid.tolerance']").scroll_into_view_if_needed()
+    expect(page.locator("#example")).not_to_be_in_viewport()
+    expect(page.locator("#price")).to_be_in_viewport()
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_the_example_chain_is_fitted_and_its_model_prices_a_barrier(api, page):
+    page.goto(f"{api.base_url}#calibrate")
+    settled(page, "#fit")
+    with page.expect_download() as download:
+        page.click("#save-fit")
+    fit = json.loads(download.value.path().read_text())
+    shown = float(page.inner_text("#fit-error").removesuffix(" bp"))
+    assert shown == pytest.approx(1e4 * fit["diagnostics"]["rms_vol_error"], rel=0.01)
+    assert page.locator("#smiles polyline").count() == len({q["maturity"] for q in fit["quotes"] if q["used"]})
+    expect(page.locator("#surface svg")).to_be_visible()
+    page.click("#use-fit")
+    settled(page)
+    request = shown_request(page)
+    assert request["model"] == fit["model"]
+    assert_shows(page, priced(api, request))
+
+
+def test_a_table_of_quotes_is_fitted_once_its_gaps_are_filled(api, page):
+    table = "strike;maturity;implied_vol\n90;0,5;0,25\n100;0,5;0,25\n110;0,5;0,25\n"
+    page.goto(f"{api.base_url}#calibrate")
+    page.select_option("#fit-diffusion", "black_scholes")
+    page.select_option("#fit-jumps", "none")
+    page.set_input_files("#quotes-file", {"name": "<b>.csv", "mimeType": "text/csv", "buffer": table.encode()})
+    expect(page.locator("[data-path=rate] > .error")).to_contain_text("give rate")
+    settled(page, "#fit")
+    expect(page.locator("#use-fit")).to_be_disabled()
+    for name, text in (("rate", "0.03"), ("spot", "100")):
+        page.fill(f"#table-options [name={name}]", text)
+        settled(page, "#fit")
+    expect(page.locator("#parameters tr")).to_have_text("diffusion.sigma0.25")
+    expect(page.locator("#quotes option").last).to_have_text("File: <b>.csv")
+
+
+def test_a_json_file_keeps_its_own_model(api, page):
+    quotes = [{"strike": strike, "maturity": 0.5, "implied_vol": 0.25} for strike in (90, 100, 110)]
+    body = edited({"payoff": ..., "grid": ..., "quotes": quotes, "model.diffusion.sigma": ...})
+    page.goto(f"{api.base_url}#calibrate")
+    page.set_input_files("#quotes-file", {"name": "a", "mimeType": "text/plain", "buffer": json.dumps(body).encode()})
+    expect(page.locator("#parameters")).to_contain_text("jumps.p_up0.3445")
 
 
 def test_markup_in_a_request_stays_text(api, page):

@@ -57,7 +57,11 @@ class Grid(Schema):
 
 _GreekNames = Annotated[
     Annotated[ListOf[Annotated[str, Choice(*GREEKS)]], AfterValidator(lambda names: list(dict.fromkeys(names)))] | None,
-    about(f"The derivatives wanted. Default: {', '.join(DEFAULT_GREEKS)}.", ["delta", "gamma"]),
+    about(
+        f"The derivatives wanted. Default: {', '.join(DEFAULT_GREEKS)}.",
+        ["delta", "gamma"],
+        default=list(DEFAULT_GREEKS),
+    ),
 ]
 _Accuracy = Annotated[Grid | None, about("Accuracy and numerical scheme.")]
 _Contract = Annotated[Payoff, about("The contract.")]

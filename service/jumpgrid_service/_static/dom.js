@@ -18,3 +18,15 @@ export const short = (number, digits = 5) => {
   const rounded = Number(number.toPrecision(digits));
   return size !== 0 && (size < 1e-3 || size >= 1e7) ? rounded.toExponential() : String(rounded);
 };
+
+export const options = (names) => [...names].map((name) => html("option", {}, name));
+
+export const percent = (share, decimals = 2) => `${(100 * share).toFixed(decimals)} %`;
+
+// The first cell of each row heads it.
+export const tableRows = (rows) =>
+  rows.map(([name, ...cells]) => html("tr", {}, html("th", { scope: "row" }, name), ...cells.map((cell) => html("td", {}, cell))));
+
+export function note(container, text) {
+  container.replaceChildren(html("p", { class: "note" }, text));
+}

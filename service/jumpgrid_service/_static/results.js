@@ -1,42 +1,85 @@
-// Shows a price, its Greeks, its charts and its curl command.
+// Shows a price, its Greeks, its error, its charts and its curl command.
 
-import { note, plot } from "./chart.js";
-import { byId, html, short } from "./dom.js";
+import { heatMap, plot } from "./chart.js";
+import { byId, html, note, percent, short, tableRows } from "./dom.js";
 
-export function showResult({ price, greeks, implied_vol: impliedVol, diagnostics }) {
+const GREEK_UNITS = {
+  delta: "per 1.00 of spot",
+  gamma: "per 1.00 of spot, twice",
+  theta: "per year",
+  vega: "per 1.00 of vol",
+  rho: "per 1.00 of rate",
+  dividend_rho: "per 1.00 of yield",
+};
+
+const plusMinus = (error) => (error === undefined ? "" : `± ${short(error, 2)}`);
+
+export function showVerdict(badge, converged) {
+  badge.textContent = converged ? "converged" : "not converged";
+  badge.classList.toggle("missed", !converged);
+}
+
+export function showResult({ price, greeks, implied_vol: impliedVol, diagnostics }, request) {
   const { converged, error_estimate: error, tolerance, observed_order: order, elapsed_ms: elapsed } = diagnostics;
   const decimals = error > 0 ? Math.min(Math.max(1 - Math.floor(Math.log10(error)), 2), 10) : 6;
   byId("price").textContent = price.toFixed(decimals);
-  byId("error-bar").textContent = `± ${short(error, 2)}`;
-  byId("converged").textContent = converged ? "converged" : "not converged";
-  byId("converged").classList.toggle("missed", !converged);
+  byId("error-bar").textContent = plusMinus(error);
+  showVerdict(byId("converged"), converged);
   const facts = [`tolerance ${short(tolerance, 2)}`, `solved in ${elapsed.toFixed(1)} ms`];
   if (order !== null) facts.splice(1, 0, `order ${order.toFixed(1)}`);
   byId("facts").textContent = facts.join(" · ");
-
-  const { model = {}, ...plain } = greeks;
-  const figures = Object.entries({ ...plain, ...model }).map(([name, value]) => [name, short(value, 4)]);
-  if (impliedVol !== null) figures.push(["implied vol", `${(100 * impliedVol).toFixed(2)} %`]);
-  byId("greeks").replaceChildren(...figures.map(([name, text]) => html("div", {}, html("dt", {}, name), html("dd", {}, text))));
   byId("warnings").replaceChildren(...diagnostics.warnings.map(({ message }) => html("li", {}, message)));
+
+  const { model = {}, buckets, ...plain } = greeks;
+  const figures = Object.entries({ ...plain, ...model }).map(([name, value]) =>
+    [name, short(value, 5), plusMinus(diagnostics.greek_error_estimates[name]), GREEK_UNITS[name] ?? "per 1.00"]);
+  if (impliedVol !== null) figures.push(["implied vol", percent(impliedVol), "", "a year"]);
+  byId("greeks").replaceChildren(...tableRows(figures));
+  showBudget(diagnostics);
   showConvergence(price, diagnostics);
+  showBuckets(buckets, request);
+}
+
+function showBudget({ error_budget: budget, error_estimate: error }) {
+  const terms = Object.entries(budget).sort(([, a], [, b]) => b - a);
+  const rows = terms.map(([name, share]) => [name.replaceAll("_", " "), html("meter", { max: error, value: share }), short(share, 2)]);
+  byId("budget").replaceChildren(...tableRows(rows));
 }
 
 function showConvergence(price, { levels, error_estimate: error }) {
-  const points = levels.map((level) => [level.space_steps, Math.abs(level.price - price)]).filter(([, gap]) => gap > 0);
   const chart = byId("convergence-chart");
-  if (points.length === 0) return note(chart, "No grid's price differs from this one.");
-  const guide = error > 0 ? { y: error, label: "error bound of the price" } : undefined;
-  plot(chart, { points, dots: points, guide, xLabel: "space steps", title: "Convergence", logarithmic: true });
+  if (levels.length === 0) return note(chart, "This price needed no grid.");
+  const points = (name) => levels.filter((level) => level[name] !== null).map((level) => [level.space_steps, level[name]]);
+  const series = [
+    { points: points("price"), kind: "second", name: "each grid", line: true, dots: 3.5 },
+    { points: points("extrapolated_price"), name: "extrapolated", line: true, dots: 3.5 },
+  ];
+  const band = { low: price - error, high: price + error, name: "price ± error estimate" };
+  plot(chart, { series, band, xLabel: "space steps", title: "Convergence" });
+}
+
+function showBuckets(buckets, { market, model: { diffusion } }) {
+  byId("buckets-card").hidden = buckets === undefined;
+  const maps = Object.entries(buckets ?? {}).map(([name, values]) => {
+    const title = `${name}, per 1.00`;
+    if (Array.isArray(values[0])) {
+      const { spots, times } = diffusion.leverage ?? diffusion;
+      return heatMap({ values, rows: times, columns: spots, xLabel: "spot across, time down", title });
+    }
+    const columns = market[name].times ?? market[name].map(({ time }) => time);
+    return heatMap({ values: [values], rows: [""], columns, xLabel: "time", title });
+  });
+  if (maps.length > 0) byId("buckets").replaceChildren(...maps);
+  else note(byId("buckets"), "Buckets need a curve, dividends or a surface.");
 }
 
 // `ladder` holds {spot, result} for each spot that could be priced; `current` is the request's own.
 export function showLadder(ladder, current) {
   const curves = { value: (result) => result.price, gamma: (result) => result.greeks.gamma };
   for (const [name, pick] of Object.entries(curves)) {
-    const pairs = (rungs) => rungs.map(({ spot, result }) => [spot, pick(result)]);
-    const dots = pairs(ladder.filter(({ spot }) => spot === current));
-    plot(byId(`${name}-chart`), { points: pairs(ladder), dots, xLabel: "spot", title: `${name} against spot` });
+    const points = ladder.map(({ spot, result }) => [spot, pick(result)]);
+    const series = [{ points, line: true }, { points: points.filter(([spot]) => spot === current), dots: 4 }];
+    plot(byId(`${name}-chart`), { series, xLabel: "spot", title: `${name} against spot`, fromZero: true });
   }
 }
 

@@ -1,0 +1,79 @@
+// The pricing view, which prices the request again whenever it is edited.
+
+import { fetchJson, latestOnly, post } from "./api.js";
+import { byId, options } from "./dom.js";
+import { Form } from "./form.js";
+import { showCommand, showLadder, showNoLadder, showResult } from "./results.js";
+import { named } from "./schema.js";
+
+const RUNGS_A_SIDE = 30, RUNG = 0.01, TYPING_PAUSE_MS = 250;
+
+const examples = await fetchJson("assets/examples.json");
+const form = new Form(byId("fields"), named("PriceRequest"), formEdited);
+const priceSoon = latestOnly(byId("results"), price);
+let request;
+
+// Objects that fit stay on one line, as a person would write them.
+function pretty(value, indent = "") {
+  if (value === null || typeof value !== "object" || Array.isArray(value)) return JSON.stringify(value);
+  const fields = Object.entries(value).map(([name, each]) => `${JSON.stringify(name)}: ${pretty(each, `${indent}  `)}`);
+  const line = `{${fields.join(", ")}}`;
+  if (indent && !line.includes("\n") && !fields.some((text) => text.includes("{"))) return line;
+  return `{\n${fields.map((text) => `${indent}  ${text}`).join(",\n")}\n${indent}}`;
+}
+
+async function drawLadder({ market, model, payoff, grid }, signal) {
+  const current = Number(market.spot);
+  const spots = Array.from({ length: 2 * RUNGS_A_SIDE + 1 }, (_, i) => current * (1 + (i - RUNGS_A_SIDE) * RUNG));
+  const items = spots.map((spot, id) => ({ id, market: { ...market, spot }, payoff }));
+  const reply = await post("price/batch", JSON.stringify({ model, grid, greeks: ["gamma"], items }), signal);
+  const ladder = (reply.results ?? []).filter(({ result }) => result).map(({ id, result }) => ({ spot: spots[id], result }));
+  if (ladder.length > 0) showLadder(ladder, current);
+  else showNoLadder((reply.detail ?? reply.results[0].error.detail)[0].msg);
+}
+
+async function price(signal) {
+  const body = byId("json").value;
+  const reply = await post("price", body, signal);
+  form.showErrors(reply.detail ?? []);
+  showCommand(body, !byId("token-row").hidden);
+  byId("results").classList.toggle("stale", "detail" in reply);
+  if ("detail" in reply) return;
+  showResult(reply, request);
+  await drawLadder(request, signal);
+}
+
+function formEdited(delay = TYPING_PAUSE_MS) {
+  byId("json").value = pretty(request);
+  priceSoon(delay);
+}
+
+function jsonEdited() {
+  try {
+    request = JSON.parse(byId("json").value);
+    form.show(request);
+  } catch {
+    // The text is sent as it is, and the service names the line at fault.
+  }
+  priceSoon(TYPING_PAUSE_MS);
+}
+
+// Shows the example `name`. With `body`, it first adds that example, or replaces it.
+export function choose(name, body = examples[name]) {
+  examples[name] = body;
+  byId("example").replaceChildren(...options(Object.keys(examples)));
+  byId("example").value = name;
+  request = structuredClone(body);
+  form.show(request);
+  formEdited(0);
+}
+
+byId("example").addEventListener("change", () => choose(byId("example").value));
+byId("json").addEventListener("input", jsonEdited);
+byId("token").addEventListener("input", () => priceSoon(TYPING_PAUSE_MS));
+byId("copy").addEventListener("click", () => {
+  // Browsers offer no clipboard to a page served over plain HTTP from another host; the selection still helps there.
+  getSelection().selectAllChildren(byId("curl"));
+  navigator.clipboard?.writeText(byId("curl").textContent);
+});
+choose(Object.keys(examples)[0]);
