@@ -150,6 +150,11 @@ def two_snapshots(later):
     [
         (lambda: two_snapshots(date(2026, 3, 3)), "several quote dates", {"date": "2026-03-02"}),
         (lambda: two_snapshots(datetime(2026, 3, 2, 11)), "several snapshots", {"date": "2026-03-02T10:00"}),
+        (
+            lambda: two_snapshots(date(2026, 3, 3)).replace(b"Date", b"Scraped"),
+            "listed more than once",
+            {"column": ["date=Scraped"]},
+        ),
         (lambda: layouts.in_coin(("BTC", "ETH")), "'BTC', 'ETH'", {"underlying": "eth"}),
         (lambda: layouts.yfinance(lambda day: day + timedelta(7)), "line 2.*contradicts", {"expiry_from": "symbol"}),
         (lambda: text(row[1:] for row in long_rows()), "when it was quoted", {"date": "2 March 2026"}),
@@ -158,11 +163,12 @@ def two_snapshots(later):
     ],
 )
 def test_a_refusal_names_the_option_that_settles_it(content, cause, remedy):
+    known = {"date": "2026-03-02"} if remedy.get("column") else {}
     with pytest.raises(Refusal, match=cause) as refusal:
-        read(content())
+        read(content(), **known)
     (option,) = remedy
     assert refusal.value.detail[0]["loc"] == ["query", option]
-    assert terms(read(content(), **remedy)) == TRUTH
+    assert terms(read(content(), **known, **remedy)) == TRUTH
 
 
 def commas_lost():

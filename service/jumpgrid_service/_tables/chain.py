@@ -30,10 +30,10 @@ _HEADINGS = {
     "id": "quote_id",
     "underlying": "underlying_symbol underlying_ticker ticker symbol act_symbol root base_currency currency",
     "spot": "spot_price index_price underlying_price underlying_last underlying_value underlying_close stock_price "
-    "active_underlying_price s s0 underlying",
+    "active_underlying_price current_price s s0 underlying",
     "forward": "fwd forward_price futures_price future_price f",
     "date": "quote_datetime quote_readtime quote_date valuation_date as_of as_of_date snapshot_date snapshot_time "
-    "data_date price_date pricing_date date_pulled download_date trade_date timestamp datetime",
+    "data_date price_date pricing_date date_pulled pull_date download_date trade_date timestamp datetime",
     "last_trade": "last_trade_date last_trade_time",
 }
 _WANTED = "a strike, an expiry, and a bid and an ask, a price or an implied vol"
@@ -63,10 +63,9 @@ def read_chain(content: bytes, options: ChainOptions, name: str = "", given: Map
     symbols = words.symbols(table)
     types = [each or options.option_type for each in contracts.option_types(contracts.type_column(table), symbols)]
     times = timing(table, symbols, options, name, day, latest(moments), are_vols=unit == "vol" or not any(types))
-    strikes = contracts.strikes(table, symbols)
-    check_one_snapshot(list(zip(types, strikes, times.maturities, strict=True)), moments)
     figures = [(vols if unit == "vol" else numbers)(table, column) for column in columns]
-    rows = _rows(table, symbols, types, strikes, times, figures)
+    rows = _rows(table, symbols, types, times, figures)
+    check_one_snapshot(rows, moments)
     if times.now is not None:
         market["valuation_date"] = times.now.isoformat()
     if "spot" not in market and (spot := carry.table_spot(table)):
@@ -108,13 +107,12 @@ def _rows(
     table: Table,
     symbols: contracts.Symbols,
     types: Sequence[str | None],
-    strikes: Sequence[float | None],
     times: Timing,
     figures: Sequence[Sequence[float | None]],
 ) -> list[Row]:
-    if not any(strikes):
+    if not any(strikes := contracts.strikes(table, symbols)):
         raise refusal("no column holds strikes; name it with --column strike=HEADING", "column")
-    names = column.texts if (column := table.find("id")) else [each.text if each else "" for each in symbols]
+    names = contracts.ids(table, symbols)
     exercises = contracts.exercises(table, symbols)
     weights, forwards = optional_numbers(table, "weight"), optional_numbers(table, "forward")
     rows, incomplete = [], []
@@ -123,9 +121,10 @@ def _rows(
         if not strike or maturity is None or (len(figures) == 1 and bid is None):
             incomplete.append(line)
             continue
-        forward = forwards[index]
+        forward, symbol = forwards[index], symbols[index]
         row = Row(
             id=names[index] or f"line {line}",
+            symbol=symbol.text if symbol else None,
             option_type=types[index],
             strike=strike,
             maturity=maturity.isoformat() if isinstance(maturity, date) else maturity,

@@ -24,7 +24,7 @@ HEADINGS = {
     "expiry_datetime expiration_datetime expiration_timestamp expiry_dt xpry_dt verfall echeance vencimento tenor",
     "years": "t texp ttm tau tte time_to_maturity time_to_expiry time_to_expiration maturity_years years_to_maturity "
     "years_to_expiry",
-    "days": "dte days_to_expiry days_to_expiration days_to_maturity maturity_days",
+    "days": "dte days_to_expire days_to_expiry days_to_expiration days_to_maturity maturity_days",
     "exercise": "exercise_type exercise_style style option_style",
     "implied_vol": "implied_volatility iv impl_volatility impl_vol imp_vol mid_iv mark_iv market_vol volatility sigma",
 }
@@ -41,6 +41,10 @@ def _agreed(column: Column | None, written: Sequence[_T | None], in_symbols: Seq
         if column and value is not None and known is not None and value != known:
             raise column.fault(column.cells[row], f"contradicts the row's symbol, which says {known}; correct one")
     return [known if value is None else value for value, known in zip(written, in_symbols, strict=True)]
+
+
+def ids(table: Table, symbols: Symbols) -> list[str]:
+    return column.texts if (column := table.find("id")) else [each.text if each else "" for each in symbols]
 
 
 def type_column(table: Table) -> Column | None:

@@ -5,7 +5,7 @@ from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 from jumpgrid_service._problems import shown
-from jumpgrid_service._tables import payoffs
+from jumpgrid_service._tables import contracts, payoffs
 from jumpgrid_service._tables import symbols as words
 from jumpgrid_service._tables.dates import dates, given_market
 from jumpgrid_service._tables.files import Cell
@@ -57,7 +57,7 @@ def read_positions(content: bytes, options: TableOptions, given: Mapping[str, An
             raise refusal("--with gives each underlying its market, so leave out --spot, --rate and the like")
         body["market"] = {**body.get("market", {}), **market}
     names, quantities = _underlyings(table, symbols), _quantities(table)
-    ids = column.texts if (column := table.find("id")) else [each.text if each else "" for each in symbols]
+    ids = contracts.ids(table, symbols)
     sigmas = vols(table, column) if (column := table.find("implied_vol")) else [None] * len(ids)
     prices = {row: price for row, price in enumerate(optional_numbers(table, "market_price")) if price is not None}
     if both := [table.lines[row] for row in prices if sigmas[row] is not None]:

@@ -24,6 +24,7 @@ class Row:
     """One option. A single price or vol is both the bid and the ask."""
 
     id: str
+    symbol: str | None
     option_type: str | None
     strike: float
     maturity: str | float

@@ -1,12 +1,14 @@
 """A calibration is of one underlying at one time: the rows of a chain that belong to it."""
 
 from collections import Counter
+from collections.abc import Sequence
 from datetime import date
 
 from jumpgrid_service._problems import shown
 from jumpgrid_service._tables.dates import dates, day_of
 from jumpgrid_service._tables.numbers import is_number
 from jumpgrid_service._tables.options import listed, refusal
+from jumpgrid_service._tables.premiums import Row
 from jumpgrid_service._tables.symbols import symbol, symbols
 from jumpgrid_service._tables.table import Table, on_lines
 
@@ -61,9 +63,18 @@ def of_one_date(table: Table, wanted: date | None) -> tuple[Table, list[date | N
     return table.where(kept), [each for each, keep in zip(moments, kept, strict=True) if keep]
 
 
-def check_one_snapshot(contracts: list[tuple[object, ...]], moments: list[date | None]) -> None:
-    """Rows may be stamped one by one, but most contracts quoted at several times of a day are several snapshots."""
-    times = Counter(contract for contract, _ in set(zip(contracts, moments, strict=True)))
-    if 2 * sum(count > 1 for count in times.values()) > len(times):
-        stamps = sorted({each.isoformat() for each in moments if each})
+def check_one_snapshot(rows: Sequence[Row], moments: list[date | None]) -> None:
+    """Rows may be stamped one by one, but if most contracts have several quotes, the table has several snapshots."""
+    quotes = {
+        (row.symbol, row.option_type, row.strike, row.maturity, row.bid, row.ask) for row in rows if row.option_type
+    }
+    counts = Counter(quote[:-2] for quote in quotes)
+    if 2 * sum(count > 1 for count in counts.values()) <= len(counts):
+        return
+    if len(stamps := sorted({each.isoformat() for each in moments if each})) > 1:
         raise refusal(f"the table holds several snapshots: {listed(stamps)}; choose one with --date", "date")
+    raise refusal(
+        "most options are listed more than once at different prices, so the table holds several dates or underlyings; "
+        "name the column that tells them apart with --column date=HEADING or --column underlying=HEADING",
+        "column",
+    )
