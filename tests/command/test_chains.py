@@ -90,6 +90,7 @@ def test_two_roots_on_one_date_settle_at_their_own_times():
         "March 2, 2026 at 1:49 PM EST",
         "2. März 2026 um 13:49 GMT-5",
         "2026年3月2日 GMT-5 下午1:49",
+        "2026년 3월 2일 오후 1:49 GMT-5",
         "2026-03-02T13:49-05:00",
     ],
 )

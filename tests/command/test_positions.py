@@ -151,6 +151,7 @@ def test_one_plain_date_settles_the_order_of_the_rest():
     [
         (table({"maturity": "05/06/2026"}), "line 2, column 'maturity': '05/06/2026' could be 05 June 2026 or 06 May"),
         (table(*({"maturity": day} for day in ("19/06/2026", "06/19/2026", "06/07/2026"))), "mixes orders"),
+        (table({"maturity": "27-06-28"}), "could begin with the year"),
         (table({"maturity": "June 2026"}), "not a whole date"),
         (table({"quantity": "1,200"}), "could be 1200 or 1.2"),
         (table({"quantity": 1}, {"quantity": ""}), "line 3, column 'quantity'.*empty"),

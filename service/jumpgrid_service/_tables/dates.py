@@ -107,7 +107,7 @@ def readings(cell: Cell) -> dict[str, date]:
 
 def _zone_last(match: re.Match[str]) -> str:
     zone, half, clock = match.groups("")
-    return f" {clock}{_HALVES.get(half, '')} {zone}" if zone or half else match[0]
+    return f" {clock}{_HALVES.get(half, '')} {zone}".rstrip() if zone or half else match[0]
 
 
 def _from_number(text: str) -> dict[str, date]:
@@ -198,7 +198,14 @@ def dates(
         found = readings(cell)
         if order == "ymd" and order in found:
             return found[order]
-        found.pop("ymd", None)
+        year_first = found.pop("ymd", None)
+        if (
+            year_first
+            and not table.options.date_order
+            and "-" in text_of(cell)[:3]
+            and {year_first} != {*found.values()}
+        ):
+            raise column.fault(cell, "could begin with the year or end with it; give --date-order", "date_order")
         if "" not in found and found and table.options.date_order and order not in found:
             raise ValueError(f"is not a date in the order {order}; correct it, or --date-order")
         if len(set(found.values())) > 1:
