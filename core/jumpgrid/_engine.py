@@ -1,15 +1,17 @@
 """Internal: what the service needs of the solver beyond the public API."""
 
-from jumpgrid._contracts import American, European, Vanilla
-from jumpgrid._diffusions import Heston, Leverage
+from dataclasses import replace
+
+from jumpgrid._contracts import American, Vanilla
+from jumpgrid._diffusions import Heston, Leverage, LocalVol
 from jumpgrid._jumps.kou import Kou
+from jumpgrid._kernels.interruption import Cancelled, is_interrupted, never
 from jumpgrid._market import Market
 from jumpgrid._operators.cache import PROPAGATORS
 from jumpgrid._pricing.api import price, price_item
-from jumpgrid._pricing.batch import Group, never, solve, split
+from jumpgrid._pricing.batch import Group, solve, split
 from jumpgrid._pricing.blas import single_threaded_blas
-from jumpgrid._request import Grid, Model
-from jumpgrid._solving.solver import Cancelled
+from jumpgrid._request import Grid, Item, Model
 
 __all__ = [
     "PROPAGATORS",
@@ -28,5 +30,10 @@ def warm_up() -> None:
     """Compile the kernels, or load them from disk, with small solves that call them all."""
     leverage = Leverage(spots=(0.5, 2.0), times=(0.0,), values=((1.1, 0.9),))
     model = Model(Heston(0.04, 1.0, 0.04, 0.3, -0.5, leverage), Kou(1.0, 0.5, 10.0, 10.0))
-    for exercise in (American(), European()):
-        price(Market(1.0, 0.05), model, Vanilla("put", 1.0, 0.5, exercise=exercise), Grid(tolerance=0.1))
+    market, put = Market(1.0, 0.05), Vanilla("put", 1.0, 0.5)
+    price(market, model, replace(put, exercise=American()), Grid(tolerance=0.1), ("theta", "buckets"))
+    local = Model(LocalVol(leverage.spots, leverage.times, ((0.3, 0.2),)), model.jumps)
+    price(market, local, put, Grid(space_steps=128, time_steps=8))
+    for group in split([Item(market, local, replace(put, strike=strike)) for strike in (0.9, 1.0, 1.1, 1.2)]):
+        solve(group)
+    is_interrupted()

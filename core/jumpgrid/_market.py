@@ -1,17 +1,13 @@
 """Spot, curves and dividends."""
 
 import math
-from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from datetime import date
 from typing import Any, Literal
 
-import numpy as np
-
 from jumpgrid import _calendar as calendar
 from jumpgrid import _errors as check
-from jumpgrid._arrays import Floats
 from jumpgrid._calendar import DAYS_A_YEAR, Calendar, Dated, Time, Timed
 from jumpgrid._errors import InputError, Location
 
@@ -129,49 +125,3 @@ class Market(Timed):
     @property
     def _calendar(self) -> Calendar:
         return Calendar.of(self.valuation_date, self.day_count)
-
-
-@dataclass(frozen=True)
-class Forwards:
-    """Internal: a piecewise flat forward rate. `rates[i]` holds from `starts[i]`; the first start is 0."""
-
-    starts: tuple[float, ...]
-    rates: tuple[float, ...]
-
-    @staticmethod
-    def of(rate: float | Curve) -> "Forwards":
-        if not isinstance(rate, Curve):
-            return Forwards((0.0,), (rate,))
-        first = int(rate.times[0] == 0)
-        times = np.array([0.0, *rate.times[first:]])
-        forwards = np.diff(times * np.array([0.0, *rate.zero_rates[first:]])) / np.diff(times)
-        return Forwards(tuple(times[:-1].tolist()), tuple(forwards.tolist()))
-
-    def at(self, time: float) -> float:
-        return self.rates[bisect_right(self.starts, time) - 1]
-
-    def integrals(self, times: Floats) -> Floats:
-        """The integral of the rate from 0 to each time."""
-        if len(self.rates) == 1:
-            return self.rates[0] * times
-        starts, rates = np.array(self.starts), np.array(self.rates)
-        totals = np.concatenate(([0.0], np.cumsum(rates[:-1] * np.diff(starts))))
-        piece = np.searchsorted(starts, times, side="right") - 1
-        return np.asarray(totals[piece] + rates[piece] * (times - starts[piece]))
-
-    def integral(self, time: float) -> float:
-        return self.rates[0] * time if len(self.rates) == 1 else float(self.integrals(np.array([time]))[0])
-
-    def shifted(self, shift: float) -> "Forwards":
-        return Forwards(self.starts, tuple([rate + shift for rate in self.rates])) if shift else self
-
-    def rolled(self, years: float) -> "Forwards":
-        """The same forwards, seen `years` later."""
-        later = [(start - years, rate) for start, rate in zip(self.starts, self.rates, strict=True) if start > years]
-        return Forwards((0.0, *(start for start, _ in later)), (self.at(years), *(rate for _, rate in later)))
-
-    def minus(self, other: "Forwards") -> "Forwards":
-        if len(self.rates) == len(other.rates) == 1:
-            return Forwards((0.0,), (self.rates[0] - other.rates[0],))
-        starts = tuple(sorted({*self.starts, *other.starts}))
-        return Forwards(starts, tuple(self.at(start) - other.at(start) for start in starts))

@@ -100,7 +100,7 @@ def test_implied_vol():
 
 
 def test_a_tolerance_out_of_reach_is_reported(monkeypatch):
-    monkeypatch.setattr("jumpgrid._pricing.cost.REFINEMENT_LIMIT", 0.01)
+    monkeypatch.setattr("jumpgrid._solving.cost.REFINEMENT_LIMIT", 0.01)
     model = jg.Model(HESTON, KOU)
     result = priced(MARKET, model, CALL, 1e-12)
     assert not result.diagnostics.converged

@@ -141,8 +141,7 @@ def test_picard_iteration_reaches_the_pade_approximant(law):
     mesh = mesh_of(shape, 60)
     matrix, values = scheme.generator(mesh, OPEN), np.maximum(mesh.spots - 1, 0)[None]
     matrix[:11] = 0
-    change = np.empty_like(values)
-    pade_step(scheme, shape, 60, [(10, 61)], np.array([dt]))[0].change(0, 0, False, values, change)
+    change = pade_step(scheme, shape, 60, [(10, 61)], np.array([dt]))[0].change(values, 0, 0)
     expected = np.linalg.solve(np.eye(61) - dt / 2 * matrix, dt * matrix @ values[0])
     assert np.abs(change[0] - expected).max() < 1e-6 * np.abs(expected).max()
 

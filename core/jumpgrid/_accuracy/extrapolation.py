@@ -1,10 +1,12 @@
-"""A price and a bound on its error, from the prices on successive grids."""
+"""A figure and an estimate of its error, from its values on successive grids."""
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
 
-from jumpgrid._accuracy.safety import SafetyFactors
+import numpy as np
+
+from jumpgrid._arrays import Floats
+from jumpgrid._kernels.compiler import leaf
 
 
 def weight(coarse: float, fine: float, order: float) -> float:
@@ -28,30 +30,36 @@ def observed_order(scales: Sequence[float], prices: Sequence[float]) -> float | 
     return order
 
 
-def extrapolation_error(scales: Sequence[float], prices: Sequence[float], order: int, safety: SafetyFactors) -> float:
-    """A bound for the limit extrapolated from the last two of at least four prices.
+@leaf
+def _correction(scales: Floats, values: Floats, level: int, order: int) -> float:
+    return float((values[level] - values[level - 1]) / ((scales[level] / scales[level - 1]) ** order - 1))
+
+
+@leaf
+def extrapolate(
+    scales: Floats, values: Floats, order: int, low_order_share: float, stalls: bool
+) -> tuple[float, float]:
+    """The limit from the last two of at least four values, and its error. The last arguments are `SafetyFactors`.
 
     Successive limits can agree by accident, so three of their differences count.
     """
-    recent = range(-1, -min(len(prices), 5), -1)
-    corrections = [weight(scales[k - 1], scales[k], order) * (prices[k] - prices[k - 1]) for k in recent]
-    limits = [prices[k] + correction for k, correction in zip(recent, corrections, strict=True)]
-    last, before, *earlier = (abs(finer - coarser) for finer, coarser in pairwise(limits))
+    top = values.size - 1
+    first, second = _correction(scales, values, top, order), _correction(scales, values, top - 1, order)
+    limit, previous = values[top] + first, values[top - 1] + second
+    older = values[top - 2] + _correction(scales, values, top - 2, order)
+    last, before = abs(limit - previous), abs(previous - older)
+    earlier = abs(older - values[top - 3] - _correction(scales, values, top - 3, order)) if top > 3 else 0.0
     # If the differences go on shrinking at their last rate, this many of them are still to come.
     to_come = min(max(1.5 * last / (before - last), 2.5), 6.0) if before > last else 6.0
-    correction = max(abs(corrections[0]), abs(corrections[1]) / 2)
-    unsettled = max(to_come * last, before, sum(earlier) / 4)
-    error = unsettled + (safety.low_order_share + 0.2 / scales[-1] ** 2) * correction
-    if safety.stalls and unsettled > correction / 2:
-        moves = (
-            abs(price - prices[-1]) * (scale / scales[-1]) ** 2 for scale, price in zip(scales, prices, strict=True)
-        )
-        error = max(error, 30 * max(moves))
-    return error
+    correction, unsettled = max(abs(first), abs(second) / 2), max(to_come * last, before, earlier / 4)
+    error = unsettled + (low_order_share + 0.2 / scales[top] ** 2) * correction
+    for level in range(top if stalls and unsettled > correction / 2 else 0):
+        error = max(error, 30 * abs(values[level] - values[top]) * (scales[level] / scales[top]) ** 2)
+    return limit, error if math.isfinite(limit + before + earlier) else math.inf
 
 
-def unextrapolated_error(prices: Sequence[float], order: int) -> float:
-    """For the last of four prices on grids that double."""
-    first, second, third = (abs(prices[k] - prices[k - 1]) for k in range(-3, 0))
-    gain = min(max(min(first / (second or 1e-300), second / (third or 1e-300)), 1.4), 2.0**order)
-    return 1.5 * max(third, second / 2**order, first / 4**order) / (gain - 1)
+def unextrapolated_error(values: Floats, order: int) -> Floats:
+    """For the last of four values, along the first axis, on grids that double."""
+    first, second, third = np.abs(np.diff(values[-4:], axis=0))
+    gain = np.clip(np.minimum(first / (second + 1e-300), second / (third + 1e-300)), 1.4, 2.0**order)
+    return np.asarray(1.5 * np.maximum.reduce([third, second / 2**order, first / 4**order]) / (gain - 1))

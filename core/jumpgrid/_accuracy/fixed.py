@@ -1,20 +1,23 @@
 """A grid chosen by the caller: its own price, and an error estimate from coarser grids."""
 
 import math
-from collections.abc import Sequence
 
-from jumpgrid._accuracy.budget import Budget
+import numpy as np
+
+from jumpgrid._accuracy.budget import NAMES, Budget, Grids, shares_of
 from jumpgrid._accuracy.extrapolation import unextrapolated_error
-from jumpgrid._accuracy.refine import Solution, Solved, Verdict, refine
+from jumpgrid._accuracy.refine import Solution, refine
 from jumpgrid._accuracy.safety import FEWEST_LEVELS
+from jumpgrid._accuracy.solution import FIGURE_COUNT, Solved, Verdicts, record
+from jumpgrid._arrays import Flags, Floats
 from jumpgrid._errors import InputError
 from jumpgrid._grids.space import EvenShape
 from jumpgrid._planning.jump_method import AUTO
 from jumpgrid._planning.plan import Size, plan_for
 from jumpgrid._request import Grid
 from jumpgrid._solving import cost
+from jumpgrid._solving.greeks import PRICE
 from jumpgrid._solving.solver import Solver
-from jumpgrid._stepping.readout import VALUE
 
 _FIELDS = ("space_steps", "variance_steps", "time_steps")
 # Refinement needs few time steps, since it extrapolates. A fixed grid gets at least one for this many space steps.
@@ -29,7 +32,7 @@ def is_fixed(grid: Grid) -> bool:
 
 def _size(solver: Solver, grid: Grid) -> Size:
     """A count left out is its base count times a power of two, so that it doubles when the given one does."""
-    base, spans = solver.plan.base, len(solver.plan.schedule.marks)
+    base, spans = solver.plan.base, len(solver.plan.schedule.events)
     if grid.time_steps is not None and grid.time_steps < spans:
         message = f"must be at least {spans}, one for each span between dates and pillars, not {grid.time_steps}"
         raise InputError(("grid", "time_steps"), message)
@@ -52,14 +55,14 @@ def _size(solver: Solver, grid: Grid) -> Size:
 def _check_cost(solver: Solver, grid: Grid, size: Size) -> None:
     given = [name for name in _FIELDS if getattr(grid, name)]
     counts = " × ".join(f"{steps} {name}" for name, steps in zip(_FIELDS, size, strict=True) if steps)
-    if cost.is_dense(solver) and size.space > cost.MOST_DENSE_STEPS:
+    if cost.is_dense(solver.plan) and size.space > cost.MOST_DENSE_STEPS:
         raise InputError(
             ("grid", given[0]),
             f"{counts} is over the limit of {cost.MOST_DENSE_STEPS} space_steps for a dense jump step; "
             "use fewer, give a tolerance instead, or set jump_step to 'pade'",
         )
-    too_large = cost.values_on(solver, size) > cost.MOST_VALUES or size.time > cost.MOST_TIME_STEPS
-    if too_large or cost.work_of(solver, size) > cost.HARD_LIMIT:
+    too_large = cost.values_on(solver.problem, size) > cost.MOST_VALUES or size.time > cost.MOST_TIME_STEPS
+    if too_large or sum(cost.work_of(solver.problem, solver.plan, size)) > cost.HARD_LIMIT:
         raise InputError(
             ("grid", given[0]),
             f"{counts} is over the memory or work limit; use fewer steps, or give a tolerance instead",
@@ -83,44 +86,57 @@ def _coarser(solver: Solver, size: Size) -> list[tuple[float, Size]]:
     return grids
 
 
-def _own_error(solver: Solver, levels: list[Solved], target: int) -> tuple[float, bool]:
-    """The estimate from the halvings, and whether it can stand alone.
+def _own_errors(solver: Solver, tables: Floats) -> tuple[Floats, Flags]:
+    """The estimates [target, figure] from the halvings, and whether each target's can stand alone.
 
     Too coarse a grid says nothing of its own error, and prices that have just turned round may have far to go.
     """
-    if len(levels) < FEWEST_LEVELS:
-        return 0.0, False
-    prices = [level.readings.item(target, VALUE) for level in levels]
-    error = unextrapolated_error(prices, solver.plan.order)
-    is_steady = prices in (sorted(prices), sorted(prices, reverse=True))
-    return error, is_steady or not solver.targets[target].tolerance / 10 < error < math.inf
+    if len(tables) < FEWEST_LEVELS:
+        return np.zeros((tables.shape[1], FIGURE_COUNT)), np.zeros(tables.shape[1], dtype=bool)
+    errors, moves = (
+        unextrapolated_error(tables[..., :FIGURE_COUNT], solver.plan.order),
+        np.diff(tables[..., PRICE], axis=0),
+    )
+    matters = errors[:, PRICE] > np.array([target.tolerance / 10 for target in solver.targets])
+    return errors, (moves >= 0).all(axis=0) | (moves <= 0).all(axis=0) | ~(matters & (errors[:, PRICE] < math.inf))
 
 
-def _reference(solver: Solver, errors: Sequence[float]) -> Solution:
-    """Prices refined to well within `errors` or their tolerances, by the default method, which converges soonest."""
-    problem = solver.problem
+def _refined(solver: Solver, errors: Floats, figures: int) -> Verdicts:
+    """Figures to well within `errors` or their tolerances, by the default method, which converges soonest."""
     targets = [
         target._replace(tolerance=max(target.tolerance, error / 2))
-        for target, error in zip(solver.targets, errors, strict=True)
+        for target, error in zip(solver.targets, errors.tolist(), strict=True)
     ]
-    return refine(Solver(problem, plan_for(problem, targets, AUTO), targets, solver.run))
+    return refine(Solver(targets, plan_for(targets, AUTO), solver.count), figures).verdicts
 
 
-def solve_fixed(solver: Solver, grid: Grid, with_tendency: bool = False) -> Solution:
-    size = _size(solver, grid)
+def solve_fixed(solver: Solver, grid: Grid, figures: int) -> Solution:
+    size, count = _size(solver, grid), len(solver.targets)
     _check_cost(solver, grid, size)
-    levels = [Solved(scale, smaller, solver.solve(smaller)) for scale, smaller in _coarser(solver, size)]
-    levels.append(Solved(1.0, size, solver.solve(size, with_tendency)))
-    errors, trusted = zip(*(_own_error(solver, levels, index) for index in range(len(solver.targets))), strict=True)
-    reference = None if all(trusted) else _reference(solver, errors)
-    verdicts, last, budget = [], len(levels) - 1, Budget(solver)
-    for index, error in enumerate(errors):
-        scales, prices = [level.scale for level in levels], [level.readings.item(index, VALUE) for level in levels]
-        terms = budget.terms(index, size.space, levels[-1].readings[index], scales, prices)
-        if reference and not trusted[index]:
-            gap = abs(prices[-1] - reference.reading(index).item(VALUE))
-            error = max(error, gap + reference.verdicts[index].error)
-        if len(levels) < FEWEST_LEVELS:
-            del terms["jump_scheme"]
-        verdicts.append(Verdict(last, last, 0.0, {"discretisation": error, **terms}))
+    sizes, wanted = [*_coarser(solver, size), (1.0, size)], np.full(count, figures)
+    levels = [Solved(scale, each, solver.solve(each, wanted)) for scale, each in sizes]
+    tables = np.array([level.table for level in levels])
+    values, (errors, trusted) = tables[-1, :, :FIGURE_COUNT], _own_errors(solver, tables)
+    if not trusted.all():
+        reference = _refined(solver, errors[:, PRICE], figures)
+        errors = np.where(
+            trusted[:, None], errors, np.maximum(errors, abs(values - reference.values) + reference.errors)
+        )
+    shares = shares_of(Budget(solver), Grids(size.space, np.array([scale for scale, _ in sizes]), tables))
+    if len(levels) < FEWEST_LEVELS:
+        shares[NAMES.index("jump_scheme")] = 0.0  # The refined figures owe nothing to this grid's scheme.
+    verdicts, width = Verdicts.empty(count), solver.plan.regime.spread.core
+    verdicts.levels[:] = len(levels) - 1
+    for target, market in enumerate(solver.markets):
+        for figure in (figure for figure in range(FIGURE_COUNT) if figures >> figure & 1):
+            record(
+                verdicts,
+                target,
+                figure,
+                values[target, figure],
+                errors[target, figure],
+                shares[:, target],
+                market,
+                width,
+            )
     return Solution(solver, levels, verdicts)

@@ -23,7 +23,7 @@ class LatticeJumps(NamedTuple):
     # The longest grid step that shows them.
     step: float
 
-    def unseen(self, x: Floats, has_step: bool) -> float:
+    def unresolved_error(self, x: Floats, has_step: bool) -> float:
         """The relative error that the nodes `x` may miss. A payoff's step feels the ripples more than its kink."""
         first, last = np.searchsorted(x, (-self.width, self.width)).tolist()
         if np.diff(x[max(first - 1, 0) : last + 1]).max(initial=0.0) < self.step:

@@ -1,140 +1,141 @@
-"""Accuracy on request: finer and finer grids, until every target's error estimate is within its tolerance."""
+"""Accuracy on request: finer and finer grids, until every figure's error estimate is within its tolerance.
 
-import math
-from collections.abc import Sequence
+A figure that is done leaves, and a lane that no figure needs any more is no longer solved.
+"""
+
 from typing import NamedTuple
 
-from jumpgrid._accuracy.budget import Budget
-from jumpgrid._accuracy.extrapolation import extrapolation_error, weight
-from jumpgrid._accuracy.safety import FEWEST_LEVELS
-from jumpgrid._arrays import Floats
+import numpy as np
+
+from jumpgrid._accuracy.budget import Budget, Grids, shares_of
+from jumpgrid._accuracy.extrapolation import extrapolate
+from jumpgrid._accuracy.safety import FEWEST_LEVELS, SafetyFactors
+from jumpgrid._accuracy.solution import BOUNDARY_TERM_COUNT, FIGURE_COUNT, FIRST_FLOOR_TERM, Solved, Verdicts, record
+from jumpgrid._arrays import Flags, Floats, Ints
 from jumpgrid._errors import InputError
+from jumpgrid._kernels.compiler import kernel, leaf
 from jumpgrid._planning.plan import Size, focused
 from jumpgrid._solving import cost
+from jumpgrid._solving.greeks import BOUNDARY, DELTA, GAMMA, HELD, PRICE
 from jumpgrid._solving.solver import Solver
-from jumpgrid._stepping.readout import BOUNDARY, DELTA, FAR, GAMMA, HELD, SLACK, TENDENCY, VALUE
+from jumpgrid._stepping.readout import FAR
 
 SCALES = tuple(factor * 2**octave for octave in range(12) for factor in (2, 3))
-# Once a price is within its tolerance, at most this many more grids are solved for the sake of the Greeks.
-_LEVELS_FOR_GREEKS = 3
-
-
-class Solved(NamedTuple):
-    """One grid. `scale` is proportional to its step counts."""
-
-    scale: float
-    size: Size
-    readings: Floats
-
-
-class Verdict(NamedTuple):
-    """A target's reading is that of level `fine`, plus `weight` times its change from level `coarse`."""
-
-    coarse: int
-    fine: int
-    weight: float
-    budget: dict[str, float]
-
-    @property
-    def error(self) -> float:
-        total = sum(self.budget.values())
-        return total if math.isfinite(total) else math.inf
-
-    @property
-    def truncation(self) -> float:
-        return self.budget["truncation"]
+PRICE_ONLY = 1 << PRICE
+# A Greek is done when its estimate is within this share of it, plus the tolerance times `_greek_allowance`.
+_GREEK_ACCURACY = 1e-3
+# For the Greeks alone, refinement goes on only to grids with less work than this.
+_WORK_FOR_GREEKS = cost.Work(build=0.3, steps=0.02)
+# From this much work on, a price stops if even this order of convergence would leave it over 100 tolerances out.
+_DEAR, _BEST_ORDER = 0.2, 3.0
 
 
 class Solution(NamedTuple):
     solver: Solver
     levels: list[Solved]
-    verdicts: list[Verdict]
-
-    def reading(self, target: int) -> Floats:
-        verdict = self.verdicts[target]
-        fine, coarse = self.levels[verdict.fine].readings, self.levels[verdict.coarse].readings
-        reading: Floats = fine[target] + verdict.weight * (fine[target] - coarse[target])
-        return reading
+    verdicts: Verdicts
 
 
-def _judge(solver: Solver, levels: list[Solved], target: int, budget: Budget) -> Verdict:
-    plan, last = solver.plan, len(levels) - 1
-    scales, prices = [level.scale for level in levels], [level.readings.item(target, VALUE) for level in levels]
-    fine, coarse = levels[-1].readings, levels[-2].readings
-    share = weight(scales[-2], scales[-1], plan.order) if fine.item(target, HELD) and coarse.item(target, HELD) else 0.0
-    error = extrapolation_error(scales, prices, plan.order, budget.safety)
-    terms = budget.terms(target, levels[-1].size.space, fine[target], scales, prices)
-    return Verdict(last - 1, last, share, {"discretisation": error, **terms})
+@leaf
+def _greek_allowance(figure: int, spot: float) -> float:
+    """In tolerances. By default that is 1e-4 for delta, 2e-3 / spot for gamma, and 1e-4 · spot for the rest."""
+    return 10 / spot if figure == DELTA else 200 / spot**2 if figure == GAMMA else 10.0
 
 
-def _greeks_have_settled(solver: Solver, levels: list[Solved], target: int) -> bool:
-    """Whether delta, gamma and theta last moved by under 0.1 %, or by too little to change a nearby price."""
-    _, spot, tolerance = solver.targets[target]
-    if levels[-1].readings.item(target, SLACK):
-        return True  # Gamma jumps at the exercise boundary.
-    nearby, order = spot * solver.plan.regime.spread.whole / 4, solver.plan.order
-    (a, b, c), (first, second, third) = zip(*((level.scale, level.readings) for level in levels[-3:]), strict=True)
-    for column, lever in ((DELTA, nearby / 2), (GAMMA, nearby**2 / 2), (TENDENCY, 0.05)):
-        x, y, z = first.item(target, column), second.item(target, column), third.item(target, column)
-        move = z + weight(b, c, order) * (z - y) - y - weight(a, b, order) * (y - x)
-        if abs(move) > 1e-3 * abs(z) + tolerance / lever:
-            return False
-    return True
+@kernel
+def _judge(
+    grids: Grids,
+    order: int,
+    safety: SafetyFactors,
+    shares: Floats,
+    markets: Floats,
+    width: float,
+    tolerances: Floats,
+    fewest: Ints,
+    wanted: Ints,
+    verdicts: Verdicts,
+) -> None:
+    """Give a verdict on each figure that is still `wanted`, and take those that are done out of it."""
+    scales, tables = grids.scales, grids.tables
+    for target in range(wanted.size):
+        tolerance, floor = tolerances[target], 0.0
+        for term in range(FIRST_FLOOR_TERM, len(shares)):
+            floor += shares[term, target]
+        for figure in range(FIGURE_COUNT):
+            if not wanted[target] >> figure & 1:
+                continue
+            value, error = extrapolate(scales, tables[:, target, figure], order, safety.low_order_share, safety.stalls)
+            if not (tables[-1, target, HELD] and tables[-2, target, HELD]):
+                value = tables[-1, target, figure]
+            record(verdicts, target, figure, value, error, shares[:, target], markets[target], width)
+            # Finer grids cannot lower the floor.
+            allowed = tolerance if floor < 0.9 * tolerance else 2 * floor
+            if figure == PRICE:
+                verdicts.levels[target] = scales.size - 1
+            else:
+                allowed = _GREEK_ACCURACY * abs(value) + allowed * _greek_allowance(figure, markets[target, 0])
+                allowed = max(allowed, 1.2 * (verdicts.errors[target, figure] - error) * (error * 5 < allowed))
+            if verdicts.errors[target, figure] <= allowed and scales.size >= fewest[target]:
+                wanted[target] -= 1 << figure
 
 
-def _refocused(solver: Solver, level: Solved, open_targets: set[int], verdicts: dict[int, Verdict]) -> Solver | None:
-    """Beside a free boundary extrapolation gains nothing, so nodes move there for the targets that need it."""
-    beside = (
-        target
-        for target in open_targets
-        if verdicts[target].budget["exercise_boundary"] + verdicts[target].budget["resting_boundary"]
-        > solver.targets[target].tolerance
-    )
-    boundaries = [place for target in beside if (place := level.readings.item(target, BOUNDARY)) != FAR]
+def _refocused(solver: Solver, table: Floats, beside: Flags) -> Solver | None:
+    """Beside an exercise boundary extrapolation gains little, so nodes move there for the targets that need it."""
+    boundaries = [place for place in table[beside, BOUNDARY].tolist() if place != FAR]
     sharper = focused(solver.plan, boundaries) if boundaries else None
-    return Solver(solver.problem, sharper, solver.targets, solver.run) if sharper else None
+    return Solver(solver.targets, sharper, solver.count) if sharper else None
 
 
-def _is_affordable(solver: Solver, size: Size, needed: bool) -> bool:
-    if cost.fits(solver, size, cost.HARD_LIMIT / 2 if needed else cost.REFINEMENT_LIMIT):
+def _is_affordable(solver: Solver, size: Size, work: cost.Work, needed: bool) -> bool:
+    if cost.fits(solver.problem, solver.plan, size, work, cost.HARD_LIMIT / 2 if needed else cost.REFINEMENT_LIMIT):
         return True
-    if needed and solver.plan.scheme and not cost.is_dense(solver):
+    if needed and solver.plan.scheme and not cost.is_dense(solver.plan):
         raise InputError(("grid", "jump_step"), "'pade' is over the work limit here; set it to 'exponential'")
     if needed:
         raise InputError("payoff", "has too many dates for this model within the work limit; use fewer dates")
     return False
 
 
-def refine(solver: Solver, with_tendency: bool = False, fewest: Sequence[int] = (), may_focus: bool = True) -> Solution:
-    """`fewest` may ask for a number of levels for each target; those are then used if they suffice."""
-    base, targets = solver.plan.base, solver.targets
-    budget = Budget(solver)
-    wanted = fewest or [budget.safety.levels] * len(targets)
-    spare_levels = [0 if fewest else _LEVELS_FOR_GREEKS] * len(targets)
+def _drop_the_hopeless(work: cost.Work, verdicts: Verdicts, tolerances: Floats, wanted: Ints) -> None:
+    """Before a grid with this `work`, give up what it is not worth solving for."""
+    if work.steps > _WORK_FOR_GREEKS.steps or work.build > _WORK_FOR_GREEKS.build:
+        wanted *= wanted & PRICE_ONLY
+    if work.steps > _DEAR:
+        # Work grows at least with the square of the scale, and this grid is already a level beyond the last.
+        gain = (2 * cost.REFINEMENT_LIMIT / sum(work)) ** (_BEST_ORDER / 2)
+        wanted *= (verdicts.errors[:, PRICE] <= 100 * gain * tolerances) | (verdicts.errors[:, PRICE] == np.inf)
+
+
+def refine(solver: Solver, figures: int = PRICE_ONLY, fewest: Ints | None = None, may_focus: bool = True) -> Solution:
+    """`figures` has a bit for each one wanted. `fewest` may ask for a number of levels for each target."""
+    plan, count, budget = solver.plan, len(solver.targets), Budget(solver)
+    base, tolerances = plan.base, np.array([target.tolerance for target in solver.targets])
+    least_levels = np.full(count, budget.safety.levels) if fewest is None else fewest
     levels: list[Solved] = []
-    verdicts: dict[int, Verdict] = {}
-    open_targets = set(range(len(targets)))
+    scales, tables = np.empty(len(SCALES)), np.empty((len(SCALES), count, HELD + 1))
+    wanted, verdicts = np.full(count, figures), Verdicts.empty(count)
     for scale in SCALES:
-        size = Size(base.space * scale, base.variance * scale, base.time * scale)
-        if not levels and cost.work_of(solver, size) < cost.NEGLIGIBLE:
+        size, done = Size(base.space * scale, base.variance * scale, base.time * scale), len(levels)
+        work = cost.work_of(solver.problem, plan, size)
+        if not levels and sum(work) < cost.NEGLIGIBLE:
             continue
-        if not _is_affordable(solver, size, needed=len(levels) < FEWEST_LEVELS):
+        if done >= FEWEST_LEVELS:
+            _drop_the_hopeless(work, verdicts, tolerances, wanted)
+        if not (wanted.any() and _is_affordable(solver, size, work, needed=done < FEWEST_LEVELS)):
             break
-        levels.append(Solved(scale, size, solver.solve(size, with_tendency and len(levels) >= FEWEST_LEVELS - 3)))
+        scales[done], tables[done] = scale, solver.solve(size, wanted)
+        levels.append(Solved(scale, size, tables[done]))
         if len(levels) < FEWEST_LEVELS:
             continue
-        is_cheap = cost.work_of(solver, size) < cost.CHEAP
-        for target in sorted(open_targets):
-            verdicts[target] = _judge(solver, levels, target, budget)
-            if verdicts[target].error > targets[target].tolerance or len(levels) < wanted[target]:
-                continue
-            if is_cheap and spare_levels[target] and not _greeks_have_settled(solver, levels, target):
-                spare_levels[target] -= 1
-            else:
-                open_targets.remove(target)
-        if not open_targets:
+        grids = Grids(size.space, scales[: done + 1], tables[: done + 1])
+        shares, width = shares_of(budget, grids), plan.regime.spread.core
+        _judge(
+            grids, plan.order, budget.safety, shares, solver.markets, width, tolerances, least_levels, wanted, verdicts
+        )
+        if not wanted.any():
             break
-        is_pilot = may_focus and not fewest and len(levels) == FEWEST_LEVELS
-        if is_pilot and (sharper := _refocused(solver, levels[-1], open_targets, verdicts)):
-            return refine(sharper, with_tendency, may_focus=False)
-    return Solution(solver, levels, [verdicts[target] for target in range(len(targets))])
+        if may_focus and fewest is None and len(levels) == FEWEST_LEVELS and solver.problem.american_from == 0:
+            beside = (shares[:BOUNDARY_TERM_COUNT].sum(axis=0) > tolerances) & (wanted & PRICE_ONLY > 0)
+            if sharper := _refocused(solver, tables[done], beside):
+                return refine(sharper, figures, may_focus=False)
+    return Solution(solver, levels, verdicts)

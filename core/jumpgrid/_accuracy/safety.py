@@ -1,4 +1,4 @@
-"""Which problems converge slowly or erratically. The figures keep the estimate a bound over a wide sample of them."""
+"""Which problems converge slowly or erratically. The figures were set on a wide sample of them."""
 
 import math
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from jumpgrid._operators.measure import measure_of
 from jumpgrid._planning.plan import Plan
 from jumpgrid._planning.scales import Spread, wildness
 from jumpgrid._planning.spikes import spike_times
-from jumpgrid._problem.problem import ExerciseValue, Problem
+from jumpgrid._problem.problem import Problem
 
 FEWEST_LEVELS = 4
 
@@ -37,15 +37,13 @@ def _settling(problem: Problem, spread: Spread) -> float:
     return max(problem.rate.integral(problem.maturity), 0.0) + drift**2 / (2 * variance)
 
 
-def _may_be_ruined(problem: Problem, claims: set[ExerciseValue], spread: Spread) -> bool:
+def _may_be_ruined(problem: Problem, spread: Spread) -> bool:
     """Whether dividends may well take the whole spot, which leaves a kink between two nodes."""
-    paid = sum(amount for _, amount in problem.dividends)
-    return paid > 0 and paid > math.exp(-2 * spread.whole) * min(claim.strike for claim in claims)
+    paid, levels = problem.cash_dividends, (*problem.features.strikes, *problem.features.barriers)
+    return paid > 0 and not problem.escrowed and paid > math.exp(-2 * spread.whole) * min(levels, default=math.inf)
 
 
-def safety_factors(
-    problem: Problem, claims: set[ExerciseValue], plan: Plan, lattice: LatticeJumps | None
-) -> SafetyFactors:
+def safety_factors(problem: Problem, plan: Plan, lattice: LatticeJumps | None) -> SafetyFactors:
     spread, rough, strips = plan.regime.spread, plan.regime.rough, plan.regime.strips
     variance, rests = problem.vol.variance, _settling(problem, spread) > 0.6
     wild, rho = wildness(variance, problem.maturity), abs(variance.rho) if variance else 0.0
@@ -54,13 +52,13 @@ def safety_factors(
     sheared = rho > 0.92 and wild > 0.01
     steepest = max((strip.side.tail.alpha for strip in strips), default=0.0)
     # Stiff jumps blur a step in the exercise value at every time step, which fades at about order 1/2.
-    blurred = problem.has_payoff_step(claims) and any(side.tail.alpha > 1.7 for side in measure_of(problem.law).sides)
+    blurred = problem.has_exercise_step and any(side.tail.alpha > 1.7 for side in measure_of(problem.law).sides)
     reasons = (
         (3.0, steepest > 1.7 or (blurred and rough)),
         (1.0, steepest >= 1),
         (0.5, blurred or (rho > 0.995 and wild > 2)),
-        (0.25, rough or (problem.has_continuous_barrier and bool(spike_times(problem)))),
-        (0.1, sheared or rests or _may_be_ruined(problem, claims, spread)),
+        (0.25, rough or (problem.contract.barrier is not None and bool(spike_times(problem)))),
+        (0.1, sheared or rests or _may_be_ruined(problem, spread)),
         (0.05, problem.is_constrained),
         (0.03, problem.vol.table is not None or wild > 0.5 or lattice is not None),
     )
@@ -68,5 +66,5 @@ def safety_factors(
     levels = FEWEST_LEVELS + (rough or sheared) + (steepest >= 1)
     if plan.scheme and plan.scheme.order == 1:
         # Its first- and second-order errors mix, and over four grids they can pass for one clean order.
-        levels = FEWEST_LEVELS + 1
+        levels = max(levels, FEWEST_LEVELS + 1)
     return SafetyFactors(levels, low_order_share, stalls=sheared, rests=rests and variance is None)

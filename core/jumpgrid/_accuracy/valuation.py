@@ -1,105 +1,128 @@
-"""The values of one problem's targets, and the means to value a slightly different problem the same way."""
+"""The values of targets that share a solve, and the means to value slightly different problems the same way."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
 
+from jumpgrid._accuracy.budget import NAMES
 from jumpgrid._accuracy.extrapolation import observed_order, weight
 from jumpgrid._accuracy.fixed import is_fixed, solve_fixed
-from jumpgrid._accuracy.refine import refine
-from jumpgrid._arrays import Floats
+from jumpgrid._accuracy.refine import PRICE_ONLY, refine
+from jumpgrid._accuracy.solution import Verdicts
+from jumpgrid._arrays import Floats, Ints
 from jumpgrid._errors import InputError
 from jumpgrid._planning.jump_method import method_of
-from jumpgrid._planning.plan import Plan, plan_for
-from jumpgrid._problem.bounds import Bounds
-from jumpgrid._problem.certain import certain_reading, certain_value, is_certain
+from jumpgrid._planning.plan import plan_for
+from jumpgrid._problem.bounds import bounds_of, exposure
+from jumpgrid._problem.certain import certain_greeks, certain_value, is_certain
 from jumpgrid._problem.problem import Problem, Target
 from jumpgrid._request import Grid
 from jumpgrid._results import Level
-from jumpgrid._solving.solver import Run, Solver
-from jumpgrid._stepping.readout import HELD, SLACK, VALUE
+from jumpgrid._solving.chain import solver_for
+from jumpgrid._solving.discretised import CacheCount
+from jumpgrid._solving.greeks import HELD, PRICE
+from jumpgrid._solving.solver import Solver
+from jumpgrid._stepping.layout import BUMP
+
+BUDGET_NAMES = ("discretisation", *NAMES)
+TRUNCATION = BUDGET_NAMES.index("truncation")
+Bump = Callable[[Problem], Problem]
 
 
 class Valuation(Protocol):
-    problem: Problem
     targets: Sequence[Target]
-    readings: Floats
+    verdicts: Verdicts
 
-    def errors(self, target: int) -> tuple[float, float]:
-        """The whole error bound, and the finite domain's share."""
+    def history(self, target: int, unit: float, paid: float) -> tuple[tuple[Level, ...], float | None]:
+        """The grids behind the target's price in the caller's units, and the order of convergence that they show."""
 
-    def history(self, target: int, unit: float) -> tuple[tuple[Level, ...], float | None]:
-        """The grids behind the target, and the order of convergence that they show."""
-
-    def change(self, bumped: Problem) -> Floats:
-        """How much each value moves."""
+    def changes(self, bumps: Sequence[Bump]) -> Floats:
+        """[target, bump]: how much each price moves. The bumps must leave their problems able to share a solve."""
 
 
 class Certain:
-    def __init__(self, problem: Problem, targets: Sequence[Target]) -> None:
-        self.problem, self.targets = problem, targets
-        self.readings = np.array([certain_reading(problem, target) for target in targets])
+    def __init__(self, targets: Sequence[Target]) -> None:
+        self.targets, self.verdicts = targets, Verdicts.empty(len(targets))
+        values, errors, budgets, _ = self.verdicts
+        values[:] = [certain_greeks(problem, spot, BUMP) for problem, spot, _ in targets]
+        sizes = np.array([exposure(target) if target.problem.maturity else 0.0 for target in targets])
+        # Greeks are differences over steps of 1e-4 in the spot and 1e-6 in a rate.
+        errors[:] = 1e-4 * np.abs(values) + 1e-9 * sizes[:, None]
+        errors[:, PRICE] = budgets[:, -1] = 1e-14 * (np.abs(values[:, PRICE]) + sizes + [each.spot for each in targets])
 
-    def errors(self, target: int) -> tuple[float, float]:
-        claim, spot, _ = self.targets[target]
-        size = self.readings[target, VALUE] + (claim.cash or spot + claim.strike)
-        return float(1e-14 * size), 0.0
-
-    def history(self, target: int, unit: float) -> tuple[tuple[Level, ...], float | None]:
+    def history(self, target: int, unit: float, paid: float) -> tuple[tuple[Level, ...], float | None]:
         return (), None
 
-    def change(self, bumped: Problem) -> Floats:
-        moved: Floats = np.array([certain_value(bumped, target) for target in self.targets])
-        return moved - self.readings[:, VALUE]
+    def changes(self, bumps: Sequence[Bump]) -> Floats:
+        moved: Floats = np.array(
+            [[certain_value(bump(problem), spot) for bump in bumps] for problem, spot, _ in self.targets]
+        )
+        return moved - self.verdicts.values[:, PRICE, None]
 
 
 class OnGrid:
-    def __init__(self, solver: Solver, grid: Grid, with_tendency: bool = False, fewest: Sequence[int] = ()) -> None:
-        self.problem, self.targets, self._fixed = solver.problem, solver.targets, is_fixed(grid)
-        self.solution = (
-            solve_fixed(solver, grid, with_tendency) if self._fixed else refine(solver, with_tendency, fewest)
-        )
-        self.solver = self.solution.solver
-        self.readings = np.array([self.solution.reading(target) for target in range(len(self.targets))])
-        if not np.isfinite(self.readings).all():
+    def __init__(self, solver: Solver, grid: Grid, figures: int = PRICE_ONLY, fewest: Ints | None = None) -> None:
+        self.targets, self.is_fixed = solver.targets, is_fixed(grid)
+        solution = solve_fixed(solver, grid, figures) if self.is_fixed else refine(solver, figures, fewest)
+        self.solver, self.levels, self.verdicts = solution
+        if not np.isfinite(self.verdicts.values[:, PRICE]).all():
             raise InputError("model", "takes values on the grid out of floating-point range; use milder parameters")
+        self._complete: dict[int, Floats] = {}
+        self._scales = [level.scale for level in self.levels]
+        self._prices = list(zip(*[level.table[:, PRICE].tolist() for level in self.levels], strict=True))
+        pairs = zip(self._scales, self._scales[1:], strict=False)
+        self._weights = [weight(coarse, fine, self.solver.plan.order) for coarse, fine in pairs]
 
-    def errors(self, target: int) -> tuple[float, float]:
-        verdict = self.solution.verdicts[target]
-        return verdict.error, verdict.truncation
+    def history(self, target: int, unit: float, paid: float) -> tuple[tuple[Level, ...], float | None]:
+        prices = [unit * price + paid for price in self._prices[target][: self.verdicts.levels.item(target) + 1]]
+        levels = []
+        for place, price in enumerate(prices):
+            space, variance, time = self.levels[place].size
+            limit = (
+                price + self._weights[place - 1] * (price - prices[place - 1]) if place and not self.is_fixed else None
+            )
+            levels.append(Level(space, variance or None, time, price, limit))
+        return tuple(levels), observed_order(self._scales[: len(prices)], prices)
 
-    def history(self, target: int, unit: float) -> tuple[tuple[Level, ...], float | None]:
-        solved = self.solution.levels[: self.solution.verdicts[target].fine + 1]
-        prices = [unit * level.readings.item(target, VALUE) for level in solved]
-        levels = tuple(
-            Level(size.space, size.variance or None, size.time, price)
-            for (_, size, _), price in zip(solved, prices, strict=True)
-        )
-        return levels, observed_order([level.scale for level in solved], prices)
+    def table_on(self, level: int) -> Floats:
+        """The level's table, with the prices of the targets that had left before it."""
+        if level not in self._complete and level > self.verdicts.levels.min():
+            self._complete[level] = self.solver.solve(self.levels[level].size, np.full(len(self.targets), PRICE_ONLY))
+        return self._complete.get(level, self.levels[level].table)
 
-    def change(self, bumped: Problem) -> Floats:
+    def extrapolated(self, measure: Callable[[int], Floats], fine: int) -> Floats:
+        """What is measured [target, …] on a level, extrapolated from the level `fine` and a coarser one."""
+        result, coarse = measure(fine), fine - 2
+        if self.is_fixed or coarse < 0:
+            return result
+        rough, share = self.table_on(coarse), weight(self._scales[coarse], self._scales[fine], self.solver.plan.order)
+        is_smooth = rough[:, HELD] * result.reshape(len(result), -1).any(axis=1)
+        return np.asarray(result + (share * is_smooth * (result - measure(coarse)).T).T)
+
+    def changes(self, bumps: Sequence[Bump]) -> Floats:
         """On the same grids, so that their errors cancel."""
-        plan: Plan = self.solver.plan if bumped.law is self.problem.law else self.solver.plan.with_law(bumped.law)
-        solver, levels = Solver(bumped, plan, self.targets, self.solver.run), self.solution.levels
-        fine = levels[-1]
-        change = solver.solve(fine.size)[:, VALUE] - fine.readings[:, VALUE]
-        if self._fixed:
-            return change
-        coarse = levels[-3]
-        rough_change = solver.solve(coarse.size)[:, VALUE] - coarse.readings[:, VALUE]
-        smooth = fine.readings[:, HELD] * coarse.readings[:, HELD] * (coarse.readings[:, SLACK] == 0)
-        return np.asarray(change + smooth * weight(coarse.scale, fine.scale, plan.order) * (change - rough_change))
+        targets = [target._replace(problem=bump(target.problem)) for target in self.targets for bump in bumps]
+        plan = self.solver.plan
+        law, wanted = targets[0].problem.law, np.full(len(targets), PRICE_ONLY)
+        solver = solver_for(targets, plan if law is self.solver.problem.law else plan.with_law(law), self.solver.count)
+
+        def measure(level: int) -> Floats:
+            moved: Floats = solver.solve(self.levels[level].size, wanted)[:, PRICE].reshape(-1, len(bumps))
+            return moved - self.table_on(level)[:, PRICE, None]
+
+        return self.extrapolated(measure, int(self.verdicts.levels.max()))
 
 
-def value(problem: Problem, targets: Sequence[Target], grid: Grid, run: Run, with_tendency: bool) -> Valuation:
-    if is_certain(problem):
-        return Certain(problem, targets)
-    return OnGrid(Solver(problem, plan_for(problem, targets, method_of(grid)), targets, run), grid, with_tendency)
+def value(targets: Sequence[Target], grid: Grid, count: CacheCount, figures: int, is_chain: bool = False) -> Valuation:
+    problem = targets[0].problem
+    if is_certain(problem.contract, problem.vol, problem.law):
+        return Certain(targets)
+    return OnGrid(solver_for(targets, plan_for(targets, method_of(grid), is_chain), count), grid, figures)
 
 
-def bounded_price(valuation: Valuation, bounds: Bounds, index: int) -> tuple[float, float]:
-    """The price and its error bound. Moving a price inside its bounds can only bring it nearer the truth."""
-    low, high = bounds.of(valuation.targets[index])
-    price, (error, truncation) = min(max(valuation.readings.item(index, VALUE), low), high), valuation.errors(index)
+def bounded_price(target: Target, price: float, error: float, truncation: float) -> tuple[float, float]:
+    """The price and its error estimate. Moving a price inside its bounds can only bring it nearer the truth."""
+    low, high = bounds_of(target)
+    price = min(max(price, low), high)
     return price, min(error, max(price - low, high - price) + truncation)

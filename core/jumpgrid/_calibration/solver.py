@@ -10,12 +10,12 @@ from jumpgrid._arrays import Floats
 from jumpgrid._calibration.quotes.chain import Chain
 from jumpgrid._contracts.vanilla import Vanilla
 from jumpgrid._errors import InputError
+from jumpgrid._kernels.interruption import Cancelled, Stop, never
 from jumpgrid._pricing.api import price_batch
-from jumpgrid._pricing.batch import Stop, never, solve, split
+from jumpgrid._pricing.batch import solve, split
 from jumpgrid._pricing.blas import single_threaded_blas
 from jumpgrid._request import Grid, Item, Model
 from jumpgrid._results import ItemResult
-from jumpgrid._solving.solver import Cancelled
 
 __all__ = ["DEFAULT_TOLERANCE", "Prices", "Progress", "Solver", "Stop", "never", "single_threaded_blas"]
 

@@ -1,5 +1,6 @@
 """Autocallable notes, with phoenix coupons, memory and a knock-in."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise
@@ -7,6 +8,7 @@ from itertools import pairwise
 from jumpgrid import _calendar as calendar
 from jumpgrid import _errors as check
 from jumpgrid._calendar import Dated, Time, Timed
+from jumpgrid._contracts.layers import ContinuousBarrier, Contract, Event, Line, Piece
 from jumpgrid._contracts.payoff import PAST_HINT, SAME_DATE, Payoff, future_times
 from jumpgrid._errors import MAX_AMOUNT, InputError
 
@@ -33,6 +35,14 @@ class Observation(Timed):
         for name in ("call_level", "coupon_level"):
             if (level := getattr(self, name)) is not None:
                 check.settle(self, **{name: check.number(name, level, 0, MAX_AMOUNT)})
+
+    def _outcomes(self) -> list[tuple[float, bool, bool]]:
+        """From each spot up: whether the coupon is paid, and whether the note is called."""
+        call = math.inf if self.call_level is None else self.call_level
+        coupon = (self.call_level or 0.0) if self.coupon_level is None else self.coupon_level
+        return [
+            (level or -math.inf, level >= coupon, level >= call) for level in sorted({0.0, coupon, call} - {math.inf})
+        ]
 
 
 @dataclass(frozen=True)
@@ -93,3 +103,35 @@ class Autocallable(Payoff):
     @property
     def maturity(self) -> Time:
         return self.observations[-1].time
+
+    def _contract(self) -> Contract:
+        """Its layers, where they apply: one unit of missed coupons, the note knocked in, and the note protected."""
+        is_protected = not self.knocked_in
+        notes = [False] * (self.knocked_in or self.knock_in is not None) + [True] * is_protected
+        first, events = int(self.memory), []
+        for observation in self.observations:
+            times, coupon, outcomes = (observation.time,), observation.coupon, observation._outcomes()
+            if self.memory:
+                owed = (Piece(start, paid, 0.0, () if paid or ends else (1.0,)) for start, paid, ends in outcomes)
+                events.append(Event(times, 0, tuple(owed), binding=True))
+            for layer in range(first, first + len(notes)):
+                pieces = []
+                for start, paid, ends in outcomes:
+                    kept = (coupon * (not paid),) * first + (0.0,) * (layer - first) + (1.0,)
+                    pieces.append(Piece(start, coupon * paid + self.notional * ends, 0.0, () if ends else kept))
+                events.append(Event(times, layer, tuple(pieces), binding=True))
+        whole, at_risk = Piece(-math.inf, self.notional), Piece(-math.inf, 0.0, self.notional / self.strike)
+        for layer, protected in enumerate(notes, first):
+            redemption = (whole,) if protected else (at_risk, whole._replace(start=self.strike))
+            events.append(Event((self.maturity,), layer, redemption, binding=True))
+        position = (self.coupons_owed,) * first + (0.0,) * (len(notes) - 1) + (1.0,)
+        most = self.notional + self.coupons_owed + sum(observation.coupon for observation in self.observations)
+        contract = Contract(self.maturity, tuple(events), position, (Line(),), Line(most))
+        if self.knock_in is None or self.knocked_in:
+            return contract
+        checks = self.knock_in.monitoring_times
+        barrier = ContinuousBarrier(self.knock_in.lower, math.inf, knocks_into=first)
+        return contract.with_barrier(barrier, None if checks is None else tuple(checks))
+
+    def _default_tolerance(self, spot: float) -> float:
+        return 1e-4 * self.notional

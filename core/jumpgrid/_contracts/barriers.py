@@ -1,10 +1,12 @@
 """Levels of the spot that end or start a contract."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from jumpgrid import _errors as check
 from jumpgrid._calendar import Time, Timed
+from jumpgrid._contracts.layers import ContinuousBarrier, Contract, Event, Line, Piece
 from jumpgrid._contracts.payoff import Payoff, future_times
 from jumpgrid._errors import InputError
 
@@ -31,15 +33,31 @@ class Barrier(Timed):
         if self.monitoring_times is not None:
             check.settle(self, monitoring_times=future_times("monitoring_times", self.monitoring_times))
 
+    def _watching(self, contract: Contract, rebate: float, knocks_into: int) -> Contract:
+        least = Line(*(min(figure, 0.0) for figure in contract.least[0]))
+        # Only one of the two is paid, but the spot may be worth most on just the paths without a rebate.
+        most = Line(max(contract.most.cash, self.rebate), max(contract.most.shares, 0.0))
+        barrier = ContinuousBarrier(self.lower or 0.0, self.upper or math.inf, rebate, knocks_into)
+        times = None if self.monitoring_times is None else tuple(self.monitoring_times)
+        return contract._replace(least=(least,), most=most).with_barrier(barrier, times)
+
 
 @dataclass(frozen=True, kw_only=True)
 class KnockOut(Barrier):
     """Cancels the option and pays `rebate` at the hit. Continuous unless `monitoring_times` is given."""
 
+    def _around(self, contract: Contract) -> Contract:
+        return self._watching(contract, self.rebate, -1)
+
 
 @dataclass(frozen=True, kw_only=True)
 class KnockIn(Barrier):
     """Starts the option at the hit; pays `rebate` at maturity if never hit."""
+
+    def _around(self, contract: Contract) -> Contract:
+        """A second layer waits for the hit."""
+        never_hit = Event((contract.maturity,), 1, (Piece(-math.inf, self.rebate),), binding=True)
+        return self._watching(contract._replace(events=(*contract.events, never_hit), position=(0.0, 1.0)), 0.0, 0)
 
 
 def check_barrier(payoff: Payoff, barrier: Barrier | None) -> None:

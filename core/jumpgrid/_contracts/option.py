@@ -7,6 +7,7 @@ from jumpgrid import _errors as check
 from jumpgrid._calendar import Time
 from jumpgrid._contracts.barriers import KnockIn, KnockOut, check_barrier
 from jumpgrid._contracts.exercise import EUROPEAN, American, Bermudan, Exercise, exercise_right
+from jumpgrid._contracts.layers import Contract, Event, Right
 from jumpgrid._contracts.payoff import Payoff
 
 
@@ -35,3 +36,12 @@ class Option(Payoff):
         elif isinstance(self.exercise, Bermudan):
             self._check_all_within_life(("exercise", "times"), self.exercise.times)
         check_barrier(self, self.barrier)
+
+    def _with_terms(self, european: Contract, right: Right) -> Contract:
+        """The European contract with this option's exercise, which pays `right`, and its barrier."""
+        contract = european
+        if isinstance(self.exercise, American):
+            contract = european._replace(right=right, right_from=self.exercise.start)
+        elif isinstance(self.exercise, Bermudan):
+            contract = european._replace(events=(Event(tuple(self.exercise.times), 0, right=right), *european.events))
+        return self.barrier._around(contract) if self.barrier else contract

@@ -1,12 +1,14 @@
 """What every contract has, and the checks of its dates."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from jumpgrid import _calendar as calendar
 from jumpgrid import _errors as check
 from jumpgrid._calendar import Dated, Time, Timed
+from jumpgrid._contracts.layers import Contract
 from jumpgrid._errors import InputError, Location
 
 # Dates closer than this (3 ms) are one date: 12 * (1 / 12) must be the maturity 1.
@@ -14,13 +16,20 @@ SAME_DATE = 1e-10
 PAST_HINT = "leave out dates before the valuation date"
 
 
-class Payoff(Timed):
+class Payoff(Timed, ABC):
     """The base of the contracts: a frozen dataclass with a `maturity`."""
 
     if TYPE_CHECKING:
 
         @property
         def maturity(self) -> Time: ...
+
+    @abstractmethod
+    def _contract(self) -> Contract:
+        """Its layers and events. Its times are in years by now."""
+
+    def _default_tolerance(self, spot: float) -> float:
+        return 1e-5 * spot
 
     def _settle_maturity(self) -> None:
         hint = "it is in years after the valuation date"

@@ -1,11 +1,14 @@
 """Any European payoff that is straight between given points."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from itertools import pairwise
 
 from jumpgrid import _errors as check
 from jumpgrid._calendar import Time
 from jumpgrid._contracts.barriers import KnockIn, KnockOut, check_barrier
+from jumpgrid._contracts.layers import Contract, Line, Piece
 from jumpgrid._contracts.payoff import Payoff
 from jumpgrid._errors import MAX_AMOUNT, InputError
 
@@ -43,3 +46,22 @@ class Piecewise(Payoff):
         values = check.each(("values",), listed, lambda loc, value: check.number(loc, value, -MAX_AMOUNT, MAX_AMOUNT))
         check.settle(self, spots=spots, values=values)
         check_barrier(self, self.barrier)
+
+    def _pieces(self) -> tuple[Piece, ...]:
+        points = list(zip(self.spots, self.values, strict=True))
+        pieces = [Piece(-math.inf, self.values[0])] if self.spots[0] == self.spots[1] > 0 else []
+        for (start, value), (end, next_value) in pairwise(points):
+            if end > start:
+                slope = (next_value - value) / (end - start)
+                pieces.append(Piece(start if pieces else -math.inf, value - slope * start, slope))
+        if self.spots[-2] == self.spots[-1]:
+            pieces.append(Piece(self.spots[-1] if pieces else -math.inf, self.values[-1]))
+        return (pieces[0], *(piece for before, piece in pairwise(pieces) if piece[1:] != before[1:]))
+
+    def _contract(self) -> Contract:
+        pieces = self._pieces()
+        # The payoff lies between two lines with its last slope.
+        slope, corners = pieces[-1].shares, zip(self.spots, self.values, strict=True)
+        cash = [pieces[0].cash, *(value - slope * spot for spot, value in corners)]
+        contract = Contract.paying(self.maturity, pieces, (Line(min(cash), slope),), Line(max(cash), slope))
+        return self.barrier._around(contract) if self.barrier else contract

@@ -1,12 +1,14 @@
 """One-touch and no-touch options."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 from jumpgrid import _errors as check
 from jumpgrid._calendar import Time
-from jumpgrid._contracts.barriers import Barrier
+from jumpgrid._contracts.barriers import Barrier, KnockIn, KnockOut
+from jumpgrid._contracts.layers import Contract, Line, Piece
 from jumpgrid._contracts.payoff import Payoff
 from jumpgrid._errors import InputError
 
@@ -46,3 +48,16 @@ class Touch(Payoff):
         )
         self._settle_maturity()
         self._check_all_within_life(("monitoring_times",), self.monitoring_times)
+
+    def _contract(self) -> Contract:
+        """A bond that the levels knock in or out; or, if it is paid at the hit, nothing but a rebate."""
+        at_hit = self.paid == "at_hit"
+        kind = KnockIn if self.kind == "one_touch" and not at_hit else KnockOut
+        barrier = kind(
+            lower=self.lower, upper=self.upper, rebate=self.cash * at_hit, monitoring_times=self.monitoring_times
+        )
+        bond = Piece(-math.inf, 0.0 if at_hit else self.cash)
+        return barrier._around(Contract.paying(self.maturity, (bond,), (Line(),), Line(self.cash)))
+
+    def _default_tolerance(self, spot: float) -> float:
+        return 1e-4 * self.cash

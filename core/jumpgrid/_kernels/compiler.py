@@ -122,6 +122,9 @@ def _compiled(function: Function, allocates: bool) -> Function:
     options: dict[str, Any] = {"error_model": "numpy", "fastmath": _FLOAT_FLAGS, "no_cfunc_wrapper": True}
     options["_nrt"] = allocates
     dispatcher: Any = numba.njit(nogil=True, **options)(function)
+    # Otherwise a kernel is compiled anew for every constant that another passes to it.
+    typed_call = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, names: typed_call(tuple(map(numba.types.unliteral, args)), names)
     settings = vars(numba.config)
     callers_folder, settings["CACHE_DIR"] = settings["CACHE_DIR"], _CACHE_FOLDER
     try:

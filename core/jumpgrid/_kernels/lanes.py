@@ -54,6 +54,26 @@ def _load(typing: Any, array: Any, row: Any, column: Any) -> Any:
     return (_LANES(array, types.intp, types.intp), emit) if _is_table(array) else None
 
 
+def _broadcast(typing: Any, array: Any, row: Any, column: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, array, *values), ir.DoubleType().as_pointer())
+        return _widened(builder, builder.load(address))
+
+    return (_LANES(array, types.intp, types.intp), emit) if _is_table(array) else None
+
+
+def _spread(typing: Any, number: Any) -> Any:
+    return _LANES(types.float64), lambda context, builder, _, values: _widened(builder, values[0])
+
+
+def _any_greater(typing: Any, a: Any, b: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        mask = builder.bitcast(builder.fcmp_ordered(">", *values), ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", mask, mask.type(0))
+
+    return types.boolean(_LANES, _LANES), emit
+
+
 def _store(typing: Any, array: Any, row: Any, column: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         builder.store(values[3], _address(context, builder, array, *values[:3]), align=8)
@@ -101,3 +121,8 @@ load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
 transposed: Any = intrinsic(_transposed)
 greater = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+lesser = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+# Four copies of one entry of a table, four copies of a number, and whether a > b in any lane.
+broadcast: Any = intrinsic(_broadcast)
+spread: Any = intrinsic(_spread)
+any_greater: Any = intrinsic(_any_greater)

@@ -5,19 +5,27 @@ changes erratically with the grid, and extrapolation cannot remove it. The Euler
 Bernoulli polynomials of the join's offset, and four nodes around the join take it back.
 """
 
-import numpy as np
-
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels.compiler import kernel
+from jumpgrid._kernels.compiler import leaf
 from jumpgrid._kernels.interpolation import lagrange, window
 
+JOIN_POINTS = 4
+# Rows of the scratch table that these kernels take. It is as wide as the grid.
+SCRATCH_ROWS = 5
 
-@kernel
-def mend_join(gauge: Floats, gap: Floats, cell: int, first: int, last: int, u: Floats) -> None:
-    """Correct `u` for a join where `gauge` changes sign in `cell`; `gap` is the right branch less the left."""
-    start, count = window(cell, first, last, 4)
-    indices, weights = np.arange(4.0), np.empty((3, 4))
-    offset = cell - start
+
+@leaf
+def mend_join(
+    gauge: Floats, cell: int, first: int, last: int, transposed: bool, gap: Floats, u: Floats, scratch: Floats
+) -> None:
+    """Correct `u` for a join where `gauge` changes sign in `cell`; `gap` is the right branch less the left.
+
+    The correction is linear in `gap`. If `transposed`, its transpose is applied.
+    """
+    start, count = window(cell, first, last, JOIN_POINTS)
+    weights, indices, offset = scratch[:3], scratch[3], cell - start
+    for j in range(count):
+        indices[j] = j
     at = offset + gauge[cell] / (gauge[cell] - gauge[cell + 1])
     for _ in range(3):
         lagrange(indices, 0, count, at, weights)
@@ -35,21 +43,44 @@ def mend_join(gauge: Floats, gap: Floats, cell: int, first: int, last: int, u: F
         d2 += weights[2, j] * gap[start + j]
     t = offset + 1 - at
     b1, b2, b3 = t - 0.5, t * t - t + 1 / 6, t * (t - 0.5) * (t - 1)
-    mass = b1 * d0 + b2 / 2 * d1 + b3 / 6 * d2
     # Leaving 1/6 out costs a smooth second-order error, and keeps a jump that is spliced daily from growing.
-    moment = (b2 - 1 / 6) / 2 * d0 + b3 / 3 * d1
+    slope_to_mass, jump_to_moment = b2 / 2, (b2 - 1 / 6) / 2
+    if transposed:
+        slope_to_mass, jump_to_moment = jump_to_moment, slope_to_mass
+    mass, moment = b1 * d0 + slope_to_mass * d1 + b3 / 6 * d2, jump_to_moment * d0 + b3 / 3 * d1
     for j in range(count):
         u[start + j] += mass * weights[0, j] + moment * weights[1, j] + b3 / 6 * d0 * weights[2, j]
 
 
-@kernel
-def splice(u: Floats, other: Floats, gauge: Floats, first: int, last: int) -> None:
+@leaf
+def splice(u: Floats, other: Floats, gauge: Floats, first: int, last: int, scratch: Floats) -> None:
     """Replace `u` by `other` where `gauge` is positive, on nodes first..last. All three must be smooth."""
-    rising, falling = np.empty(u.size), np.empty(u.size)
+    gap = scratch[4]
     for i in range(first, last + 1):
-        rising[i], falling[i] = other[i] - u[i], u[i] - other[i]
+        gap[i] = other[i] - u[i]
         if gauge[i] > 0:
             u[i] = other[i]
+    sign = 1.0
     for i in range(first, last):
         if (gauge[i] > 0) != (gauge[i + 1] > 0):
-            mend_join(gauge, falling if gauge[i] > 0 else rising, i, first, last, u)
+            if (gauge[i] > 0) == (sign > 0):
+                sign = -sign
+                for k in range(first, last + 1):
+                    gap[k] = -gap[k]
+            mend_join(gauge, i, first, last, False, gap, u, scratch)
+
+
+@leaf
+def split(p: Floats, other: Floats, gauge: Floats, first: int, last: int, scratch: Floats) -> None:
+    """The transpose of `splice`: move the part of the density `p` where `gauge` is positive into `other`."""
+    signed = scratch[4]
+    for i in range(first, last + 1):
+        other[i] = p[i] if gauge[i] > 0 else 0.0
+    for i in range(first, last):
+        if (gauge[i] > 0) != (gauge[i + 1] > 0):
+            start, count = window(i, first, last, JOIN_POINTS)
+            for k in range(start, start + count):
+                signed[k] = -p[k] if gauge[i] > 0 else p[k]
+            mend_join(gauge, i, first, last, True, signed, other, scratch)
+    for i in range(first, last + 1):
+        p[i] -= other[i]

@@ -5,13 +5,19 @@ relative to each entry, which matters when the tiny far entries multiply a call 
 """
 
 import math
+from bisect import bisect
 
 import numpy as np
 
 from jumpgrid._arrays import Floats
+from jumpgrid._kernels.interruption import checkpoint
 
 # With ‖X‖ at most this, nine Taylor terms leave 3e-10 of the stiffest mode and nothing of the smooth ones.
 _TAYLOR_NORM = 0.5
+# Up to these norms, three and six terms leave less than that share of X.
+_SHORTER_SERIES = (1e-3, 0.08)
+# Rows of a product between two checkpoints: under 0.1 s at the largest size.
+_PANEL = 200
 # Products of smaller entries would be denormal, and slow.
 _NEGLIGIBLE = 1e-100
 
@@ -21,21 +27,35 @@ def _flush(matrix: Floats) -> Floats:
     return matrix
 
 
+def _product(left: Floats, right: Floats) -> Floats:
+    if len(left) <= 4 * _PANEL:
+        return left @ right
+    out = np.empty_like(left)
+    for start in range(0, len(left), _PANEL):
+        checkpoint()
+        np.matmul(left[start : start + _PANEL], right, out=out[start : start + _PANEL])
+    return out
+
+
+def _norm(matrix: Floats) -> float:
+    return float(np.abs(matrix).sum(axis=1).max())
+
+
 def _taylor(x: Floats, shift: int = 0) -> Floats:
-    """The sum of X^k / (k + shift)! for k from 1 to 9, in four products."""
-    square = _flush(x @ x)
-    cube = _flush(square @ x)
-    total = np.zeros_like(x)
-    for power in (7, 4, 1):
-        if power < 7:
-            total = cube @ total
+    """The sum of X^k / (k + shift)! for k from 1 to at most 9, in at most four products."""
+    square = _flush(_product(x, x))
+    cube = _flush(_product(square, x))
+    total, highest = np.zeros_like(x), 1 + 3 * bisect(_SHORTER_SERIES, _norm(x))
+    for power in range(highest, 0, -3):
+        if power < highest:
+            total = _product(cube, total)
         for offset, term in enumerate((x, square, cube)):
             total += term * (1 / math.factorial(power + offset + shift))
     return _flush(total)
 
 
 def _first_size(generator: Floats, wanted: float) -> float:
-    norm = float(np.abs(generator).sum(axis=0).max()) * wanted
+    norm = _norm(generator) * wanted
     return math.ldexp(wanted, -math.ceil(math.log2(norm / _TAYLOR_NORM)) if _TAYLOR_NORM < norm < math.inf else 0)
 
 
@@ -46,7 +66,8 @@ def increments(generator: Floats, sizes: tuple[float, ...]) -> Floats:
     ladder = np.empty((len(sizes), *generator.shape))
     for rung, wanted in enumerate(sizes):
         while size < 0.75 * wanted:
-            squared = increment @ increment
+            checkpoint()
+            squared = _product(increment, increment)
             squared += increment
             squared += increment
             increment, size = _flush(squared), 2 * size
@@ -61,6 +82,7 @@ def mean_exponentials(generator: Floats, sizes: tuple[float, ...]) -> Floats:
     ladder = np.empty((len(sizes), *generator.shape))
     for rung, wanted in enumerate(sizes):
         while size < wanted:
-            mean, size = _flush(mean + _flush(mean @ generator) @ mean * (size / 2)), 2 * size
+            checkpoint()
+            mean, size = _flush(mean + _product(_flush(_product(mean, generator)), mean) * (size / 2)), 2 * size
         ladder[rung] = wanted * mean
     return ladder

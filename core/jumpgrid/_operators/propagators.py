@@ -2,43 +2,59 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from jumpgrid._arrays import Floats
 from jumpgrid._grids.space import Shape, mesh_of
+from jumpgrid._kernels.interruption import checkpoint
+from jumpgrid._kernels.products import BLOCK, Matrices, compressed, dense
 from jumpgrid._operators.cache import PROPAGATORS
 from jumpgrid._operators.exponential import increments, mean_exponentials
 from jumpgrid._operators.schemes import JumpGenerator
 
+# A compressed product wins below this share of a dense one's multiplications. With many rows that one is BLAS's.
+_WINNING_SHARE, _WINNING_SHARE_OF_WIDE = 0.7, 0.35
+
+
+class Propagation(NamedTuple):
+    """How a solve uses its propagators."""
+
+    # The ladder holds `mean_exponentials` in place of the increments.
+    rebalanced: bool
+    # The error a year that compression may add, as a share of the spot for each unit by which delta varies; or 0.
+    compression: float
+    # Products have many rows, as in two factors.
+    is_wide: bool
+
 
 class Propagator(NamedTuple):
-    """J and each exp(Δτ·J) - I, transposed to multiply rows of values."""
+    """J, and then exp(Δτ·J) - I for each Δτ of a ladder, on `size` nodes."""
 
-    generator: Floats
-    increments: Floats
+    matrices: Matrices
+    size: int
 
     @property
     def nbytes(self) -> int:
-        return self.generator.nbytes + self.increments.nbytes
+        return self.matrices.entries.nbytes + self.matrices.lines.nbytes
 
 
 def propagator(
     scheme: JumpGenerator,
     shape: Shape,
     steps: int,
-    walls: tuple[int, int],
+    barrier_nodes: tuple[int, int],
     sizes: tuple[float, ...],
-    averaged: bool = False,
+    propagation: Propagation,
 ) -> tuple[Propagator, bool]:
-    """The propagator that leaves nodes at and beyond the `walls` alone, and whether the cache had it.
-
-    If `averaged`, it holds `mean_exponentials` in place of the increments.
-    """
+    """The propagator that leaves the nodes at and past the barriers alone, and whether the cache had it."""
 
     def build() -> Propagator:
-        generator = scheme.generator(mesh_of(shape, steps), shape.closed)
-        generator[: walls[0] + 1] = generator[walls[1] :] = 0.0
-        generator = np.ascontiguousarray(generator.T)
-        return Propagator(generator, (mean_exponentials if averaged else increments)(generator, sizes))
+        mesh = mesh_of(shape, steps)
+        generator = scheme.generator(mesh, shape.closed)
+        generator[: barrier_nodes[0] + 1] = generator[barrier_nodes[1] :] = 0.0
+        checkpoint()
+        matrices = [generator, *(mean_exponentials if propagation.rebalanced else increments)(generator, sizes)]
+        share = _WINNING_SHARE_OF_WIDE if propagation.is_wide else _WINNING_SHARE
+        most_rank = int((share * mesh.x.size * BLOCK / 2) ** 0.5) - BLOCK
+        allowed = [propagation.compression * size for size in (1.0, *sizes)]
+        smaller = compressed(matrices, mesh.spots, allowed, most_rank) if allowed[0] and most_rank >= 4 else None
+        return Propagator(smaller or dense(matrices), mesh.x.size)
 
-    return PROPAGATORS.fetch((scheme, shape, steps, walls, sizes, averaged), build)
+    return PROPAGATORS.fetch((scheme, shape, steps, barrier_nodes, sizes, propagation), build)

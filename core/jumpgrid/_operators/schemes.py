@@ -9,7 +9,7 @@ import numpy as np
 from jumpgrid._arrays import Floats
 from jumpgrid._grids.space import GHOSTS, Mesh
 from jumpgrid._jumps.law import DOWN, UP, JumpLaw
-from jumpgrid._kernels.coefficients import CURVE_ABOVE, CURVE_BELOW, SLOPE_ABOVE, SLOPE_BELOW
+from jumpgrid._kernels.diffusion.coefficients import CURVE_ABOVE, CURVE_BELOW, SLOPE_ABOVE, SLOPE_BELOW
 from jumpgrid._kernels.jump_kernel import add_hat_integrals
 from jumpgrid._operators.measure import measure_of
 
@@ -56,11 +56,11 @@ class AutoScheme:
         generator[:, :-1] += below[:, 1:]
         generator[:, 1:] += above[:, :-1]
 
-        # The value may jump at a wall. So it is continued flat, and jumps over the wall pay the difference.
+        # The value may jump at a barrier. So it is continued flat, and jumps past the barrier pay the difference.
         ends = ((DOWN, GHOSTS, slice(0, GHOSTS)), (UP, size - 1 - GHOSTS, slice(size - GHOSTS, size)))
-        for is_closed, (sign, wall, ghosts) in zip(closed, ends, strict=True):
+        for is_closed, (sign, node, ghosts) in zip(closed, ends, strict=True):
             if is_closed:
-                leaps = sides[sign].mass_beyond(np.abs(x - x[wall]) + 1e-300) if sign in sides else np.zeros(size)
-                generator[:, wall] += generator[:, ghosts].sum(axis=1) - leaps
-                generator[:, ghosts] = leaps[:, None] / GHOSTS
+                overshoots = sides[sign].mass_beyond(np.abs(x - x[node]) + 1e-300) if sign in sides else np.zeros(size)
+                generator[:, node] += generator[:, ghosts].sum(axis=1) - overshoots
+                generator[:, ghosts] = overshoots[:, None] / GHOSTS
         return generator

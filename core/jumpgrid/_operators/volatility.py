@@ -1,36 +1,40 @@
 """Every diffusion in one form: the volatility is factor(S, t) · √v."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from jumpgrid._arrays import Floats
 from jumpgrid._diffusions import CEV, BlackScholes, Diffusion, Heston, Leverage, LocalVol
+from jumpgrid._kernels.diffusion.coefficients import LARGEST_LOG_FACTOR
 
-# This only keeps CEV's variance finite. A cap that paths could linger under would change the price.
-_LARGEST_LOG_FACTOR = 40.0
+# The shares of an option's life at which its typical volatility is sampled.
+_THROUGH_LIFE = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
 
 @dataclass(frozen=True)
 class Table:
-    """`values[time, spot]`, compared by content."""
+    """`values[time, spot]`, compared by content. If it is `stepped`, each row holds until its time."""
 
     log_spots: Floats = field(compare=False)
     times: Floats = field(compare=False)
     values: Floats = field(compare=False)
+    stepped: bool
     content: bytes
 
     @staticmethod
-    def of(surface: LocalVol | Leverage) -> "Table":
+    def of(surface: LocalVol | Leverage, whole: bool) -> "Table":
+        """Unless it must stay `whole`, a table that is flat along an axis keeps one entry of that axis."""
         values = np.array(surface.vols if isinstance(surface, LocalVol) else surface.values)
         log_spots, times = np.log(surface.spots), np.array(surface.times)
-        if (values == values[:, :1]).all():
+        if not whole and (values == values[:, :1]).all():
             values, log_spots = values[:, :1], log_spots[:1]
-        if (values == values[:1]).all():
+        if not whole and (values == values[:1]).all():
             values, times = values[:1], times[:1]
-        return Table(log_spots, times, values, b"|".join(part.tobytes() for part in (log_spots, times, values)))
+        content = b"|".join(part.tobytes() for part in (log_spots, times, values))
+        return Table(log_spots, times, values, surface.time_interpolation == "step", content)
 
 
 class SquareRoot(NamedTuple):
@@ -55,11 +59,14 @@ def memory(rate: float, time: float) -> float:
     return -math.expm1(min(-rate * time, 50)) / rate if abs(rate * time) > 1e-12 else time
 
 
-@dataclass(frozen=True)
-class Volatility:
-    """The factor is (`level` + `table` at t + `elapsed`) · (S / `anchor`) ** `elasticity`; by default v is 1."""
+class Volatility(NamedTuple):
+    """The factor is max(`level` + `scale` · `table` at t + `elapsed`, 0) · (S / `anchor`) ** `elasticity`.
+
+    Without a `variance`, v is 1.
+    """
 
     level: float
+    scale: float = 1.0
     table: Table | None = None
     elapsed: float = 0.0
     elasticity: float = 0.0
@@ -67,21 +74,18 @@ class Volatility:
     variance: SquareRoot | None = None
 
     @staticmethod
-    def of(diffusion: Diffusion) -> "Volatility":
+    def of(diffusion: Diffusion, whole: bool = False) -> "Volatility":
         match diffusion:
             case BlackScholes():
                 return Volatility(diffusion.sigma)
             case CEV():
                 return Volatility(diffusion.sigma, elasticity=diffusion.beta - 1, anchor=diffusion.reference_spot)
             case LocalVol():
-                return Volatility(0.0, Table.of(diffusion))
+                return Volatility(0.0, table=Table.of(diffusion, whole))
             case Heston(v0, kappa, theta, xi, rho, leverage):
                 variance = SquareRoot(v0, kappa, theta, xi, rho)
-                return (
-                    Volatility(0.0, Table.of(leverage), variance=variance)
-                    if leverage
-                    else Volatility(1.0, variance=variance)
-                )
+                table = Table.of(leverage, whole) if leverage else None
+                return Volatility(0.0 if table else 1.0, table=table, variance=variance)
 
     @property
     def depends_on_spot(self) -> bool:
@@ -96,37 +100,49 @@ class Volatility:
         """The least of the figures that vega shifts."""
         if self.variance:
             return math.sqrt(self.variance.v0)
-        return self.level + (float(self.table.values.min()) if self.table else 0.0)
+        return self.level + (self.scale * float(self.table.values.min()) if self.table else 0.0)
 
-    def shifted(self, shift: float) -> "Volatility":
+    def moved(self, factor: float, shift: float) -> "Volatility":
+        """The figures that vega shifts, times `factor`, plus `shift`, and floored at zero."""
         if self.variance:
-            return replace(self, variance=self.variance._replace(v0=(math.sqrt(self.variance.v0) + shift) ** 2))
-        return replace(self, level=self.level + shift)
+            moved = max(factor * math.sqrt(self.variance.v0) + shift, 0.0)
+            return self._replace(variance=self.variance._replace(v0=moved**2))
+        if self.table:
+            return self._replace(level=factor * self.level + shift, scale=factor * self.scale)
+        return self._replace(level=max(factor * self.level + shift, 0.0))
 
     def rolled(self, years: float) -> "Volatility":
-        return replace(self, elapsed=self.elapsed + years) if self.table else self
+        return self._replace(elapsed=self.elapsed + years) if self.table else self
+
+    def live_rows(self, maturity: float) -> slice:
+        """The table's rows that matter until `maturity`."""
+        assert self.table is not None
+        times = self.table.times - self.elapsed
+        first = int(times.searchsorted(0, "right")) - (not self.table.stepped)
+        first = min(max(first, 0), times.size - 1)
+        return slice(first, max(int(times.searchsorted(maturity)), first) + 1)
 
     def rows(self, maturity: float) -> tuple[Floats, Floats]:
-        """The times and values of the rows that matter until `maturity`, before the power of the spot."""
+        """The times and values of those rows, before the power of the spot."""
         if self.table is None:
             return np.zeros(1), np.array([[self.level]])
-        times = self.table.times - self.elapsed
-        live = slice(max(int(times.searchsorted(0, "right")) - 1, 0), int(times.searchsorted(maturity)) + 1)
-        return times[live], self.table.values[live] + self.level
-
-    def power(self, log_spots: Floats | float) -> Floats:
-        return np.exp(np.minimum(self.elasticity * (log_spots - math.log(self.anchor)), _LARGEST_LOG_FACTOR))
+        live = self.live_rows(maturity)
+        return self.table.times[live] - self.elapsed, np.maximum(self.scale * self.table.values[live] + self.level, 0)
 
     def factor_sizes(self, spot: float, maturity: float) -> tuple[float, float]:
         """The factor's typical size near `spot`, and its largest anywhere but for the power's growth away from it."""
         if self.table is None:
-            size = self.level * float(self.power(math.log(spot))) if self.elasticity else self.level
-            return size, size
-        times, values = self.rows(maturity)
-        column = [np.interp(math.log(spot), self.table.log_spots, row) for row in values]
-        through_life = np.interp(maturity * np.array([0.1, 0.3, 0.5, 0.7, 0.9]), times, column)
+            power = min(self.elasticity * math.log(spot / self.anchor), LARGEST_LOG_FACTOR)
+            return (self.level * math.exp(power),) * 2
+        (times, values), knots = self.rows(maturity), self.table.log_spots
+        place = float(np.interp(math.log(spot), knots, np.arange(knots.size)))
+        column = values[:, int(place)] * (1 - place % 1) + values[:, math.ceil(place)] * (place % 1)
+        if self.table.stepped:
+            through_life = column[np.minimum(times.searchsorted(maturity * _THROUGH_LIFE), times.size - 1)]
+        else:
+            through_life = np.interp(maturity * _THROUGH_LIFE, times, column)
         largest = float(values.max())
-        return max(math.sqrt(through_life @ through_life / 5), largest / 20), largest
+        return max(math.sqrt(through_life @ through_life / _THROUGH_LIFE.size), largest / 50), largest
 
     def vanishes(self, maturity: float) -> bool:
         if self.variance and self.variance.v0 == self.variance.kappa * self.variance.theta == 0:

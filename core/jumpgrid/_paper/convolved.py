@@ -7,8 +7,8 @@ import numpy as np
 from jumpgrid._arrays import Floats
 from jumpgrid._grids.space import Mesh
 from jumpgrid._jumps.law import JumpLaw
-from jumpgrid._kernels.coefficients import CURVE_ABOVE, CURVE_BELOW, SLOPE_ABOVE, SLOPE_BELOW
 from jumpgrid._kernels.compiler import kernel
+from jumpgrid._kernels.diffusion.coefficients import CURVE_ABOVE, CURVE_BELOW, SLOPE_ABOVE, SLOPE_BELOW
 from jumpgrid._kernels.jump_kernel import SIZE, TWICE, integrated
 from jumpgrid._operators.measure import measure_of
 from jumpgrid._operators.schemes import AutoScheme

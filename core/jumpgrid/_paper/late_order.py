@@ -1,10 +1,10 @@
 """What the error estimate must add for schemes that reach their order late."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
+from jumpgrid._arrays import Floats
 from jumpgrid._grids.space import Shape, mesh_of
 from jumpgrid._operators.measure import measure_of
 from jumpgrid._paper.itkin import ItkinScheme
@@ -25,7 +25,7 @@ def _distortion(scheme: ItkinScheme, width: float, step: float, maturity: float)
     return maturity * abs(sum((side.symbol(wave, step) - side.symbol(wave, 1e-4 * step)).item() for side in sides))
 
 
-def _order_gap(scales: Sequence[float], prices: Sequence[float], order: int) -> float:
+def _order_gap(scales: Floats, prices: Floats, order: int) -> float:
     """The distance between the limits at the declared order and at the one that the last three prices show."""
     slopes = np.diff(prices[-3:]) / np.diff(np.power(scales[-3:], -float(order)))
     if slopes.size < 2 or not slopes[0] * slopes[1] > 0:
@@ -36,7 +36,7 @@ def _order_gap(scales: Sequence[float], prices: Sequence[float], order: int) -> 
 
 
 def late_order_error(
-    scheme: PaperScheme, shape: Shape, steps: int, maturity: float, scales: Sequence[float], prices: Sequence[float],
+    scheme: PaperScheme, shape: Shape, steps: int, maturity: float, scales: Floats, prices: Floats,
     order: int,
 ) -> float:  # fmt: skip
     """Prices can agree and all be wrong while a step outgrows the kink, or the scheme's diffusion the model's."""

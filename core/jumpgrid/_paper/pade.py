@@ -11,10 +11,12 @@ from jumpgrid._errors import InputError
 from jumpgrid._grids.space import Shape, mesh_of
 from jumpgrid._jumps.kou import Kou
 from jumpgrid._kernels.compiler import kernel
+from jumpgrid._kernels.interruption import checkpoint
 from jumpgrid._operators.cache import PROPAGATORS
 from jumpgrid._paper.convolved import ConvolvedScheme
 from jumpgrid._paper.generator import Generator
 from jumpgrid._paper.itkin import ItkinScheme
+from jumpgrid._stepping.jump_step import RATE
 
 PaperScheme = ItkinScheme | ConvolvedScheme
 
@@ -72,32 +74,44 @@ def _largest(values: Floats) -> float:
 
 
 class PadeStep:
-    """`walls` holds a pair of nodes for each layer, and `sizes` each step's Δτ."""
+    """`barrier_nodes` is as for `on_grid`, `size` counts the nodes, and `sizes` holds each step's Δτ."""
 
-    def __init__(self, generator: Generator, disc: Disc, walls: list[tuple[int, int]], sizes: Floats) -> None:
-        self._generator, self._disc, self._walls, self._sizes = generator, disc, walls, sizes
+    def __init__(
+        self, generator: Generator, disc: Disc, barrier_nodes: list[tuple[int, int]], size: int, sizes: Floats
+    ) -> None:
+        self._generator, self._disc, self._barrier_nodes = generator, disc, barrier_nodes
+        self._size, self._sizes = size, sizes
+
+    def apply(self, what: int, is_last_layer: bool, step: int, values: Floats, out: Floats) -> None:
+        checkpoint()
+        rows, layer = np.ascontiguousarray(values[: self._size].T), -int(is_last_layer)
+        # Spare lanes repeat the last one in use.
+        used = 1 + int(np.flatnonzero((rows[1:] != rows[:-1]).any(axis=1)).max(initial=-1) + 1)
+        product = self.generate(rows[:used], layer) if what == RATE else self.change(rows[:used], layer, step)
+        out[: self._size, :used], out[: self._size, used:] = product.T, product[-1][:, None]
 
     def generate(self, rows: Floats, layer: int = -1) -> Floats:
-        (low, high), rates = self._walls[layer], self._generator(rows)
+        (low, high), rates = self._barrier_nodes[layer], self._generator(rows)
         rates[:, : low + 1] = rates[:, high:] = 0.0
         return rates
 
-    def change(self, layer: int, step: int, rough: bool, values: Floats, out: Floats) -> None:
+    def change(self, values: Floats, layer: int, step: int) -> Floats:
         """Solve (1 - Δτ·J / 2) out = Δτ·J values, starting from the explicit step."""
         dt, shift = float(self._sizes[step]), self._disc.shift
         gain = 1 / (2 / dt + shift)
-        np.multiply(dt, self.generate(values, layer), out=out)
+        out = dt * self.generate(values, layer)
         update = np.zeros_like(out)
         for done in range(self._disc.iterations(dt)):
             _relax(gain, shift, self.generate(update if done else out, layer), update, out)
         if not _largest(update) <= _FAILED * _largest(out):
             raise _refusal("does not converge")
+        return out
 
 
 def pade_step(
-    scheme: PaperScheme, shape: Shape, steps: int, walls: list[tuple[int, int]], sizes: Floats
+    scheme: PaperScheme, shape: Shape, steps: int, barrier_nodes: list[tuple[int, int]], sizes: Floats
 ) -> tuple[PadeStep, bool]:
     """The step, and whether the cache had its generator. That serves every Δτ and every layer."""
     key = ("pade", scheme, shape, steps)
     generator, found = PROPAGATORS.fetch(key, lambda: scheme.product(mesh_of(shape, steps), shape.closed))
-    return PadeStep(generator, disc_of(scheme, shape, steps), walls, sizes), found
+    return PadeStep(generator, disc_of(scheme, shape, steps), barrier_nodes, mesh_of(shape, steps).x.size, sizes), found

@@ -1,6 +1,6 @@
 """The paper's generators and its Padé step, behind the jump scheme's interface."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from jumpgrid._arrays import Floats
 from jumpgrid._grids.space import Shape
 from jumpgrid._grids.time import Ladder
+from jumpgrid._operators.propagators import Propagation
 from jumpgrid._paper.late_order import late_order_error
 from jumpgrid._paper.pade import PaperScheme, pade_step, work_of
 from jumpgrid._stepping.jump_scheme import Exponential, Jumps
@@ -22,9 +23,11 @@ class PaperExponential(Exponential):
     generator: PaperScheme
 
     def hidden_error(
-        self, shape: Shape, steps: int, maturity: float, scales: Sequence[float], prices: Sequence[float], order: int
-    ) -> float:
-        return late_order_error(self.generator, shape, steps, maturity, scales, prices, order)
+        self, shape: Shape, steps: int, maturity: float, scales: Floats, prices: Floats, order: int
+    ) -> Floats | float:
+        return np.array(
+            [late_order_error(self.generator, shape, steps, maturity, scales, each, order) for each in prices.T]
+        )
 
 
 @dataclass(frozen=True)
@@ -34,10 +37,10 @@ class Pade(PaperExponential):
     is_matrix_free = True
 
     def on_grid(
-        self, shape: Shape, steps: int, barrier_nodes: list[tuple[int, int]], ladder: Ladder, rebalanced: bool
+        self, shape: Shape, steps: int, barrier_nodes: list[tuple[int, int]], ladder: Ladder, propagation: Propagation
     ) -> Jumps:
         step, was_found = pade_step(self.generator, shape, steps, barrier_nodes, _step_sizes(ladder))
-        return Jumps(step, step.generate, [was_found])
+        return Jumps(step, False, [was_found])
 
     def work(self, shape: Shape, steps: int, ladder: Callable[[], Ladder], rows: int) -> tuple[float, float]:
         """Refuses a grid on which the iteration would not converge."""

@@ -7,37 +7,63 @@ from itertools import pairwise
 from jumpgrid._grids.space import Centre
 from jumpgrid._planning.regime import Regime
 from jumpgrid._planning.scales import outward, spread_of
-from jumpgrid._problem.problem import ExerciseValue, Problem
+from jumpgrid._problem.problem import Problem
+
+# Levels within this many widths of each other share a centre, and only the centres nearest the spot are kept.
+_CLUSTER, _MOST_CENTRES = 3.0, 4
 
 
-def _side_of_close_boundary(problem: Problem, claims: set[ExerciseValue], width: float) -> float:
+def _side_of_close_boundary(problems: Sequence[Problem], width: float) -> float:
     """-1 or 1 where the carry makes early exercise pay soon, below or above the strike; otherwise 0."""
-    if problem.american_from is None or len(claims) > 1:
+    problem, right = problems[0], problems[0].contract.right
+    if right is None or problem.american_from is None or right.is_limited:
         return 0.0
-    ((sign, _, cash),) = claims
-    return sign if not cash and -sign * problem.carry.integral(problem.maturity) > 0.1 * width else 0.0
+    side = math.copysign(1.0, right.shares)
+    return side if -side * problem.carry.integral(problem.maturity) > 0.1 * width else 0.0
+
+
+def _clustered(places: Sequence[float], width: float, spot: float) -> list[Centre]:
+    """Centres for the sorted `places`, nearest to the `spot` first."""
+    clusters: list[list[float]] = []
+    for place in places:
+        if clusters and place - clusters[-1][0] <= _CLUSTER * width:
+            clusters[-1][1] = place
+        else:
+            clusters.append([place, place])
+    centres = [
+        Centre(round((low + high) / 2, 12), outward((high - low) / 2, 1.3 * width))
+        if high > low
+        else Centre(low, width)
+        for low, high in clusters
+    ]
+    return sorted(centres, key=lambda centre: abs(centre.at - spot))[:_MOST_CENTRES]
+
+
+def _width_on_dates(problem: Problem, vol: float, width: float) -> float:
+    """A level that is checked on dates leaves a step, which spreads only until the next."""
+    gaps = sorted(after - before for before, after in pairwise((0.0, *problem.features.checks))) or [problem.maturity]
+    return min(width, 1.5 * spread_of(problem.law, vol, 2.0 ** round(math.log2(gaps[len(gaps) // 2]))).core)
 
 
 def centres_of(
-    problem: Problem, claims: set[ExerciseValue], reference: float, vol: float, regime: Regime
+    problems: Sequence[Problem], reference: float, spot: float, vol: float, regime: Regime
 ) -> tuple[Centre, ...]:
-    strikes = [claim.strike for claim in claims]
-    strike_range = math.log(max(strikes) / min(strikes))
-    core, knock = regime.spread.core, problem.knock
+    problem, core, here = problems[0], regime.spread.core, math.log(spot / reference)
     width = core if regime.moving and problem.is_undated else max(core, regime.travel / 2)
-    if strike_range:
-        width = outward(strike_range / 2, 1.3 * width)
-    if knock is None:
+    strikes = sorted({math.log(strike / reference) for each in problems for strike in each.features.strikes})
+    centres = _clustered(strikes or [0.0], width, here)
+    if problem.vol.table and problem.vol.depends_on_spot and abs(centres[0].at - here) > centres[0].width:
+        # A fitted surface has its finest detail at the spot.
+        centres.append(Centre(round(here / width) * width, width))
+    if not problem.features.barriers:
         # A boundary that lingers near the strike is what limits the accuracy, so the nodes lean towards it.
-        side = _side_of_close_boundary(problem, claims, width)
-        return (Centre(0.5 * side * width, 0.7 * width) if side else Centre(0.0, width),)
-    near_barrier = regime.layer
-    if knock.dates is not None:
-        gaps = sorted(after - before for before, after in pairwise((0.0, *knock.dates))) or [problem.maturity]
-        typical_gap = 2.0 ** round(math.log2(gaps[len(gaps) // 2]))
-        near_barrier = width if regime.moving else min(width, 1.5 * spread_of(problem.law, vol, typical_gap).core)
-    levels = (level for level in knock[:2] if 0 < level < math.inf)
-    return Centre(0.0, width), *(Centre(math.log(level / reference), near_barrier) for level in levels)
+        side = _side_of_close_boundary(problems, width) if len(strikes) == len(centres) == 1 else 0.0
+        return (Centre(centres[0].at + 0.5 * side * width, 0.7 * width),) if side else tuple(centres)
+    watched = problem.contract.barrier[:2] if problem.contract.barrier else ()
+    centres += [Centre(math.log(level / reference), regime.layer) for level in watched if 0 < level < math.inf]
+    checked = [math.log(level / reference) for level in problem.features.barriers if level not in watched]
+    on_dates = width if regime.moving or not checked else _width_on_dates(problem, vol, width)
+    return (*centres, *_clustered(checked, on_dates, here))
 
 
 def focus_on(boundaries: Sequence[float], core: float) -> tuple[Centre, ...]:

@@ -9,7 +9,8 @@ from jumpgrid._grids.space import Centre, Shape
 from jumpgrid._jumps.law import DOWN, UP
 from jumpgrid._planning.scales import outward
 from jumpgrid._planning.tails import TailModel, reach, truncation_error
-from jumpgrid._problem.problem import Problem, Target
+from jumpgrid._problem.bounds import MOST_EXPOSURE
+from jumpgrid._problem.problem import Problem
 
 _SIDES = (DOWN, UP)
 
@@ -24,47 +25,54 @@ class DomainEnd(NamedTuple):
 
 
 class Domain(NamedTuple):
-    """All that a grid's shape depends on. `walls` are continuous barriers, which `close` the grid if they knock out."""
+    """All that a grid's shape depends on. Continuous `barriers` `close` the grid if they knock out."""
 
     tail_model: TailModel
     ends: tuple[DomainEnd, DomainEnd]
     centres: tuple[Centre, ...]
-    walls: tuple[float, float]
+    barriers: tuple[float, float]
     close: bool
     pin_strike: bool
     allowed_truncation: float
 
 
-def _exercise_levels(problem: Problem, strike: float) -> list[float]:
+def _exercise_levels(problem: Problem) -> list[float]:
     """Near the maturity, early exercise starts to pay at strike · r / q."""
+    right = problem.features.rights[0]
+    if right.is_limited:
+        return []
     ratios = [
         rate / (rate - carry)
         for start in {*problem.rate.starts, *problem.carry.starts}
         if start < problem.maturity and (rate := problem.rate.at(start)) != (carry := problem.carry.at(start))
     ]
-    return [strike * ratio for ratio in ratios if ratio > 0]
+    return [-right.cash / right.shares * ratio for ratio in ratios if ratio > 0 and right.shares * (ratio - 1) > 0]
 
 
 def domain_ends(
-    problem: Problem, targets: Sequence[Target], reference: float, head_start: float, pad: float, unit: float
+    problems: Sequence[Problem], spots: Sequence[float], reference: float, head_start: float, pad: float, unit: float
 ) -> tuple[DomainEnd, DomainEnd]:
     """The grid has moved by `head_start` when the spot is read; drifts add up to `pad` to any distance."""
-    spots = [target.spot for target in targets]
-    claims = {target.claim for target in targets}
-    levels = [claim.strike for claim in claims]
-    if not problem.is_european:
-        for claim in claims:
-            starts = _exercise_levels(problem, claim.strike) if not claim.cash else ()
-            levels += [level for level in starts if claim.sign * (level - claim.strike) > 0]
-    if problem.knock:
-        levels += [level for level in problem.knock[:2] if 0 < level < math.inf]
-    paid = sum(amount for _, amount in problem.dividends)
+    levels = [level for problem in problems for level in problem.features.strikes]
+    levels += problems[0].features.barriers
+    if problems[0].features.rights:
+        alike = {(each.rate, each.carry, each.features.rights[0]): each for each in problems}
+        levels += [level for problem in alike.values() for level in _exercise_levels(problem)]
+    levels = levels or [reference]
+    amounts = [amount for problem in problems for amount, _ in problem.dividends if amount]
+    paid = max([problem.cash_dividends for problem in problems]) if amounts else 0.0
+    if problems[0].escrowed:
+        # The grid holds the spot less the escrow, which dividends do not move. Levels may lie anywhere under theirs.
+        escrow = max(problem.escrow() for problem in problems) if problems[0].features.dates else 0.0
+        levels, paid = [*levels, max(min(levels) - max(escrow, paid), min(levels) / 100)], 0.0
     lowest, ruin = max(min(spots) - paid, min(spots) / 2), None
     if paid:
-        smallest = max(min(amount for _, amount in problem.dividends), 1e-9 * min(spots))
+        smallest = max(min(amounts), 1e-9 * min(spots))
         room = math.log(min(spots) / (2 * paid)) - pad
         ruin = outward(room, unit) / 1.6 if room > unit else 0.0, outward(math.log(reference / smallest) + pad, unit)
-    below = math.log(reference / lowest) - head_start, math.log(reference / min(levels))
+    # Errors are scaled by no more than this, so a strike that is further above the spot must count as nearer.
+    lowest_level = min(*levels, MOST_EXPOSURE * lowest)
+    below = math.log(reference / lowest) - head_start, math.log(reference / lowest_level)
     above = math.log(max(spots) / reference) + head_start, math.log((max(levels) + paid) / reference)
     return (
         DomainEnd(outward(below[0] + pad, unit), outward(below[1] + pad, unit), ruin),
@@ -72,7 +80,7 @@ def domain_ends(
     )
 
 
-def _exposed(domain: Domain, side: int) -> tuple[float, float]:
+def _nearest_features(domain: Domain, side: int) -> tuple[float, float]:
     """The spot and the feature that the end on `side` must keep clear of."""
     spot, feature, ruin = domain.ends[side == UP]
     if ruin and truncation_error(domain.tail_model, DOWN, 0.0, math.inf, ruin[0]) > domain.allowed_truncation:
@@ -83,18 +91,18 @@ def _exposed(domain: Domain, side: int) -> tuple[float, float]:
 @lru_cache(maxsize=1024)
 def shape_of(domain: Domain) -> Shape:
     ends, closed = [], []
-    for side, wall in zip(_SIDES, domain.walls, strict=True):
-        spot, feature = _exposed(domain, side)
+    for side, barrier in zip(_SIDES, domain.barriers, strict=True):
+        spot, feature = _nearest_features(domain, side)
         end = max(
             reach(domain.tail_model, side, spot, feature, domain.allowed_truncation / 2), spot + domain.centres[0].width
         )
-        closed.append(domain.close and side * wall <= end)
-        ends.append(wall if closed[-1] else side * end)
+        closed.append(domain.close and side * barrier <= end)
+        ends.append(barrier if closed[-1] else side * end)
     low, high = ends
     # A strike beyond a knock-out, or a barrier out of reach, needs no nodes.
     centres = [centre for centre in domain.centres if low <= centre.at <= high]
     total = max(sum(centre.weight for centre in centres) ** 0.5, 1.0)
-    pins = [wall for wall in domain.walls if low <= wall <= high]
+    pins = [barrier for barrier in domain.barriers if low <= barrier <= high]
     # The spacing changes a little at a pin between two others, and a payoff's jump needs it smooth.
     if domain.pin_strike or not pins:
         pins.append(0.0)
@@ -104,14 +112,14 @@ def shape_of(domain: Domain) -> Shape:
 
 @lru_cache(maxsize=1024)
 def truncation_error_of(domain: Domain, shape: Shape) -> float:
-    """A bound on the relative error that the ends of `shape` cause, and any wall that is not on it."""
+    """A bound on the relative error that the ends of `shape` cause, and any barrier that is not on it."""
     total = 0.0
-    for side, end, closed, wall in zip(
-        _SIDES, (shape.pins[0], shape.pins[-1]), shape.closed, domain.walls, strict=True
+    for side, end, closed, barrier in zip(
+        _SIDES, (shape.pins[0], shape.pins[-1]), shape.closed, domain.barriers, strict=True
     ):
-        spot, feature = _exposed(domain, side)
+        spot, feature = _nearest_features(domain, side)
         if not closed:
             total += truncation_error(domain.tail_model, side, spot, feature, side * end)
-        if math.isfinite(wall) and wall not in shape.pins:
-            total += truncation_error(domain.tail_model, side, spot, math.inf, side * wall)
+        if math.isfinite(barrier) and barrier not in shape.pins:
+            total += truncation_error(domain.tail_model, side, spot, math.inf, side * barrier)
     return total

@@ -1,4 +1,4 @@
-"""The family of grids on which a problem is solved. It follows from the request alone."""
+"""The family of grids on which some problems are solved. It follows from the request alone."""
 
 import math
 from collections.abc import Sequence
@@ -6,25 +6,27 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from jumpgrid._errors import InputError
-from jumpgrid._grids.space import Shape
+from jumpgrid._grids.space import Centre, Shape
 from jumpgrid._grids.variance import VarianceShape
 from jumpgrid._jumps.law import JumpLaw
-from jumpgrid._market import Forwards
-from jumpgrid._operators.measure import has_jumps
+from jumpgrid._kernels.jump_kernel import MASS
+from jumpgrid._operators.measure import has_jumps, measure_of
 from jumpgrid._operators.schemes import AutoScheme
 from jumpgrid._planning.centres import centres_of, focus_on
 from jumpgrid._planning.domain import Domain, domain_ends, shape_of, truncation_error_of
 from jumpgrid._planning.regime import Regime, regime_of
-from jumpgrid._planning.scales import excursion, vol_and_tail_model, wildness
+from jumpgrid._planning.scales import excursion, outward, spread_of, tail_model_of, typical_vol, wildness
 from jumpgrid._planning.schedule import Schedule, schedule_of
 from jumpgrid._planning.tails import TailModel, variance_range
+from jumpgrid._problem.bounds import exposure
 from jumpgrid._problem.problem import Problem, Target
 from jumpgrid._stepping.jump_method import JumpMethod, Planned
 from jumpgrid._stepping.jump_scheme import Exponential, JumpScheme
 
-_STILL = Forwards((0.0,), (0.0,))
 # Beyond this the grid's spots leave the floating-point range.
 _MOST_DRIFT = 200.0
+# With up to this many jumps expected in a base step, the parabola through one exponential costs no accuracy.
+_MILD_JUMPS = 2.0
 
 
 class Size(NamedTuple):
@@ -37,10 +39,9 @@ class Size(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """At the maturity x = ln(S / `reference`); before it, the grid moves with the drift `frame`."""
+    """At the maturity x = ln(S / `reference`). A plan that `is_chain` is for one forward sweep over many maturities."""
 
     reference: float
-    frame: Forwards
     domain: Domain
     shape: Shape
     variance: VarianceShape | None
@@ -49,6 +50,7 @@ class Plan:
     scheme: JumpScheme | None
     regime: Regime
     truncation_error: float
+    is_chain: bool
 
     @property
     def order(self) -> int:
@@ -64,30 +66,27 @@ class Plan:
             sum(self.shape.cells), self.variance.cells if self.variance else 0, sum(self.schedule.timetable.cells)
         )
 
+    @property
+    def compression(self) -> float:
+        """The relative error allowed to compressed propagators. Its noise needs a diffusion to smooth it."""
+        is_smoothed = self.scheme is not None and not (self.regime.rough or self.regime.smoothing.jump_dominated)
+        return self.domain.allowed_truncation * is_smoothed
+
     def with_law(self, law: JumpLaw | None) -> "Plan":
         if not (law and has_jumps(law)):
             return replace(self, scheme=None)
         return replace(self, scheme=self.scheme.with_law(law) if self.scheme else Exponential(AutoScheme(law, 0.0)))
 
 
-def exposure(problem: Problem, target: Target) -> float:
-    """The size of the values on the grid, by which relative errors are multiplied."""
-    rate, carry = problem.rate.integral(problem.maturity), problem.carry.integral(problem.maturity)
-    early = not problem.is_european or problem.knock is not None
-    discount, payout = max(math.exp(-rate), early), max(math.exp(carry - rate), early)
-    size = target.claim.cash * discount or max(target.claim.strike * discount, target.spot * payout)
-    return size + (problem.knock.rebate * discount if problem.knock else 0.0)
+def _allowed_truncation(targets: Sequence[Target]) -> float:
+    relative = min([target.tolerance / exposure(target) for target in targets])
+    return float(100.0 ** min(max(math.floor(math.log(min(max(relative, 1e-99), 1) / 30, 100)), -7), -4))
 
 
-def _allowed_truncation(problem: Problem, targets: Sequence[Target]) -> float:
-    relative = min(target.tolerance / exposure(problem, target) for target in targets)
-    return float(100.0 ** min(max(math.floor(math.log(max(relative, 1e-99) / 30, 100)), -7), -4))
-
-
-def _walls(problem: Problem, reference: float) -> tuple[float, float]:
-    if problem.knock is None or not problem.has_continuous_barrier:
+def _barrier_places(problem: Problem, reference: float) -> tuple[float, float]:
+    if problem.contract.barrier is None:
         return -math.inf, math.inf
-    lower, upper = problem.knock[:2]
+    lower, upper = problem.contract.barrier[:2]
     return math.log(lower / reference) if lower else -math.inf, math.log(upper / reference)
 
 
@@ -95,12 +94,12 @@ def _truncation_error(domain: Domain, shape: Shape) -> float:
     return truncation_error_of(domain, shape) + (domain.allowed_truncation if domain.tail_model.variance else 0.0)
 
 
-def _variance_shape(problem: Problem, factor: float, allowed: float) -> VarianceShape | None:
+def _variance_shape(problem: Problem, shortest: float, factor: float, allowed: float) -> VarianceShape | None:
     variance = problem.vol.variance
     if variance is None:
         return None
     low, high = variance_range(variance, factor, problem.maturity, allowed)
-    knee = max(variance.mean_until(problem.maturity) / 4, 1e-6 * high)
+    knee = max(min(variance.mean_until(problem.maturity), variance.mean_until(shortest)) / 4, 1e-6 * high)
     length = math.asinh(high / knee) - math.asinh(low / knee)
     return VarianceShape(low, high, knee, variance.v0, max(2, round(0.875 * length)))
 
@@ -108,13 +107,11 @@ def _variance_shape(problem: Problem, factor: float, allowed: float) -> Variance
 def _time_cells(problem: Problem, regime: Regime, tail_model: TailModel) -> float:
     """The base time steps. These figures give the least work for a tolerance, over a wide sample of requests."""
     cells = 1.0 if problem.is_plain else 2.0
-    if (
-        problem.is_constrained
-        and has_jumps(problem.law)
-        and (problem.has_continuous_barrier or not tail_model.variance)
-    ):
+    if problem.is_constrained and has_jumps(problem.law) and (problem.contract.barrier or not tail_model.variance):
         cells = 4.0
-    elif problem.american_from == 0 and problem.is_scale_free and problem.vol.is_constant:
+    elif (
+        problem.american_from == 0 and not (problem.features.barriers or problem.dividends) and problem.vol.is_constant
+    ):
         cells = 1.0
     if not (regime.moving and problem.is_undated):
         cells += min(regime.travel / regime.spread.core, 10.0) - 1.5
@@ -124,48 +121,93 @@ def _time_cells(problem: Problem, regime: Regime, tail_model: TailModel) -> floa
     return cells
 
 
-def plan_for(problem: Problem, targets: Sequence[Target], method: JumpMethod) -> Plan:
-    maturity, law = problem.maturity, problem.law
-    strikes = [target.claim.strike for target in targets]
-    reference = math.sqrt(min(strikes) * max(strikes))
-    vol, tail_model = vol_and_tail_model(problem, reference, targets)
+def _has_mild_jumps(problem: Problem, regime: Regime, cells: float) -> bool:
+    if regime.rebalanced or regime.rough or not regime.smoothing.finite_activity:
+        return False
+    intensity = sum(side.table.item(MASS, 0) for side in measure_of(problem.law).sides)
+    return intensity * problem.maturity <= _MILD_JUMPS * max(cells, 1.0)
+
+
+def _reference(problems: Sequence[Problem], spot: float) -> float:
+    """The middle of the strikes; or, of one contract's several levels, the nearest to the spot."""
+    features = problems[0].features
+    if len(features.strikes) == 1:
+        strikes = [problem.features.strikes[0] for problem in problems]
+        return math.sqrt(min(strikes) * max(strikes)) if min(strikes) < max(strikes) else strikes[0]
+    return min(features.strikes or features.barriers or (spot,), key=lambda level: abs(math.log(level / spot)))
+
+
+def _chain_centre(problem: Problem, shortest: float, spots: Sequence[float], like: Plan | None) -> tuple[float, Centre]:
+    """The reference and the one centre of a chain. The steps grow with the distance, as later maturities spread."""
+    low, high = math.log(min(spots)), math.log(max(spots))
+    vol = typical_vol(problem.vol, shortest, spots[0], spots[0]) / (1 + wildness(problem.vol.variance, shortest))
+    width = spread_of(problem.law, vol, shortest).core
+    reference = like.reference if like else math.exp(round((low + high) / width) * width / 2)
+    return reference, Centre(0.0, outward(max(high - math.log(reference), math.log(reference) - low), 1.3 * width))
+
+
+def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = False, like: Plan | None = None) -> Plan:
+    """For targets that `sharing` put together. It takes the reference of a plan that it is to be `like`."""
+    problems = list(dict.fromkeys([target.problem for target in targets]))
+    maturities = sorted({problem.maturity for problem in problems})
+    if is_chain:
+        problems.sort(key=lambda problem: -problem.maturity)
+    problem, maturity, law = problems[0], maturities[-1], problems[0].law
+    spots = (
+        [target.spot - target.problem.escrow() for target in targets]
+        if problem.escrowed
+        else [each.spot for each in targets]
+    )
+    spots = [spots[0], min(spots), max(spots)]
+    if is_chain:
+        reference, centre = _chain_centre(problem, maturities[0], spots, like)
+    else:
+        reference = like.reference if like and not problem.has_exercise_step else _reference(problems, spots[0])
+    vol = typical_vol(problem.vol, maturity, reference, spots[0])
+    tail_model = tail_model_of([each.vol for each in problems], law, maturity, (reference, *spots[1:]))
     wild = wildness(tail_model.variance, maturity)
-    claims = {target.claim for target in targets}
-    regime = regime_of(problem, claims, vol, vol / (1 + wild), may_focus=method.takes_crowded_nodes)
-    frame = problem.carry.shifted(-regime.handed_drift) if regime.moving else _STILL
+    regime = regime_of(problems, vol, vol / (1 + wild), method.takes_crowded_nodes, is_chain)
 
     # On a moving grid the spot drifts by the handed drift, and barriers and exercise levels by the frame's.
-    drift_free = regime.moving and problem.is_undated
-    pad = abs(regime.handed_drift) * maturity if regime.moving else 0.0
+    drift_free, carries = regime.moving and problem.is_undated, {each.carry for each in problems}
+    pad, head_start = 0.0, 0.0
+    if regime.moving:
+        starts = [carry.integral(maturity) - regime.handed_drift * maturity for carry in carries]
+        head_start, pad = (
+            (min(starts) + max(starts)) / 2,
+            abs(regime.handed_drift) * maturity + (max(starts) - min(starts)) / 2,
+        )
     if not drift_free:
-        pad = 2 * pad + excursion(problem.carry, maturity)
+        pad = 2 * pad + max([excursion(carry, maturity) for carry in carries])
+    if problem.dividends:
+        pad -= min([sum([math.log1p(-fraction) for _, fraction in each.dividends if fraction]) for each in problems])
     if not max(pad, regime.travel, regime.spread.core) < _MOST_DRIFT:
         raise InputError(
             "model", "drifts by over 200 in ln S by the maturity; use fewer or smaller jumps, or less time"
         )
+    barrier = problem.contract.barrier
     domain = Domain(
         tail_model,
-        domain_ends(problem, targets, reference, frame.integral(maturity), pad, regime.spread.whole),
-        centres_of(problem, claims, reference, vol / (1 + wild), regime),
-        _walls(problem, reference),
-        close=problem.knock is not None and not problem.knock.starts_option,
-        pin_strike=problem.has_payoff_step(claims),
-        allowed_truncation=_allowed_truncation(problem, targets),
+        domain_ends(problems, spots, reference, head_start, pad, regime.spread.whole),
+        (centre,) if is_chain else centres_of(problems, reference, spots[0], vol / (1 + wild), regime),
+        _barrier_places(problem, reference),
+        close=barrier is not None and barrier.knocks_into < 0,
+        pin_strike=problem.has_exercise_step,
+        allowed_truncation=_allowed_truncation(targets),
     )
     scheme, shape, cells = None, shape_of(domain), _time_cells(problem, regime, tail_model)
     if law and has_jumps(law):
-        wanted = (*domain.walls, 0.0) if domain.pin_strike else domain.walls
+        wanted = (*domain.barriers, 0.0) if domain.pin_strike else domain.barriers
         pins = tuple(pin for pin in shape.pins if pin in wanted)
         planned = Planned(law, regime.handed_drift, shape, pins, maturity, tail_model.variance is not None)
         scheme, shape, extra_cells = method.scheme_for(planned)
         cells += extra_cells
-    schedule = schedule_of(
-        problem, cells, follow_curves=not drift_free, graded=problem.has_continuous_barrier or wild > 0.5
-    )
-    variance = _variance_shape(problem, tail_model.factor, domain.allowed_truncation)
-    return Plan(
-        reference, frame, domain, shape, variance, schedule, method, scheme, regime, _truncation_error(domain, shape)
-    )
+    schedule = schedule_of(problem, maturities, cells, not drift_free, graded=barrier is not None or wild > 0.5)
+    if scheme is None or (method.takes_any_grid and _has_mild_jumps(problem, regime, cells)):
+        schedule = schedule._replace(one_rung=True)
+    variance = _variance_shape(problem, maturities[0], tail_model.factor, domain.allowed_truncation)
+    error = _truncation_error(domain, shape)
+    return Plan(reference, domain, shape, variance, schedule, method, scheme, regime, error, is_chain)
 
 
 def focused(plan: Plan, boundaries: Sequence[float]) -> Plan | None:
@@ -181,8 +223,8 @@ def borrow_grids(plan: Plan, lender: Plan) -> Plan | None:
     """`plan` on the lender's grids, if they suit it."""
     own, other = plan.domain, lender.domain
     alike = (
-        (plan.reference, own.walls, own.close, plan.regime.upwind)
-        == (lender.reference, other.walls, other.close, lender.regime.upwind)
+        (plan.reference, own.barriers, own.close, plan.regime.upwind, plan.is_chain)
+        == (lender.reference, other.barriers, other.close, lender.regime.upwind, lender.is_chain)
         and len(own.centres) == len(other.centres)
         and 0.4 < own.centres[0].width / other.centres[0].width < 2.5
     )
@@ -200,5 +242,4 @@ def borrow_grids(plan: Plan, lender: Plan) -> Plan | None:
     if mine.moving != lent.moving or abs(drift_gap) * own.tail_model.maturity > mine.spread.core / 4:
         return plan
     # The same split of the drift gives the same propagators, and the same error.
-    frame = plan.frame.shifted(drift_gap) if mine.moving else plan.frame
-    return replace(plan, frame=frame, scheme=lender.scheme, regime=mine._replace(handed_drift=lent.handed_drift))
+    return replace(plan, scheme=lender.scheme, regime=mine._replace(handed_drift=lent.handed_drift))

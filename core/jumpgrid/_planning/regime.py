@@ -1,6 +1,7 @@
 """How drift, diffusion and jumps compare, and what the numerical method must do about it."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -10,10 +11,10 @@ from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._operators.measure import measure_of
 from jumpgrid._planning.exercise_strip import ExerciseStrip, exercise_strips
 from jumpgrid._planning.scales import Spread, excursion, outward, spread_of
-from jumpgrid._problem.problem import ExerciseValue, Problem
+from jumpgrid._problem.problem import Problem
 
 # A kink that the drift carries further than this many of its own widths is followed by the grid.
-_DRIFT_DOMINATES = 4.0
+DRIFT_DOMINATES = 4.0
 # Beside a strip the nodes are this many times closer. Closer still, and the time steps could not follow.
 _STRIP_FOCUS = 25
 
@@ -46,6 +47,7 @@ class Regime(NamedTuple):
     strips: tuple[ExerciseStrip, ...]
     # The thickness of the layer beside a continuous barrier.
     layer: float
+    smoothing: Smoothing
 
 
 @lru_cache(maxsize=1024)
@@ -65,15 +67,18 @@ def _compensator(law: JumpLaw | None, size: float) -> float:
     return measure_of(law).compensator_above(size)
 
 
-def regime_of(problem: Problem, claims: set[ExerciseValue], vol: float, calm_vol: float, may_focus: bool) -> Regime:
-    """`vol` is typical and `calm_vol` is that of the calmer paths. `may_focus`: the grid's steps may differ."""
-    law, maturity = problem.law, problem.maturity
-    payoff_step, strips = problem.has_payoff_step(claims), exercise_strips(problem, claims, vol)
-    spread = spread_of(law, calm_vol, maturity)
-    smoothing = _smoothing(law, vol, maturity, spread_of(law, vol, maturity))
-    has_boundary = problem.has_continuous_barrier or payoff_step
+def smoothing_of(law: JumpLaw | None, vol: float, maturity: float) -> Smoothing:
+    return _smoothing(law, vol, maturity, spread_of(law, vol, maturity))
 
-    # Drift left in J would reach through a wall or an exercise boundary.
+
+def regime_of(problems: Sequence[Problem], vol: float, calm_vol: float, may_focus: bool, is_chain: bool) -> Regime:
+    """`vol` is typical and `calm_vol` is that of the calmer paths. `may_focus`: the grid's steps may differ."""
+    problem = problems[0]
+    law, maturity, payoff_step = problem.law, problem.maturity, problem.has_exercise_step
+    spread, smoothing = spread_of(law, calm_vol, maturity), smoothing_of(law, vol, maturity)
+    strips, has_boundary = exercise_strips(problems, vol), problem.contract.barrier is not None or payoff_step
+
+    # Drift left in J would reach through a barrier or an exercise boundary.
     smallest_handed = spread.core / 30 if problem.is_constrained else spread.core
     if smoothing.jump_dominated and has_boundary:
         smallest_handed /= 10
@@ -81,9 +86,8 @@ def regime_of(problem: Problem, claims: set[ExerciseValue], vol: float, calm_vol
         smallest_handed = 1e-9
     handed = _compensator(law, smallest_handed)
     travel = outward(excursion(problem.carry.shifted(-handed), maturity), 2 * spread.core)
-    anchored = has_boundary or problem.vol.depends_on_spot
-    undated = problem.is_european and problem.knock is None
-    moving = not anchored and (undated or travel > _DRIFT_DOMINATES * spread.core)
+    anchored = has_boundary or problem.vol.depends_on_spot or is_chain
+    moving = not anchored and (problem.is_undated or travel > DRIFT_DOMINATES * spread.core)
     if not (moving or problem.is_constrained or smoothing.kink_survives):
         handed = 0.0
 
@@ -99,4 +103,4 @@ def regime_of(problem: Problem, claims: set[ExerciseValue], vol: float, calm_vol
         spread.core,
     )
     layer /= _STRIP_FOCUS if strips and may_focus and not smoothing.jump_dominated else 1
-    return Regime(spread, handed, travel, moving, upwind, rebalanced, rough, calm_vol, strips, layer)
+    return Regime(spread, handed, travel, moving, upwind, rebalanced, rough, calm_vol, strips, layer, smoothing)

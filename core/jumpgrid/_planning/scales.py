@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._jumps.law import JumpLaw
-from jumpgrid._market import Forwards
 from jumpgrid._operators.measure import measure_of
-from jumpgrid._operators.volatility import SquareRoot, memory
+from jumpgrid._operators.volatility import SquareRoot, Volatility, memory
 from jumpgrid._planning.tails import TailModel
-from jumpgrid._problem.problem import Problem, Target
+from jumpgrid._problem.forwards import Forwards
 
 # Volatilities round up to 0.113, 0.175, 0.271, 0.420, …: the edges keep clear of round figures.
 _VOL_EDGE, _VOL_RATIO = 0.175, 1.55
@@ -28,7 +27,7 @@ class Spread(NamedTuple):
     whole: float
 
 
-def _rounded_vol(vol: float) -> float:
+def rounded_vol(vol: float) -> float:
     return _VOL_EDGE * _VOL_RATIO ** math.ceil(math.log(vol / _VOL_EDGE, _VOL_RATIO)) if vol > 1e-9 else 0.0
 
 
@@ -53,22 +52,33 @@ def wildness(variance: SquareRoot | None, maturity: float) -> float:
     return min(variance.xi**2 * memory(variance.kappa, maturity) / (4 * variance.mean_until(maturity) + 1e-12), 30.0)
 
 
-def vol_and_tail_model(problem: Problem, reference: float, targets: Sequence[Target]) -> tuple[float, TailModel]:
-    """The typical volatility near the strike, and the envelope for the tails."""
-    vol, maturity = problem.vol, problem.maturity
-    typical, largest = vol.factor_sizes(reference, maturity)
-    if vol.elasticity:
-        spots = [target.spot for target in targets]
-        largest = max(largest, *(vol.factor_sizes(spot, maturity)[1] for spot in (min(spots), max(spots))))
-    variance = vol.variance
-    if variance:
-        variance = variance._replace(v0=_rounded_vol(math.sqrt(variance.v0)) ** 2)
-        middle = variance._replace(v0=variance.v0 / _VOL_RATIO)
-        factor = 1.0 if vol.table is None else _rounded_vol(typical) / _VOL_RATIO**0.5
-        largest = 1.0 if vol.table is None else _rounded_vol(largest)
-        return factor * math.sqrt(middle.mean_until(maturity)), TailModel(maturity, problem.law, largest, 0.0, variance)
-    tail_model = TailModel(maturity, problem.law, _rounded_vol(largest), vol.elasticity, None)
-    return _rounded_vol(typical) / _VOL_RATIO**0.5, tail_model
+@lru_cache(maxsize=1024)
+def _factor_sizes(vol: Volatility, spot: float, maturity: float) -> tuple[float, float]:
+    return vol.factor_sizes(spot, maturity)
+
+
+def typical_vol(vol: Volatility, maturity: float, strike: float, spot: float) -> float:
+    """The volatility that sets the grid's width. On a surface that is the lower of the strike's and the spot's."""
+    typical = vol.level if not (vol.table or vol.elasticity) else _factor_sizes(vol, strike, maturity)[0]
+    if vol.table and vol.depends_on_spot:
+        typical = min(typical, _factor_sizes(vol, spot, maturity)[0])
+    factor = rounded_vol(typical) / math.sqrt(_VOL_RATIO)
+    if vol.variance is None:
+        return factor
+    middle = vol.variance._replace(v0=rounded_vol(math.sqrt(vol.variance.v0)) ** 2 / _VOL_RATIO)
+    return (factor if vol.table else 1.0) * math.sqrt(middle.mean_until(maturity))
+
+
+def tail_model_of(
+    vols: Sequence[Volatility], law: JumpLaw | None, maturity: float, spots: Sequence[float]
+) -> TailModel:
+    """An envelope of all the `vols`, which differ only in size, from any of the `spots`."""
+    vol = vols[0]._replace(level=max([each.level for each in vols]), scale=max([each.scale for each in vols]))
+    largest = max([_factor_sizes(vol, spot, maturity)[1] for spot in (spots if vol.elasticity else (1.0,))])
+    if vol.variance is None:
+        return TailModel(maturity, law, rounded_vol(largest), vol.elasticity, None)
+    variance = vol.variance._replace(v0=rounded_vol(math.sqrt(vol.variance.v0)) ** 2)
+    return TailModel(maturity, law, rounded_vol(largest) if vol.table else 1.0, 0.0, variance)
 
 
 def excursion(rate: Forwards, maturity: float) -> float:

@@ -1,66 +1,75 @@
-"""A problem's dates: the spans between them, and what happens on each."""
+"""A problem's dates, and the time steps between them."""
 
 import math
 from bisect import bisect_left
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from jumpgrid._arrays import Floats
+from jumpgrid._arrays import Floats, Ints
 from jumpgrid._grids.time import Ladder, Timetable, ladder_of
-from jumpgrid._planning.spikes import spike_times
+from jumpgrid._planning.spikes import SHORTEST_SPAN, spike_times
 from jumpgrid._problem.problem import Problem
-from jumpgrid._stepping.layout import DAMPED, FLOORED
+from jumpgrid._stepping.layout import DATE, FLOORED
 
 # Of a curve with more pillars than this, only the spikes need steps of their own.
 _MOST_PILLARS = 8
+# A pillar that is no spike gets no date of its own this near another date.
+_NEAR = 1e-6
 
 
 class Schedule(NamedTuple):
-    """For each span of the timetable, `marks` is a row of `Clock.marks` for the whole span."""
+    """For each span of the timetable: whether its later date is an event, and whether one may exercise in it."""
 
     timetable: Timetable
-    marks: tuple[tuple[float, bool, bool, bool, bool], ...]
+    events: tuple[bool, ...]
+    floored: tuple[bool, ...]
+    # The jumps are so mild that one exponential serves every step.
+    one_rung: bool = False
 
 
 class Steps(NamedTuple):
+    """`marks` are a `Timeline`'s, with each date numbered as in the timetable."""
+
     times: Floats
-    marks: Floats
+    marks: Ints
     ladder: Ladder
 
 
-def _merged(events: set[float], pillars: set[float]) -> tuple[float, ...]:
-    """Latest first, without the pillars that all but meet another date."""
+def _merged(events: Collection[float], spikes: Collection[float], pillars: Collection[float]) -> tuple[float, ...]:
+    """Latest first, without the spikes and pillars that all but meet another date."""
     dates = sorted(events)
-    for time in sorted(pillars):
-        place = bisect_left(dates, time)
-        if min(time - dates[place - 1], dates[place] - time) > 1e-6:
-            dates.insert(place, time)
+    for times, nearest in ((spikes, SHORTEST_SPAN), (pillars, _NEAR)):
+        for time in sorted(times):
+            place = bisect_left(dates, time)
+            if min(time - dates[place - 1], dates[place] - time) > nearest:
+                dates.insert(place, time)
     return tuple(reversed(dates))
 
 
-def schedule_of(problem: Problem, cells: float, follow_curves: bool, graded: bool) -> Schedule:
-    """About `cells` base steps for a span as long as the option's life; short spans get more than their share."""
+def schedule_of(
+    problem: Problem, maturities: Sequence[float], cells: float, follow_curves: bool, graded: bool
+) -> Schedule:
+    """About `cells` base steps up to each of the sorted `maturities`; short spans get more than their share."""
     maturity, start = problem.maturity, problem.american_from
-    dividends, exercises = dict(problem.dividends), set(problem.exercise_dates)
-    checks = set(problem.knock.dates or ()) if problem.knock else set()
-    events = {maturity, *dividends, *exercises, *checks, start or 0.0}
-    pillars = {time for time in (*problem.rate.starts, *problem.carry.starts) if 1e-6 < time < maturity - 1e-6}
+    events = {*maturities, *problem.dividend_times, *problem.features.dates, start or 0.0}
+    pillars = {time for time in (*problem.rate.starts, *problem.carry.starts) if 0 < time < maturity}
     if not follow_curves or len(pillars) > _MOST_PILLARS or len(events) > _MOST_PILLARS:
         pillars = set()
-    pillars |= spike_times(problem) if follow_curves else set()
-    dates = _merged({0.0, *events}, pillars)
-    origins, counts, marks, origin = [], [], [], maturity
+    spikes = spike_times(problem) if follow_curves and (problem.vol.table or len(problem.carry.rates) > 1) else ()
+    dates = _merged({0.0, *events}, spikes, pillars)
+    origins, counts, floors, origin = [], [], [], maturity
     for later, earlier in pairwise(dates):
         origin = later if later in events else origin
-        floored = start is not None and earlier >= start
-        origins.append(origin if floored or graded else None)
-        share = (later - earlier) / maturity
+        floors.append(start is not None and earlier >= start)
+        origins.append(origin if floors[-1] or graded else None)
+        share = (later - earlier) / maturities[bisect_left(maturities, later)]
         counts.append(math.ceil(cells * (share**0.5 if later in events else share) - 0.25) or 1)
-        marks.append((dividends.get(earlier, 0.0), earlier in checks, earlier in exercises, floored, later in events))
-    return Schedule(Timetable(dates, tuple(origins), tuple(counts)), tuple(marks))
+    timetable = Timetable(dates, tuple(origins), tuple(counts))
+    return Schedule(timetable, tuple([date in events for date in dates[:-1]]), tuple(floors))
 
 
 def _build(schedule: Schedule, count: int) -> Steps:
@@ -68,12 +77,10 @@ def _build(schedule: Schedule, count: int) -> Steps:
     ends = schedule.timetable.times(counts)
     times = np.empty(2 * count + 1)
     times[::2], times[1::2] = ends, (ends[1:] + ends[:-1]) / 2
-    spans, last = np.array(schedule.marks, dtype=float), np.cumsum(counts) - 1
-    marks = np.zeros((count, 5))
-    marks[last, :FLOORED] = spans[:, :FLOORED]
-    marks[:, FLOORED] = spans[:, FLOORED].repeat(counts)
-    marks[last + 1 - counts, DAMPED] = spans[:, DAMPED]
-    return Steps(times, marks, ladder_of(ends[:-1] - ends[1:]))
+    marks = np.full((count, 2), -1)
+    marks[np.cumsum(counts) - counts, DATE] = np.where(schedule.events, np.arange(counts.size), -1)
+    marks[:, FLOORED] = np.repeat(schedule.floored, counts)
+    return Steps(times, marks, ladder_of(ends[:-1] - ends[1:], schedule.one_rung))
 
 
 _remembered = lru_cache(maxsize=512)(_build)

@@ -5,17 +5,19 @@ from concurrent.futures import ThreadPoolExecutor
 
 from joblib import cpu_count
 
-from jumpgrid._contracts import Digital, Vanilla
+from jumpgrid._contracts import Payoff
+from jumpgrid._kernels.interruption import Stop, never, stopped_by
 from jumpgrid._market import Market
-from jumpgrid._operators.volatility import Volatility
-from jumpgrid._pricing.batch import Stop, never, solve, solve_together, split
+from jumpgrid._pricing.batch import solve, solve_together, split, volatility_of
+from jumpgrid._pricing.blas import single_threaded_blas
 from jumpgrid._problem.resolve import resolve
 from jumpgrid._request import DEFAULT_GREEKS, Grid, Item, Model, Scenario
 from jumpgrid._results import ItemResult, Result
 
 
 def price_item(item: Item, stop: Stop = never) -> Result:
-    result = solve_together([resolve(item, Volatility.of(item.model.diffusion))], (), stop)[0].result
+    with single_threaded_blas(), stopped_by(stop):
+        result = solve_together([resolve(item, volatility_of(item))])[0].result
     assert result is not None
     return result
 
@@ -23,14 +25,14 @@ def price_item(item: Item, stop: Stop = never) -> Result:
 def price(
     market: Market,
     model: Model,
-    payoff: Vanilla | Digital,
+    payoff: Payoff,
     grid: Grid | None = None,
     greeks: Sequence[str] = DEFAULT_GREEKS,
 ) -> Result:
-    """Price one option, by default to 1e-5 of the spot (a digital: 1e-4 of its cash).
+    """Price one option, by default to 1e-5 of the spot (a digital, touch or note: 1e-4 of its size).
 
     Raises `InputError` for what cannot be priced. If the work limit comes before the tolerance, the result says so in
-    `diagnostics.converged`. The first call on a machine compiles the solver, which takes up to a minute.
+    `diagnostics.converged`. The first call on a machine compiles the solver, which takes a minute or two.
     """
     return price_item(Item(market, model, payoff, grid, greeks))
 

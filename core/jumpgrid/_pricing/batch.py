@@ -2,7 +2,7 @@
 
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from time import perf_counter
 
@@ -10,69 +10,58 @@ from jumpgrid import _errors as check
 from jumpgrid._accuracy.fixed import is_fixed
 from jumpgrid._accuracy.valuation import value
 from jumpgrid._errors import InputError
+from jumpgrid._kernels.interruption import Stop, never, stopped_by
 from jumpgrid._operators.volatility import Volatility
+from jumpgrid._planning.jump_method import method_of
+from jumpgrid._planning.sharing import shared_solves
 from jumpgrid._pricing.blas import single_threaded_blas
 from jumpgrid._pricing.report import results_of
 from jumpgrid._problem.resolve import Job, resolve
 from jumpgrid._request import Item, Scenario
 from jumpgrid._results import ItemResult
 from jumpgrid._risk.scenarios import with_scenarios
-from jumpgrid._solving.solver import Run
-
-Stop = Callable[[], bool]
-
-_MOST_COLUMNS = 16
-_MOST_COLUMNS_IN_TWO_FACTORS = 4
-_MOST_TARGETS = 2_000
-# Strikes on one grid stay within this factor of each other, so that its dense part covers them all.
-_STRIKE_RANGE = 1.3
-
-
-def never() -> bool:
-    return False
+from jumpgrid._solving.discretised import CacheCount
+from jumpgrid._solving.greeks import FIGURES
 
 
 @dataclass(frozen=True)
 class Group:
-    """Items, by their `indices` in the batch, that share a solve; or one item's `error`."""
+    """Items, by their `indices` in the batch, that share a solve; or one item's `refusal`."""
 
     indices: tuple[int, ...]
     jobs: tuple[Job, ...] = ()
     scenarios: tuple[Scenario, ...] = ()
-    error: InputError | None = None
+    is_chain: bool = False
+    refusal: ItemResult | None = None
 
     @property
     def affinity(self) -> str:
         """Equal for groups that are likely to use the same propagators, in any process."""
-        problem = self.jobs[0].problem if self.jobs else None
+        problem = self.jobs[0].target.problem if self.jobs else None
         likeness = (problem.law, problem.maturity) if problem and problem.law else self.indices
         return f"{zlib.crc32(repr(likeness).encode()):08x}"
 
 
-def _sharing_key(job: Job, model_key: Hashable) -> Hashable:
-    grid, claim, problem = job.grid, job.target.claim, job.problem
-    settings = grid.space_steps, grid.time_steps, grid.variance_steps, grid.jump_scheme, grid.jump_step
-    # A fixed grid must be the one that the item gets alone, and an American digital needs its strike on a node.
-    alone = job.target[:2] if is_fixed(grid) else claim.strike if claim.cash and not problem.is_european else None
-    return problem, settings, job.item.greeks, model_key, alone, bool(claim.cash)
+def _settings(job: Job) -> Hashable:
+    """What items must have in common before their problems are compared."""
+    grid, item = job.grid, job.item
+    steps = grid.space_steps, grid.time_steps, grid.variance_steps, grid.jump_scheme, grid.jump_step
+    # A fixed grid must be the one that the item gets alone.
+    return steps, item.greeks, "model" in item.greeks and item.model, is_fixed(grid) and job.target[:2]
 
 
-def _by_columns(members: list[tuple[int, Job]]) -> Iterator[list[tuple[int, Job]]]:
-    most = _MOST_COLUMNS_IN_TWO_FACTORS if members[0][1].problem.vol.variance else _MOST_COLUMNS
-    part: list[tuple[int, Job]] = []
-    claims = set()
-    for member in sorted(members, key=lambda member: (member[1].target.claim.strike, member[1].target.claim)):
-        claim = member[1].target.claim
-        claims.add(claim)
-        if part and (
-            len(claims) > most
-            or len(part) == _MOST_TARGETS
-            or claim.strike > _STRIKE_RANGE * part[0][1].target.claim.strike
-        ):
-            yield part
-            part, claims = [], {claim}
-        part.append(member)
-    yield part
+def _groups(members: list[tuple[int, Job]], scenarios: tuple[Scenario, ...]) -> list[Group]:
+    grid, greeks = members[0][1].grid, members[0][1].item.greeks
+    may_chain = not is_fixed(grid) and method_of(grid).takes_any_grid and "buckets" not in greeks
+    groups = []
+    for places, is_chain in shared_solves([job.target for _, job in members], may_chain * (1 + len(greeks))):
+        indices, jobs = zip(*[members[place] for place in places], strict=True)
+        groups.append(Group(indices, jobs, scenarios, is_chain))
+    return groups
+
+
+def volatility_of(item: Item) -> Volatility:
+    return Volatility.of(item.model.diffusion, whole="buckets" in item.greeks)
 
 
 def _checked(scenarios: Sequence[Scenario]) -> tuple[Scenario, ...]:
@@ -87,52 +76,52 @@ def _checked(scenarios: Sequence[Scenario]) -> tuple[Scenario, ...]:
 
 def split(items: Sequence[Item], scenarios: Sequence[Scenario] = ()) -> list[Group]:
     moves, groups = _checked(tuple(scenarios)), []
-    vols: dict[int, Volatility] = {}
-    shared: dict[Hashable, list[tuple[int, Job]]] = defaultdict(list)
+    vols: dict[tuple[int, bool], Volatility] = {}
+    alike: dict[Hashable, list[tuple[int, Job]]] = defaultdict(list)
     for index, item in enumerate(items):
         check.instance(("items", index), item, Item, "an Item")
-        diffusion = item.model.diffusion
-        if id(diffusion) not in vols:
-            vols[id(diffusion)] = Volatility.of(diffusion)
+        if (key := (id(item.model.diffusion), "buckets" in item.greeks)) not in vols:
+            vols[key] = volatility_of(item)
         try:
-            job = resolve(item, vols[id(diffusion)])
+            job = resolve(item, vols[key])
         except InputError as error:
-            groups.append(Group((index,), error=error))
+            groups.append(Group((index,), refusal=ItemResult(error=error, id=item.id)))
         else:
-            shared[_sharing_key(job, item.model if "model" in item.greeks else None)].append((index, job))
-    for members in shared.values():
-        for part in _by_columns(members):
-            indices, jobs = zip(*part, strict=True)
-            groups.append(Group(indices, jobs, moves))
+            alike[_settings(job)].append((index, job))
+    for members in alike.values():
+        try:
+            groups += _groups(members, moves)
+        except InputError:  # Some model cannot be priced, and each of its items must say so.
+            groups += [Group((index,), (job,), moves) for index, job in members]
     return groups
 
 
-def solve_together(jobs: Sequence[Job], scenarios: Sequence[Scenario], stop: Stop) -> list[ItemResult]:
-    started, run, first = perf_counter(), Run(stop), jobs[0]
-    with single_threaded_blas():
-        valuation = value(first.problem, [job.target for job in jobs], first.grid, run, "theta" in first.item.greeks)
-        results = results_of(jobs, valuation, run, started)
-        if scenarios:
-            return with_scenarios(jobs, results, valuation, scenarios, run)
-    return [ItemResult(result) for result in results]
+def solve_together(jobs: Sequence[Job], scenarios: Sequence[Scenario] = (), is_chain: bool = False) -> list[ItemResult]:
+    started, count, first = perf_counter(), CacheCount(), jobs[0]
+    figures = sum({1 << FIGURES.index(name) for name in ("price", *first.item.greeks) if name in FIGURES})
+    valuation = value([job.target for job in jobs], first.grid, count, figures, is_chain)
+    results = results_of(jobs, valuation, count, started)
+    if scenarios:
+        return with_scenarios(jobs, results, valuation, scenarios, count)
+    return [ItemResult(result, id=job.item.id) for job, result in zip(jobs, results, strict=True)]
 
 
-def _attempt(jobs: Sequence[Job], scenarios: Sequence[Scenario], stop: Stop) -> list[ItemResult]:
+def _attempt(group: Group) -> list[ItemResult]:
+    """An item that the shared grid fails is tried on its own."""
     try:
-        return solve_together(jobs, scenarios, stop)
+        outcomes = solve_together(group.jobs, group.scenarios, group.is_chain)
     except InputError as error:
-        return [ItemResult(error=error)] * len(jobs)
+        outcomes = [ItemResult(error=error, id=job.item.id) for job in group.jobs]
+    has_own_grid = not group.is_chain and len({job.target.problem.features.strikes for job in group.jobs}) == 1
+    for place, (job, outcome) in enumerate(zip(group.jobs, outcomes, strict=True)):
+        if len(outcomes) > 1 and (outcome.result is None or not (has_own_grid or outcome.result.diagnostics.converged)):
+            outcomes[place] = _attempt(Group((place,), (job,), group.scenarios))[0]
+    return outcomes
 
 
 def solve(group: Group, stop: Stop = never) -> list[ItemResult]:
-    """Results in the order of `group.indices`. An item that the shared grid fails is tried on its own."""
-    if group.error:
-        return [ItemResult(error=group.error)]
-    outcomes = _attempt(group.jobs, group.scenarios, stop)
-    several_columns = len({job.target.claim for job in group.jobs}) > 1
-    for place, (job, outcome) in enumerate(zip(group.jobs, outcomes, strict=True)):
-        if len(outcomes) > 1 and (
-            outcome.result is None or (several_columns and not outcome.result.diagnostics.converged)
-        ):
-            outcomes[place] = _attempt([job], group.scenarios, stop)[0]
-    return outcomes
+    """Results in the order of `group.indices`."""
+    if group.refusal:
+        return [group.refusal]
+    with single_threaded_blas(), stopped_by(stop):
+        return _attempt(group)

@@ -4,26 +4,29 @@ import math
 from collections.abc import Sequence
 from time import perf_counter
 
-import numpy as np
-
 from jumpgrid._accuracy.fixed import is_fixed
-from jumpgrid._accuracy.valuation import Valuation, bounded_price
-from jumpgrid._arrays import Floats
+from jumpgrid._accuracy.valuation import BUDGET_NAMES, TRUNCATION, Valuation, bounded_price
+from jumpgrid._contracts import European, Vanilla
 from jumpgrid._errors import InputError
 from jumpgrid._pricing.implied import implied_vol
-from jumpgrid._problem.bounds import Bounds
+from jumpgrid._problem.bounds import discounts_of
 from jumpgrid._problem.resolve import Job
 from jumpgrid._results import CacheUse, Diagnostics, Greeks, Notice, Result
-from jumpgrid._risk.greeks import market_greek
+from jumpgrid._risk.buckets import buckets_of
 from jumpgrid._risk.model_greeks import model_greeks
-from jumpgrid._solving.solver import Run
+from jumpgrid._solving.discretised import CacheCount
+from jumpgrid._solving.greeks import DELTA, FIGURES, GAMMA, PRICE
+from jumpgrid._units import unit_warnings
 
-_SPOT_POWERS = {"delta": 1, "gamma": 2}
+# JSON has no infinity.
+_LARGEST = 1e300
 
 
-def _unconverged(job: Job, error: float) -> Notice:
+def _unconverged(job: Job, error: float, budget: dict[str, float]) -> Notice:
     if is_fixed(job.grid):
         remedy = "this grid is too coarse for it; use more steps, or leave them out"
+    elif budget.get("truncation", 0.0) + budget.get("rounding", 0.0) > job.tolerance / 2:
+        remedy = "no grid can do better; loosen grid.tolerance, or use the price with its error estimate"
     else:
         remedy = "the work limit came first; loosen grid.tolerance, or use the price with its error estimate"
     return Notice(
@@ -31,50 +34,67 @@ def _unconverged(job: Job, error: float) -> Notice:
     )
 
 
-def _implied_vol(job: Job, bounds: Bounds, price: float, error: float) -> float | None:
-    (sign, strike, cash), spot, _ = job.target
-    if cash or not job.problem.is_plain or job.item.payoff.barrier or job.problem.maturity == 0:
+def _implied_vol(job: Job, price: float, error: float) -> float | None:
+    payoff, problem = job.item.payoff, job.target.problem
+    if not (isinstance(payoff, Vanilla) and isinstance(payoff.exercise, European)) or payoff.barrier:
         return None
-    forward = spot * bounds.growth
-    time_value = price / bounds.discount - max(sign * (forward - strike), 0.0)
-    return implied_vol(time_value, error / bounds.discount, forward, strike, job.problem.maturity)
-
-
-def _require_finite(asked: Sequence[str], columns: dict[str, list[float]], by_parameter: dict[str, Floats]) -> None:
-    for place, name in enumerate(asked):
-        values = map(sum, by_parameter.values()) if name == "model" else columns[name]
-        if not math.isfinite(sum(values)):
-            message = f"'{name}' cannot be computed this near the limit of a model parameter; leave it out"
-            raise InputError(("greeks", place), message)
-
-
-def results_of(jobs: Sequence[Job], valuation: Valuation, run: Run, started: float) -> list[Result]:
-    """The jobs share a model, a grid and a list of Greeks."""
-    item, spots = jobs[0].item, np.array([job.target.spot for job in jobs])
-    columns = {name: market_greek(name, valuation, spots).tolist() for name in item.greeks if name != "model"}
-    by_parameter = model_greeks(valuation, item.model, jobs[0].grid, run) if "model" in item.greeks else {}
-    _require_finite(item.greeks, columns, by_parameter)
-    bounds, cache, elapsed_ms = (
-        Bounds(valuation.problem),
-        CacheUse(run.hits, run.misses),
-        1e3 * (perf_counter() - started),
+    if problem.maturity == 0 or any(amount for amount, _ in problem.dividends):
+        return None
+    worth = discounts_of(problem.rate, problem.carry, problem.maturity)
+    forward = job.spot * worth.share / worth.cash * math.prod([1 - fraction for _, fraction in problem.dividends])
+    gain = forward - payoff.strike if payoff.option_type == "call" else payoff.strike - forward
+    return implied_vol(
+        price / worth.cash - max(gain, 0.0), error / worth.cash, forward, payoff.strike, problem.maturity
     )
-    results = []
-    for index, job in enumerate(jobs):
-        unit, (price, error) = job.unit, bounded_price(valuation, bounds, index)
+
+
+def _require_finite(asked: Sequence[str], name: str, total: float) -> None:
+    if not math.isfinite(total):
+        message = f"'{name}' cannot be computed this near the limit of a model parameter; leave it out"
+        raise InputError(("greeks", asked.index(name)), message)
+
+
+def _budget(shares: list[float], unit: float, error: float) -> dict[str, float]:
+    """Where the no-arbitrage bounds are the tighter limit, they replace every term."""
+    if error < unit * sum(shares) * (1 - 1e-12):
+        return {"arbitrage_bounds": error}
+    return {name: unit * share for name, share in zip(BUDGET_NAMES, shares, strict=True) if share}
+
+
+def results_of(jobs: Sequence[Job], valuation: Valuation, count: CacheCount, started: float) -> list[Result]:
+    """The jobs share a grid and a list of Greeks; and a model, if that is among them."""
+    item, verdicts = jobs[0].item, valuation.verdicts
+    asked = [(FIGURES.index(name), name) for name in item.greeks if name in FIGURES]
+    for figure, name in asked:
+        _require_finite(item.greeks, name, verdicts.values[:, figure].sum())
+    by_parameter = model_greeks(valuation, item.model, jobs[0].grid, count) if "model" in item.greeks else {}
+    for column in by_parameter.values():
+        _require_finite(item.greeks, "model", column.sum())
+    buckets = buckets_of(jobs, valuation, count) if "buckets" in item.greeks else None
+    cache, elapsed_ms = CacheUse(count.hits, count.misses), 1e3 * (perf_counter() - started)
+    results, rows = (
+        [],
+        zip(jobs, verdicts.values.tolist(), verdicts.errors.tolist(), verdicts.budgets.tolist(), strict=True),
+    )
+    for index, (job, values, errors, shares) in enumerate(rows):
+        unit, (price, error) = job.unit, bounded_price(job.target, values[PRICE], errors[PRICE], shares[TRUNCATION])
+        units = [unit] * len(FIGURES)
+        units[DELTA], units[GAMMA] = unit / job.length, unit / job.length**2
+        values[DELTA] += job.paid.shares / units[DELTA]
         greeks = Greeks(
-            **{
-                name: column[index] * unit / job.length ** _SPOT_POWERS.get(name, 0) + 0.0
-                for name, column in columns.items()
-            },
+            **{name: values[figure] * units[figure] + 0.0 for figure, name in asked},
             model={name: unit * column.item(index) for name, column in by_parameter.items()} or None,
+            buckets=buckets[index] if buckets else None,
         )
-        converged = error * unit <= job.tolerance
-        warnings = job.warnings if converged else (*job.warnings, _unconverged(job, error * unit))
-        levels, order = valuation.history(index, unit)
-        truncation = unit * valuation.errors(index)[1]
+        price, error, warnings = job.in_units(price), error * unit, (*job.warnings, *unit_warnings(job.item))
+        budget, converged = _budget(shares, unit, error), error <= job.tolerance
+        if not converged:
+            warnings = (*warnings, _unconverged(job, error, budget))
+        levels, order = valuation.history(index, unit, job.paid.cash + job.paid.shares * job.spot)
+        estimates = {name: min(errors[figure] * units[figure], _LARGEST) for figure, name in asked}
         diagnostics = Diagnostics(
-            converged, error * unit, truncation, job.tolerance, order, levels, cache, elapsed_ms, warnings
-        )
-        results.append(Result(job.in_units(price), greeks, _implied_vol(job, bounds, price, error), diagnostics))
+            converged, error, unit * shares[TRUNCATION], job.tolerance, order, levels, cache, elapsed_ms, warnings,
+            budget, estimates,
+        )  # fmt: skip
+        results.append(Result(price, greeks, _implied_vol(job, price, error), diagnostics))
     return results

@@ -1,82 +1,97 @@
-"""Options with nothing random left: expired, or on a spot that follows its forward."""
+"""Contracts with nothing random left: settled, or on a spot that follows its forward."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
-import numpy as np
-
-from jumpgrid._arrays import Floats
+from jumpgrid._contracts.layers import Contract, Event
+from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._operators.measure import has_jumps
-from jumpgrid._problem.problem import ExerciseValue, Problem, Target
-from jumpgrid._stepping.readout import DELTA, GAMMA, HELD, VALUE
+from jumpgrid._operators.volatility import Volatility
+from jumpgrid._problem.holding import Holding
+from jumpgrid._problem.problem import Problem
 
 _SPOT_STEP = 1e-4
 
 
-def is_certain(problem: Problem) -> bool:
-    return problem.maturity == 0 or (not has_jumps(problem.law) and problem.vol.vanishes(problem.maturity))
+def is_certain(contract: Contract, vol: Volatility, law: JumpLaw | None) -> bool:
+    return contract.maturity == 0 or (not has_jumps(law) and vol.vanishes(contract.maturity))
 
 
-def _path(problem: Problem, claim: ExerciseValue, spot: float) -> Iterator[tuple[float, float, bool, bool]]:
-    """Each moment that can matter: its time, the spot, whether the barrier is checked, and whether one may exercise."""
-    knock, start, maturity = problem.knock, problem.american_from, problem.maturity
-    dividends, exercises = dict(problem.dividends), {*problem.exercise_dates, maturity}
-    checks = set(knock.dates or ()) if knock else set()
-    pillars = (time for time in (*problem.rate.starts, *problem.carry.starts) if time < maturity)
-    yield 0.0, spot, False, problem.exercise_now or start == 0 or maturity == 0
-    for begin, end in pairwise(sorted({0.0, start or 0.0, *dividends, *exercises, *checks, *pillars})):
-        rate, carry, free = problem.rate.at(begin), problem.carry.at(begin), start is not None and begin >= start
+def _path(problem: Problem, spot: float) -> Iterator[tuple[float, float, bool, list[Event]]]:
+    """Each moment that can matter: its time, the spot, whether the barrier is watched, and its events."""
+    contract, right, events = problem.contract, problem.contract.right, defaultdict(list)
+    for event in contract.events:
+        for time in event.times:
+            events[time].append(event)
+    dividends = dict(zip(problem.dividend_times, problem.dividends, strict=True))
+    pillars = (time for time in (*problem.rate.starts, *problem.carry.starts) if time < contract.maturity)
+    yield 0.0, spot, False, []
+    for begin, end in pairwise(sorted({0.0, contract.right_from, *dividends, *events, *pillars})):
+        rate, carry = problem.rate.at(begin), problem.carry.at(begin)
         # Between dates the best time to exercise is where the spot passes one of these levels.
-        levels = [claim.strike * (1 + claim.sign * 1e-15), *(knock[:2] if knock else ())]
-        levels += [claim.strike * rate / (rate - carry)] if rate != carry else []
+        levels = [*(contract.barrier[:2] if contract.barrier else ())]
+        if right:
+            levels += [right.lower * (1 + 1e-15), right.upper * (1 - 1e-15)]
+            levels += [-right.cash / right.shares * rate / (rate - carry)] if right.shares and rate != carry else []
         final = spot * math.exp(carry * (end - begin))
         for level in sorted((each for each in levels if min(spot, final) < each < max(spot, final)), reverse=carry < 0):
             time = begin + math.log(level / spot) / carry
-            yield time, level, False, free
-            yield time, level, problem.has_continuous_barrier, free
-        yield end, final, False, free
-        yield end, final, problem.has_continuous_barrier, free
-        spot = max(final - dividends.get(end, 0.0), 0.0)
-        yield (
-            end,
-            spot,
-            problem.has_continuous_barrier or end in checks,
-            end in exercises or (start is not None and end >= start),
-        )
+            yield time, level, False, []
+            yield time, level, True, []
+        yield math.nextafter(end, 0), final, False, []
+        yield math.nextafter(end, 0), final, True, []
+        amount, fraction = dividends.get(end, (0.0, 0.0))
+        spot = max(final * (1 - fraction) - amount, 0.0)
+        yield end, spot, True, events[end]
 
 
-def _best(problem: Problem, claim: ExerciseValue, spot: float) -> tuple[float, float]:
-    """The value, and the time at which it is paid."""
-    knock, best = problem.knock, (0.0, problem.maturity)
-    exists = not (knock and knock.starts_option)
-    for time, level, is_checked, may_exercise in _path(problem, claim, spot):
-        discount = math.exp(-problem.rate.integral(time))
-        if knock and is_checked and knock.is_hit(level):
-            if not knock.starts_option:
-                return max(best, (discount * knock.rebate, time))
-            exists = True
-        if exists and may_exercise:
-            best = max(best, (discount * claim.pays(level), time))
-    if knock and not exists:
-        return math.exp(-problem.rate.integral(problem.maturity)) * knock.rebate, problem.maturity
-    return best
+def _best(problem: Problem, spot: float) -> tuple[float, float]:
+    """The value, and the time at which the contract ends."""
+    contract, holding, received = problem.contract, Holding(problem.contract.position), 0.0
+    choices = [(problem.exercise_now.pays(spot), 0.0)] if problem.exercise_now else []
+    for time, level, is_watched, events in _path(problem, spot):
+        discount, payments, rights = math.exp(-problem.rate.integral(time)), [], []
+        if is_watched:
+            payments.append(holding.watch(contract.barrier, level))
+        for event in events:
+            if event.right:
+                rights += [event.right] if holding.position[event.layer] else []
+            else:
+                payments.append(holding.take(event, level))
+        if contract.right and holding.position[0] and time >= contract.right_from:
+            rights.append(contract.right)
+        choices += [(received + discount * right.pays(level), time) for right in rights]
+        received += discount * sum(cash + shares * level for cash, shares in payments)
+        if not any(holding.position):
+            break
+    return max([*choices, (received, time)])
 
 
-def certain_value(problem: Problem, target: Target) -> float:
-    return _best(problem, target.claim, target.spot)[0]
+def certain_value(problem: Problem, spot: float) -> float:
+    return _best(problem, spot)[0]
 
 
-def certain_reading(problem: Problem, target: Target) -> Floats:
-    """At a kink or a step, delta and gamma are those of the smoother side."""
-    value, time = _best(problem, target.claim, target.spot)
+def certain_greeks(problem: Problem, spot: float, bump: float) -> tuple[float, ...]:
+    """The price and its scalar Greeks. At a kink or a step, delta and gamma are those of the smoother side."""
+    value, time = _best(problem, spot)
     sides = []
-    for step in (_SPOT_STEP * target.spot, -_SPOT_STEP * target.spot):
-        near, far = (_best(problem, target.claim, target.spot + count * step)[0] for count in (1, 2))
+    for step in (_SPOT_STEP * spot, -_SPOT_STEP * spot):
+        near, far = (certain_value(problem, spot + count * step) for count in (1, 2))
         bend = far - 2 * near + value
-        bend *= abs(bend) > 1e-14 * (target.spot + value)
+        bend *= abs(bend) > 1e-14 * (spot + abs(value))
         sides.append((abs(bend), float(f"{(near - value - bend / 2) / step:.9e}"), bend / step**2))
-    reading = np.zeros(HELD + 1)
-    _, reading[DELTA], reading[GAMMA] = min(sides)
-    reading[VALUE], reading[HELD] = value, time > 0
-    return reading
+    _, delta, gamma = min(sides)
+    theta = (time > 0) * (problem.rate.at(0) * value - problem.carry.at(0) * spot * delta)
+    by_rate = replace(problem, rate=problem.rate.shifted(bump), carry=problem.carry.shifted(bump))
+    by_yield = replace(problem, carry=problem.carry.shifted(-bump))
+    return (
+        value,
+        delta,
+        gamma,
+        theta,
+        0.0,
+        *((certain_value(each, spot) - value) / bump for each in (by_rate, by_yield)),
+    )

@@ -1,49 +1,51 @@
-"""A request in the solver's terms. Options with equal problems can share a solve."""
+"""A request in the solver's terms."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from jumpgrid._contracts.layers import Contract, Right
 from jumpgrid._jumps.law import JumpLaw
-from jumpgrid._market import Forwards
 from jumpgrid._operators.volatility import Volatility
+from jumpgrid._problem.features import Features
+from jumpgrid._problem.forwards import Forwards
 
 
-class ActiveBarrier(NamedTuple):
-    """A barrier not yet hit. A missing level is 0 or infinity. `dates` is None if it is watched continuously."""
-
-    lower: float
-    upper: float
-    rebate: float
-    starts_option: bool
-    dates: tuple[float, ...] | None
-
-    def is_hit(self, spot: float) -> bool:
-        return spot >= self.upper or (spot <= self.lower and self.lower > 0)
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Problem:
-    """All but the spot and the payoff. Dates are sorted and distinct, and lie in (0, maturity]."""
+    """All but the spot. Equal problems share one solve. Dates are sorted and distinct, and lie in (0, maturity]."""
 
     rate: Forwards
     carry: Forwards
     vol: Volatility
     law: JumpLaw | None
-    maturity: float
+    contract: Contract
+    features: Features = field(compare=False)
+    dividend_times: tuple[float, ...] = ()
+    # For each time, the amount and the fraction.
     dividends: tuple[tuple[float, float], ...] = ()
-    american_from: float | None = None
-    exercise_dates: tuple[float, ...] = ()
-    exercise_now: bool = False
-    knock: ActiveBarrier | None = None
+    escrowed: bool = False
+    # Waiting costs the holder of the contract's right nothing, except across a dividend.
+    exercised_before_dividends: bool = False
+    exercise_now: Right | None = None
+
+    @property
+    def maturity(self) -> float:
+        return self.contract.maturity
+
+    @property
+    def american_from(self) -> float | None:
+        """From when exercise is a constraint at every instant."""
+        return self.contract.right_from if self.contract.right and not self.exercised_before_dividends else None
 
     @property
     def is_european(self) -> bool:
-        return self.american_from is None and not self.exercise_dates and not self.exercise_now
+        return not self.features.rights and self.exercise_now is None
 
     @property
     def is_undated(self) -> bool:
-        """Before the maturity no level of the spot matters."""
-        return self.is_european and self.knock is None
+        """The contract is a payment at the maturity, and nothing else."""
+        return self.is_european and not self.features.barriers and not self.features.dates
 
     @property
     def is_plain(self) -> bool:
@@ -51,39 +53,33 @@ class Problem:
         return self.is_undated and not self.dividends
 
     @property
-    def is_scale_free(self) -> bool:
-        """Doubling the spot and the strike doubles a vanilla's value."""
-        return self.knock is None and not self.dividends and not self.vol.depends_on_spot
-
-    @property
-    def has_continuous_barrier(self) -> bool:
-        return self.knock is not None and self.knock.dates is None
-
-    @property
     def is_constrained(self) -> bool:
         """Something acts on the value at every instant."""
-        return self.has_continuous_barrier or self.american_from is not None
+        return self.contract.barrier is not None or self.american_from is not None
 
-    def has_payoff_step(self, claims: "set[ExerciseValue]") -> bool:
-        """Whether exercise pays a step in the spot."""
-        return self.american_from is not None and any(claim.cash for claim in claims)
+    @property
+    def has_exercise_step(self) -> bool:
+        """Whether what exercise pays at every instant has a step in the spot."""
+        return self.contract.right is not None and self.contract.right.is_limited
 
+    @property
+    def cash_dividends(self) -> float:
+        return sum([amount for amount, _ in self.dividends])
 
-class ExerciseValue(NamedTuple):
-    """`sign` is 1 for a call and -1 for a put. `cash` is 0 for a vanilla."""
-
-    sign: float
-    strike: float
-    cash: float
-
-    def pays(self, spot: float) -> float:
-        gain = self.sign * (spot - self.strike)
-        return 0.0 if gain <= 0 else self.cash or gain
+    def escrow(self) -> float:
+        """The part of today's spot that the model does not drive."""
+        if not self.escrowed:
+            return 0.0
+        escrow, carried = 0.0, 0.0
+        for time, (amount, fraction) in reversed([*zip(self.dividend_times, self.dividends, strict=True)]):
+            later, carried = carried, self.carry.integral(time)
+            escrow = (escrow * math.exp(carried - later) + amount) / (1 - fraction)
+        return escrow * math.exp(-carried)
 
 
 class Target(NamedTuple):
     """One wanted price."""
 
-    claim: ExerciseValue
+    problem: Problem
     spot: float
     tolerance: float

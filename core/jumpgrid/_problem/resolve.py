@@ -1,159 +1,153 @@
-"""From what the caller wrote to a problem: dates merged, and today's events settled."""
+"""From what the caller wrote to a problem: a scenario applied, dates merged, and today's events settled."""
 
-import math
-from bisect import bisect_left
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from jumpgrid._contracts import SAME_DATE, American, Barrier, Bermudan, Digital, KnockIn, Payoff
+from jumpgrid._contracts import SAME_DATE
+from jumpgrid._contracts.layers import Contract, Line, Right
 from jumpgrid._errors import InputError
-from jumpgrid._market import Forwards
 from jumpgrid._operators.volatility import Volatility
-from jumpgrid._problem.problem import ActiveBarrier, ExerciseValue, Problem, Target
+from jumpgrid._problem.certain import is_certain
+from jumpgrid._problem.dated import DatedContract, DatedMarket, Dates, dated_contract, dated_market
+from jumpgrid._problem.features import features_of
+from jumpgrid._problem.holding import Holding, remaining
+from jumpgrid._problem.problem import Problem, Target
+from jumpgrid._problem.simplify import as_one_touch, has_one_length, in_units_of_strike, is_free_to_wait, scaled_right
 from jumpgrid._request import Grid, Item, Scenario
 from jumpgrid._results import Notice
 
 DEFAULT_GRID = Grid()
 TODAY = Scenario("")
+_EXPIRED = Notice("expired", "the option is at its maturity: the price is what it pays now")
+_VOL_FLOORED = Notice("vol_floored", "a scenario takes a volatility below zero; it is floored at zero")
+# What is left of a spot that dividends have taken whole.
+_LEAST_SPOT = 1e-12
 
 
-@dataclass(frozen=True)
-class Job:
-    """An item, resolved. The target's spot is in units of `length` and its value in units of `unit`."""
+class Job(NamedTuple):
+    """An item, resolved. The target's spot is in units of `length` and its value in units of `unit`.
+
+    Today's events have `paid` the holder something more.
+    """
 
     item: Item
     vol: Volatility
-    problem: Problem
     target: Target
     spot: float
     length: float
     unit: float
     tolerance: float
+    paid: Line
     warnings: tuple[Notice, ...]
 
     @property
     def grid(self) -> Grid:
         return self.item.grid or DEFAULT_GRID
 
-    def in_units(self, price: float) -> float:
-        """`price` in the caller's units. Scaling must not round it below what exercise pays now."""
-        if self.target.claim.cash or not self.problem.is_scale_free:
-            return price * self.unit
-        paid = max(self.target.claim.sign * (self.spot - self.length), 0.0)
-        is_paid = abs(price * self.unit - paid) < 1e-15 * (self.spot + self.unit) and paid > 0
-        return paid if is_paid else price * self.unit
+    def in_units(self, value: float) -> float:
+        """The price in the caller's units. Scaling must not round it below what exercise pays now."""
+        price, rights = value * self.unit, self.target.problem.features.rights
+        if rights and self.length != 1 and not rights[0].is_limited:
+            exercised = rights[0].cash * self.unit + rights[0].shares * (self.unit / self.length) * self.spot
+            price = exercised if exercised > 0 and abs(price - exercised) < 1e-15 * (self.spot + self.unit) else price
+        return price + self.paid.cash + self.paid.shares * self.spot
 
 
-class _Calendar:
-    """Gives every date its time from now, and the same time to dates that differ by rounding alone."""
-
-    def __init__(self, maturity: float, elapsed: float) -> None:
-        self._elapsed = elapsed
-        self.maturity = maturity - elapsed if maturity - elapsed > SAME_DATE else 0.0
-        self._known = [0.0, self.maturity]
-
-    def time(self, date: float) -> float:
-        time = date - self._elapsed
-        place = bisect_left(self._known, time - SAME_DATE)
-        if place < len(self._known) and self._known[place] <= time + SAME_DATE:
-            return self._known[place]
-        self._known.insert(place, time)
-        return time
-
-    def times(self, dates: Iterable[float]) -> list[float]:
-        return sorted({self.time(date) for date in dates})
+def _settled(dated: DatedContract, contract: Contract, spot: float) -> tuple[Contract, Line, Right | None, bool]:
+    """The contract after today's events, what they pay, a right that may be used now, and whether a barrier is hit."""
+    holding, barrier, right = Holding(contract.position), contract.barrier, None
+    payments = [holding.watch(barrier, spot)]
+    is_hit = barrier is not None and barrier.is_hit(spot)
+    for event in dated.due:
+        if event.right:
+            right = event.right if holding.position[event.layer] else None
+            continue
+        payments.append(holding.take(event, spot))
+        is_hit |= not event.binding and not holding.position[event.layer]
+    contract = remaining(contract, holding.position)
+    paid = Line(sum(line.cash for line in payments), sum(line.shares for line in payments))
+    return contract, paid, right if contract.maturity else None, is_hit
 
 
-def _dividends(item: Item, calendar: _Calendar, warnings: list[Notice]) -> tuple[tuple[float, float], ...]:
-    amounts: dict[float, float] = {}
-    ignored = 0
-    for dividend in item.market.dividends:
-        time = calendar.time(dividend.time)
-        ignored += time <= 0
-        if 0 < time <= calendar.maturity and dividend.amount > 0:
-            amounts[time] = amounts.get(time, 0.0) + dividend.amount
-    if ignored:
-        message = f"{ignored} dividend(s) at or before the valuation date left out: the spot is already ex-dividend"
-        warnings.append(Notice("dividend_ignored", message))
-    return tuple(sorted(amounts.items()))
+def _dividends_due(
+    market: DatedMarket, dated: DatedContract, keeps_zeros: bool
+) -> tuple[tuple[float, ...], list[tuple[float, float]]]:
+    last = dated.contract.maturity + SAME_DATE
+    due = [each for each in market.dividends if each[0] <= last and (each[1] or each[2] or keeps_zeros)]
+    if not due:
+        return (), []
+    dates = Dates(dated.dates)
+    return tuple([dates.merged(each[0]) for each in due]), [each[1:] for each in due]
 
 
-def _exercise_rights(payoff: Payoff, calendar: _Calendar) -> tuple[float | None, tuple[float, ...], bool]:
-    if isinstance(payoff.exercise, American):
-        start = max(calendar.time(payoff.exercise.start), 0.0)
-        return start if start < calendar.maturity else None, (), False
-    if isinstance(payoff.exercise, Bermudan):
-        times = calendar.times(payoff.exercise.times)
-        return None, tuple(time for time in times if 0 < time < calendar.maturity), 0.0 in times
-    return None, (), False
-
-
-def _knock(barrier: Barrier, calendar: _Calendar, spot: float, at_maturity: bool) -> tuple[ActiveBarrier, bool]:
-    """The barrier from now on, and whether it is hit now. `at_maturity` says that now stands for the maturity."""
-    dates, watched_now = None, True
-    if barrier.monitoring_times is not None:
-        times = calendar.times(barrier.monitoring_times)
-        dates, watched_now = tuple(time for time in times if time > 0), 0.0 in times or at_maturity
-    knock = ActiveBarrier(
-        barrier.lower or 0.0, barrier.upper or math.inf, barrier.rebate, isinstance(barrier, KnockIn), dates
-    )
-    return knock, watched_now and knock.is_hit(spot)
-
-
-def _moved(vol: Volatility, scenario: Scenario) -> Volatility:
-    if vol.lowest_vol + scenario.vol_shift < -1e-12:
-        message = f"vol_shift {scenario.vol_shift:g} makes a volatility of {vol.lowest_vol:g} negative; shift it less"
-        raise InputError("vol_shift", message)
-    return (vol.shifted(scenario.vol_shift) if scenario.vol_shift else vol).rolled(scenario.time_shift)
-
-
-def _paying_now(problem: Problem, amount: float) -> Problem:
-    """An expired knock-in that was never hit is worth its rebate, whatever else is true."""
-    never_hit = ActiveBarrier(0.0, math.inf, amount, starts_option=True, dates=())
-    return Problem(problem.rate, problem.carry, problem.vol, problem.law, 0.0, knock=never_hit)
-
-
-def _as_one_touch(problem: Problem, claim: ExerciseValue, spot: float) -> Problem:
-    """While no rate is negative an American digital is best exercised at once, so its strike is a barrier."""
-    if not claim.cash or problem.american_from != 0 or problem.knock or min(problem.rate.rates) < 0:
-        return problem
-    levels = (0.0, claim.strike) if claim.sign > 0 else (claim.strike, math.inf)
-    touch = ActiveBarrier(*levels, claim.cash, starts_option=False, dates=None)
-    return _paying_now(problem, claim.cash) if touch.is_hit(spot) else replace(problem, american_from=None, knock=touch)
-
-
-def _problem(item: Item, vol: Volatility, spot: float, scenario: Scenario, warnings: list[Notice]) -> Problem:
-    market, payoff = item.market, item.payoff
-    rate, payout = Forwards.of(market.rate), Forwards.of(market.dividend_yield)
-    if scenario is not TODAY:
-        rate, payout = rate.rolled(scenario.time_shift).shifted(scenario.rate_shift), payout.rolled(scenario.time_shift)
-        vol = _moved(vol, scenario)
-    calendar = _Calendar(payoff.maturity, scenario.time_shift)
-    if calendar.maturity == 0:
-        warnings.append(Notice("expired", "the option is at its maturity: the price is what it pays now"))
-    dividends, rights = _dividends(item, calendar, warnings), _exercise_rights(payoff, calendar)
-    problem = Problem(rate, rate.minus(payout), vol, item.model.jumps, calendar.maturity, dividends, *rights)
-    if payoff.barrier is None:
-        return problem
-    watched_last = max(payoff.barrier.monitoring_times or (0.0,)) >= payoff.maturity - SAME_DATE
-    knock, is_hit = _knock(payoff.barrier, calendar, spot, watched_last and calendar.maturity == 0)
-    if not is_hit:
-        return replace(problem, knock=knock)
-    outcome = "the option without its barrier" if knock.starts_option else "the rebate"
-    warnings.append(Notice("barrier_breached", f"the spot is at or past the barrier: the price is {outcome}"))
-    return problem if knock.starts_option else _paying_now(problem, knock.rebate)
+def _check_escrow(problem: Problem, spot: float) -> None:
+    if problem.escrow() >= spot:
+        message = "under the escrowed model they must be worth less than the spot; use the 'spot' dividend_model"
+        raise InputError(("market", "dividends"), message)
+    if problem.contract.barrier or problem.has_exercise_step:
+        raise InputError(
+            ("market", "dividend_model"),
+            "'escrowed' cannot price a continuous barrier or an American digital with cash dividends due, because the "
+            "level would drift across the grid; give monitoring_times or Bermudan dates, or use 'spot'",
+        )
 
 
 def resolve(item: Item, vol: Volatility, scenario: Scenario = TODAY) -> Job:
     """`vol` is that of the item's diffusion, which a batch converts once."""
-    payoff, grid, spot = item.payoff, item.grid or DEFAULT_GRID, item.market.spot * scenario.spot_factor
+    grid, elapsed, spot, warnings = item.grid or DEFAULT_GRID, scenario.time_shift, item.market.spot, []
     if grid.variance_steps is not None and vol.variance is None:
         raise InputError(("grid", "variance_steps"), "only a heston diffusion has a variance grid; leave this out")
-    cash = payoff.cash if isinstance(payoff, Digital) else 0.0
-    claim = ExerciseValue(1.0 if payoff.option_type == "call" else -1.0, payoff.strike, cash)
-    warnings: list[Notice] = []
-    problem = _as_one_touch(_problem(item, vol, spot, scenario, warnings), claim, spot)
-    tolerance = grid.tolerance or (1e-4 * cash if cash else 1e-5 * item.market.spot)
-    length, unit = (payoff.strike, cash or payoff.strike) if problem.is_scale_free else (1.0, 1.0)
-    target = Target(ExerciseValue(claim.sign, payoff.strike / length, cash / unit), spot / length, tolerance / unit)
-    return Job(item, vol, problem, target, spot, length, unit, tolerance, tuple(warnings))
+    market, dated = dated_market(item.market, elapsed, scenario.rate_shift), dated_contract(item.payoff, elapsed)
+    tolerance, moved = grid.tolerance or item.payoff._default_tolerance(spot), vol
+    if scenario is not TODAY:
+        for time, amount, fraction in market.passed:
+            if time <= item.payoff.maturity - elapsed + SAME_DATE:
+                spot = max(spot * (1 - fraction) - amount, _LEAST_SPOT * spot)
+        spot *= scenario.spot_factor
+        if scenario.vol_shift < 0 and vol.lowest_vol * scenario.vol_factor + scenario.vol_shift < -1e-12:
+            warnings.append(_VOL_FLOORED)
+        moved = vol.moved(scenario.vol_factor, scenario.vol_shift).rolled(elapsed)
+    if dated.contract.maturity == 0:
+        warnings.append(_EXPIRED)
+    if market.ignored:
+        message = "dividend(s) at or before the valuation date left out: the spot is already ex-dividend"
+        warnings.append(Notice("dividend_ignored", f"{market.ignored} {message}"))
+
+    contract, paid, exercise_now = as_one_touch(dated.contract, market.rate), Line(), None
+    if dated.due or (contract.barrier and contract.barrier.is_hit(spot)):
+        contract, paid, exercise_now, is_hit = _settled(dated, contract, spot)
+        if is_hit and (dated.contract.barrier or dated.due):
+            outcome = "that of what it knocks in" if contract.maturity else "what the contract pays now"
+            warnings.append(Notice("barrier_breached", f"the spot is at or past the barrier: the price is {outcome}"))
+    keeps_zeros = scenario is TODAY and "buckets" in item.greeks
+    times, dividends = _dividends_due(market, dated, keeps_zeros) if contract.maturity else ((), [])
+    waits = is_free_to_wait(contract, market.rate, market.carry)
+    if waits and (not times or times[-1] <= contract.right_from or (contract.right and contract.right.shares < 0)):
+        contract, waits = contract._replace(right=None, right_from=0.0), False
+
+    features, law, length, unit = features_of(contract), item.model.jumps, 1.0, 1.0
+    has_cash = keeps_zeros or any(amount for amount, _ in dividends)
+    # Europeans with cash dividends stay in the market's units, in which one forward sweep prices them all.
+    is_chain = has_cash and bool(dividends) and not features.rights
+    if has_one_length(features) and not (moved.depends_on_spot or is_chain or is_certain(contract, moved, law)):
+        length = features.strikes[0]
+        contract, unit = in_units_of_strike(contract, length)
+        features, exercise_now = features_of(contract), scaled_right(exercise_now, length, unit)
+        dividends = [(amount / length, fraction) for amount, fraction in dividends]
+    escrowed = item.market.dividend_model == "escrowed" and has_cash and bool(dividends)
+    problem = Problem(
+        market.rate,
+        market.carry,
+        moved,
+        law,
+        contract,
+        features,
+        times,
+        tuple(dividends),
+        escrowed,
+        waits,
+        exercise_now,
+    )
+    if escrowed:
+        _check_escrow(problem, spot / length)
+    target = Target(problem, spot / length, tolerance / unit)
+    return Job(item, vol, target, spot, length, unit, tolerance, paid, tuple(warnings))

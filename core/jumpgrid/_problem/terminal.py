@@ -1,58 +1,60 @@
-"""The value just before the maturity date's events, as exact straight pieces in the spot."""
+"""Each layer's value just before the maturity, as exact straight pieces in the spot.
+
+The events of that date are composed here, because on a grid each join needs smooth values on both sides.
+"""
 
 import math
-from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 
-import numpy as np
-
-from jumpgrid._arrays import Floats
-from jumpgrid._problem.problem import ExerciseValue, Problem
-
-Line = tuple[float, float]
+from jumpgrid._contracts.layers import Contract, Event, Line, Piece, Right, holding
+from jumpgrid._problem.holding import Holding
 
 
-def _paid(claim: ExerciseValue, spot: float, drop: float) -> Line:
-    """The intercept and slope of the payoff near `spot`, read after a dividend of `drop`."""
-    value = claim.pays(max(spot - drop, 0.0))
-    if claim.cash or not value or spot <= drop:
-        return value, 0.0
-    return -claim.sign * (claim.strike + drop), claim.sign
+def _between(start: float, end: float) -> float:
+    return (start + end) / 2 if end < math.inf else 2 * start or 1.0
 
 
-def _line(problem: Problem, claim: ExerciseValue, layer: int, spot: float, drop: float) -> Line:
-    line, knock = _paid(claim, spot, drop), problem.knock
-    if knock and (layer == 1 or not knock.starts_option):
-        if knock.dates is None:
-            # The walls themselves hold the barrier; only a dividend can carry the spot across it.
-            is_hit = drop > 0 and knock.lower > 0 and spot - drop <= knock.lower
-        else:
-            is_hit = problem.maturity in knock.dates[-1:] and knock.is_hit(spot - drop)
-        if is_hit != knock.starts_option:
-            line = knock.rebate, 0.0
-    if layer == 0 and problem.american_from is not None:
-        return max(line, _paid(claim, spot, 0.0), key=lambda piece: piece[0] + piece[1] * spot)
-    return line
+def _held(contract: Contract, events: list[Event], layer: int, spot: float, amount: float, kept: float) -> Line:
+    """What a layer pays near `spot`, which is read before the dividend."""
+    after = max(kept * spot - amount, 0.0)
+    path = Holding(holding(layer) + (0.0,) * (len(contract.position) - 1 - layer))
+    # The barrier's nodes hold the barrier itself; only a dividend can carry the spot across it.
+    barrier = contract.barrier._replace(upper=math.inf) if contract.barrier and after < spot else None
+    payments = [path.watch(barrier, after), *(path.take(event, after) for event in events)]
+    cash, shares = sum(line.cash for line in payments), sum(line.shares for line in payments)
+    return Line(cash - shares * amount, shares * kept) if after else Line(cash)
 
 
-def _pieces(problem: Problem, claim: ExerciseValue, layer: int) -> list[tuple[float, float, float]]:
-    drop = sum(amount for time, amount in problem.dividends[-1:] if time == problem.maturity)
-    breaks = {claim.strike, claim.strike + drop, drop}
-    if knock := problem.knock:
-        breaks |= {knock.lower + drop, knock.upper + drop, claim.strike + claim.sign * knock.rebate}
-    starts = sorted(level for level in breaks if 0 < level < math.inf)
-    pieces: list[tuple[float, float, float]] = []
-    for start, end in pairwise((0.0, *starts, 2 * starts[-1])):
-        line = _line(problem, claim, layer, (start + end) / 2, drop)
-        if not pieces or line != pieces[-1][1:]:
-            pieces.append((start or -math.inf, *line))
-    return pieces
+def _exercised(line: Line, right: Right | None, start: float, end: float) -> list[Piece]:
+    """The greater of `line` and `right`, from `start` to `end`."""
+    if right is None or not right.lower < _between(start, end) < right.upper:
+        return [Piece(start, *line)]
+    crossing = (right.cash - line.cash) / (line.shares - right.shares) if line.shares != right.shares else start
+    edges = (start, crossing, end) if start * (1 + 1e-12) < crossing < end * (1 - 1e-12) else (start, end)
+    gains = [right.cash - line.cash + (right.shares - line.shares) * spot for spot in map(_between, edges, edges[1:])]
+    return [Piece(low, *(right[:2] if gain > 0 else line)) for low, gain in zip(edges, gains, strict=False)]
 
 
-def endings(problem: Problem, claims: Sequence[ExerciseValue]) -> Floats:
-    """`Terms.endings`."""
-    layers = 2 if problem.knock and problem.knock.starts_option else 1
-    table = [[_pieces(problem, claim, layer) for claim in claims] for layer in range(layers)]
-    most = max(len(pieces) for layer in table for pieces in layer)
-    padded = [[pieces + [(math.inf, 0.0, 0.0)] * (most - len(pieces)) for pieces in layer] for layer in table]
-    return np.array(padded).swapaxes(2, 3).copy()
+@lru_cache(maxsize=1024)
+def terminal_pieces(contract: Contract, amount: float, fraction: float) -> tuple[tuple[Piece, ...], ...]:
+    """`amount` and `fraction` are those of a dividend on the maturity date."""
+    events = [event for event in contract.events if event.times[-1] == contract.maturity and event.pieces]
+    if len(contract.position) == len(events) == 1 and not (amount or fraction):
+        return (events[0].pieces,)
+    kept, right = 1 - fraction, contract.right
+    levels = {0.0, *(piece.start for event in events for piece in event.pieces[1:])}
+    levels |= {contract.barrier.lower} if contract.barrier else set()
+    starts = {0.0, *((level + amount) / kept for level in levels), *(right[2:] if right else ())} - {math.inf}
+    # Levels that differ by rounding alone are one.
+    edges = [level for level, after in pairwise([*sorted(starts), math.inf]) if after > level * (1 + 1e-12)]
+    layers = []
+    for layer in range(len(contract.position)):
+        pieces: list[Piece] = []
+        for start, end in pairwise([*edges, math.inf]):
+            line = _held(contract, events, layer, _between(start, end), amount, kept)
+            for piece in _exercised(line, right if layer == 0 else None, start, end):
+                if not pieces or piece[1:] != pieces[-1][1:]:
+                    pieces.append(piece if pieces else piece._replace(start=-math.inf))
+        layers.append(tuple(pieces))
+    return tuple(layers)

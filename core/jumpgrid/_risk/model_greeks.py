@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import fields, is_dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from jumpgrid._accuracy.valuation import Valuation, value
+from jumpgrid._accuracy.refine import PRICE_ONLY
+from jumpgrid._accuracy.valuation import Bump, Valuation, value
 from jumpgrid._arrays import Floats
 from jumpgrid._errors import InputError
 from jumpgrid._jumps.law import DOWN, UP
@@ -14,7 +16,7 @@ from jumpgrid._operators.volatility import Volatility
 from jumpgrid._problem.certain import is_certain
 from jumpgrid._problem.problem import Problem
 from jumpgrid._request import Grid, Model
-from jumpgrid._solving.solver import Run
+from jumpgrid._solving.discretised import CacheCount
 
 _RELATIVE_STEP = 1e-4
 _LEAST_SIZE = 0.05
@@ -35,39 +37,47 @@ def _moved(node: Any, path: tuple[str, ...], step: float) -> Any:
 
 
 def _sources_of_risk(problem: Problem) -> tuple[bool, ...]:
-    return is_certain(problem), *(problem.law is None or problem.law._tail(side) is None for side in (UP, DOWN))
+    sides = (problem.law is None or problem.law._tail(side) is None for side in (UP, DOWN))
+    return is_certain(problem.contract, problem.vol, problem.law), *sides
 
 
-def _derivative(base: Valuation, at: Callable[[float], Problem], step: float, grid: Grid, run: Run) -> Floats:
-    problems = {}
+def _bump(model: Model, path: tuple[str, ...], step: float) -> Bump:
+    moved = _moved(model, path, step)
+    if path[0] == "jumps":
+        return lambda problem: replace(problem, law=moved.jumps)
+    vol = Volatility.of(moved.diffusion)
+    return lambda problem: replace(problem, vol=vol._replace(table=problem.vol.table))
+
+
+def _change(valuation: Valuation, bump: Bump) -> Floats:
+    return valuation.changes([bump])[:, 0]
+
+
+def _derivative(base: Valuation, at: Callable[[float], Bump], step: float, grid: Grid, count: CacheCount) -> Floats:
+    bumps, problem = {}, base.targets[0].problem
     for multiple in (1, -1, 2, -2):
         try:
-            problems[multiple] = at(multiple * step)
+            bumps[multiple] = at(multiple * step)
         except InputError:
             continue
-    if not problems:
-        return _derivative(base, at, step / 100, grid, run)
-    side = 1 if 1 in problems and 2 in problems else -1
-    if _sources_of_risk(problems[side]) != _sources_of_risk(base.problem):
+    if not bumps:
+        return _derivative(base, at, step / 100, grid, count)
+    side = 1 if 1 in bumps and 2 in bumps else -1
+    if _sources_of_risk(bumps[side](problem)) != _sources_of_risk(problem):
         # The bump wakes a source of risk, for which the base grids have no room.
-        woken = value(problems[2 * side], base.targets, grid, run, False)
-        return side * (2 * woken.change(problems[side]) - 1.5 * woken.change(base.problem)) / step
-    if 1 in problems and -1 in problems:
-        return (base.change(problems[1]) - base.change(problems[-1])) / (2 * step)
-    return side * (2 * base.change(problems[side]) - base.change(problems[2 * side]) / 2) / step
+        woken = value(
+            [each._replace(problem=bumps[2 * side](each.problem)) for each in base.targets], grid, count, PRICE_ONLY
+        )
+        return side * (2 * _change(woken, bumps[side]) - 1.5 * _change(woken, at(0.0))) / step
+    if 1 in bumps and -1 in bumps:
+        return (_change(base, bumps[1]) - _change(base, bumps[-1])) / (2 * step)
+    return side * (2 * _change(base, bumps[side]) - _change(base, bumps[2 * side]) / 2) / step
 
 
-def model_greeks(base: Valuation, model: Model, grid: Grid, run: Run) -> dict[str, Floats]:
+def model_greeks(base: Valuation, model: Model, grid: Grid, count: CacheCount) -> dict[str, Floats]:
     derivatives = {}
     for path, size in _parameters(model):
-
-        def at(step: float, path: tuple[str, ...] = path) -> Problem:
-            moved = _moved(model, path, step)
-            if path[0] == "jumps":
-                return replace(base.problem, law=moved.jumps)
-            return replace(base.problem, vol=Volatility.of(moved.diffusion))
-
-        step = _RELATIVE_STEP * max(abs(size), _LEAST_SIZE)
-        lives = base.problem.maturity > 0
-        derivatives[".".join(path)] = _derivative(base, at, step, grid, run) if lives else np.zeros(len(base.targets))
+        step, at = _RELATIVE_STEP * max(abs(size), _LEAST_SIZE), partial(_bump, model, path)
+        lives = base.targets[0].problem.maturity > 0
+        derivatives[".".join(path)] = _derivative(base, at, step, grid, count) if lives else np.zeros(len(base.targets))
     return derivatives

@@ -5,90 +5,172 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels import one_factor, two_factor
-from jumpgrid._kernels.coefficients import Operator, fill_coefficients
 from jumpgrid._kernels.compiler import kernel, leaf
-from jumpgrid._kernels.planes import new_planes, padded
-from jumpgrid._stepping.events import add_leap_losses, fill_floor, fill_knocked_out
-from jumpgrid._stepping.layout import DAMPED, FLOORED, Clock, Terms
+from jumpgrid._kernels.diffusion import one_factor, two_factor
+from jumpgrid._kernels.diffusion.coefficients import (
+    VARIANCE,
+    Obstacle,
+    Operator,
+    complete_coefficients,
+    constant_row,
+    fill_variances,
+)
+from jumpgrid._kernels.lanes import LANES, load, spread
+from jumpgrid._kernels.planes import add_scaled, combine, copy_scaled, new_planes, padded, transpose
+from jumpgrid._stepping.constraints import (
+    barrier_nodes,
+    exercise_nodes,
+    fill_exercise_line,
+    fill_knocked_out,
+    subtract_overshoot_losses,
+)
+from jumpgrid._stepping.layout import DATE, DRIFT, FLOORED, Bundle, Space, Tape, Terms, Timeline
+
+# What a set of factors was made for. The drift of each lane follows.
+_STEP, _VOL_ROW, _FLOORED, _DRIFTS = range(4)
+# Planes of a workspace's `values`.
+PUSH, KNOCKED_OUT, SOURCE = range(3)
 
 
 class Workspace(NamedTuple):
-    """In two factors, the variance axis of `spot_factors` and `pushes` is padded, and `spare` holds planes."""
+    """The layers without a barrier share the first set of factors, and a layer with one has the second."""
 
-    factored_for: Floats  # [layer, (dt, drift)]
-    coefficients: Floats  # [layer, 3, x]
-    spot_factors: Floats  # [layer · 4, x, v]
+    factored_for: Floats  # [set, column]
+    coefficients: Floats  # [set, 3, x], with x · lane in one factor
+    spot_factors: Floats  # [set · 4, x, row]
     variance_factors: Floats  # [4, v]
-    sources: Floats  # like the values
-    pushes: Floats  # [layer · column, x, v]
-    knocked_out: Floats  # [v, x]
-    source_with_leaps: Floats  # [v, x]
-    floors: Floats  # [2, x]
-    spare: Floats
+    exercise_line: Floats
+    values: Floats  # [3, x, row]
+    planes: Floats
+
+
+@leaf
+def rows_in_use(op: Operator) -> int:
+    return LANES if op.variances.size == 1 else op.variances.size
 
 
 @kernel
-def workspace_for(u: Floats) -> Workspace:
-    layers, columns, lines, size = u.shape
-    flat = lines == 1
+def workspace_for(op: Operator) -> Workspace:
+    size, lines, rows = op.stencil.shape[1], op.variances.size, padded(rows_in_use(op))
     return Workspace(
-        np.zeros((layers, 2)),
-        np.empty((layers, 3, size)),
-        np.empty((4 * layers, size, 1)) if flat else new_planes(4 * layers, size, lines),
+        np.zeros((2, _DRIFTS + LANES)),
+        np.empty((2, 3, size * LANES if lines == 1 else size)),
+        new_planes(8, size, rows),
         np.empty((4, lines)),
-        np.zeros(u.shape),
-        new_planes(0 if flat else layers * columns, size, lines),
-        np.empty((lines, size)),
-        np.empty((lines, size)),
-        np.empty((2, size)),
-        np.empty((1, 4, size)) if flat else new_planes(two_factor.PLANES, padded(lines), size),
+        np.empty((4, LANES)),
+        new_planes(3, padded(size), rows),
+        new_planes(one_factor.PLANES, padded(size), rows) if lines == 1 else new_planes(two_factor.PLANES, rows, size),
     )
 
 
 @leaf
-def diffuse(op: Operator, terms: Terms, clock: Clock, half: int, spots: Floats, u: Floats, work: Workspace) -> None:
-    """Take half step number `half` in every layer and column, with `work.sources` and under the constraints."""
-    layers, columns, lines, _ = u.shape
-    later, earlier, drift = clock.times[half], clock.times[half + 1], clock.drift[half]
-    dt = later - earlier
-    damped = half % 2 == 0 and clock.marks[half // 2, DAMPED] > 0
-    for layer in range(layers):
-        low, high = terms.walls[layer, 0], terms.walls[layer, 1]
-        floored = layer == 0 and clock.marks[half // 2, FLOORED] > 0
-        coefficients, factors = work.coefficients[layer], work.spot_factors[4 * layer : 4 * layer + 4]
-        flat_factors = factors.reshape(4, -1)
-        moved = abs(dt / work.factored_for[layer, 0] - 1) + abs(drift - work.factored_for[layer, 1])
-        if op.vol_times.size > 1 or not moved < 1e-11:
-            if op.vol_times.size > 1 or half == 0 or drift != work.factored_for[layer, 1]:
-                fill_coefficients(op, earlier, later, drift, low, high, coefficients)
-            work.factored_for[layer, 0], work.factored_for[layer, 1] = dt, drift
-            if lines == 1:
-                one_factor.factorise(op, coefficients, dt, drift, low, high, flat_factors)
-            else:
-                two_factor.factorise_spot(op, coefficients, dt, drift, low, high, floored, factors)
-                two_factor.factorise_variance(op, dt, work.variance_factors)
+def is_damped(timeline: Timeline, half: int) -> bool:
+    return bool(half % 2 == 0 and timeline.marks[half // 2, DATE] >= 0)
 
-        floors = work.floors[: 2 if floored else 0]
-        for column in range(columns):
-            values, source = u[layer, column], work.sources[layer, column]
-            beyond = u[0, column] if layer else work.knocked_out
-            if layer == 0:
-                fill_knocked_out(terms, column, spots, clock.frame[half + 1], clock.growth[half + 1], floored, beyond)
-            if floored and terms.leaps.size:
-                midway = (1 + clock.growth[half] / clock.growth[half + 1]) / 2
-                add_leap_losses(terms, beyond[0], clock.growth[half + 1], midway, source, work.source_with_leaps)
-                source = work.source_with_leaps
-            for end in range(floors.shape[0]):
-                fill_floor(terms, column, spots, clock.frame[half + end], clock.growth[half + end], floors[end])
-            if lines == 1:
-                spare = work.spare[0]
-                one_factor.step(flat_factors, dt, low, high, values[0], source[0], beyond[0], floors, spare)
-                continue
-            push = work.pushes[layer * columns + column]
-            if damped:
-                push[:] = 0.0
-            two_factor.step(
-                op, coefficients, factors, work.variance_factors, dt, drift, low, high, damped,
-                values, source, beyond, floors, push, work.spare,
-            )  # fmt: skip
+
+@leaf
+def factorise(
+    op: Operator, timeline: Timeline, bundle: Bundle, half: int, low: int, high: int, floored: bool, work: Workspace
+) -> int:
+    """Bring a set of factors up to date for this half step, unless it already is. Returns which set."""
+    chosen = int(low >= 0 or high < op.stencil.shape[1])
+    made_for, coefficients = work.factored_for[chosen], work.coefficients[chosen]
+    later, earlier = timeline.times[half], timeline.times[half + 1]
+    dt, row = later - earlier, constant_row(op, earlier, later)
+    is_new_vol = row < 0 or row != made_for[_VOL_ROW] or made_for[_STEP] == 0
+    moved = abs(dt / made_for[_STEP] - 1) + (floored > made_for[_FLOORED])
+    for lane in range(LANES):
+        moved += abs(bundle.clock[half, DRIFT + lane] - made_for[_DRIFTS + lane])
+    if moved < 1e-11 and not is_new_vol:
+        return chosen
+    made_for[_STEP], made_for[_VOL_ROW], made_for[_FLOORED] = dt, row, floored
+    for lane in range(LANES):
+        made_for[_DRIFTS + lane] = bundle.clock[half, DRIFT + lane]
+    if is_new_vol:
+        fill_variances(op, bundle.vols, earlier, later, coefficients[VARIANCE])
+    factors, drift = work.spot_factors[4 * chosen : 4 * chosen + 4], bundle.clock[half, DRIFT]
+    if op.variances.size == 1:
+        variances = coefficients[VARIANCE].reshape(-1, LANES)
+        one_factor.factorise(op, variances, dt, load(bundle.clock, half, DRIFT), low, high, factors)
+    else:
+        complete_coefficients(op, drift, low, high, coefficients)
+        two_factor.factorise_spot(op, coefficients, dt, drift, low, high, floored, factors)
+        two_factor.factorise_variance(op, dt, work.variance_factors)
+    return chosen
+
+
+@leaf
+def diffuse(
+    op: Operator,
+    space: Space,
+    timeline: Timeline,
+    terms: Terms,
+    bundle: Bundle,
+    half: int,
+    u: Floats,
+    sources: Floats,
+    tape: Tape,
+    work: Workspace,
+) -> None:
+    """Take half step number `half` in every layer, with its source and under the constraints."""
+    layers, dt = u.shape[0], timeline.times[half] - timeline.times[half + 1]
+    damped, line = is_damped(timeline, half), work.exercise_line
+    if tape.means.size:
+        copy_scaled(0.5, u, tape.means[half])
+    for layer in range(layers):
+        low, high = barrier_nodes(space, layer, layers)
+        floored = layer == 0 and timeline.marks[half // 2, FLOORED] > 0
+        chosen = factorise(op, timeline, bundle, half, low, high, floored, work)
+        factors, source = work.spot_factors[4 * chosen : 4 * chosen + 4], sources[layer]
+        beyond = u[terms.knocks_into] if terms.knocks_into >= 0 else work.values[KNOCKED_OUT]
+        if chosen and terms.knocks_into < 0:
+            fill_knocked_out(space, terms, bundle, half + 1, floored, beyond)
+        first, last = 0, -1
+        if floored:
+            fill_exercise_line(terms, bundle, half, line)
+            first, last = exercise_nodes(space, terms, bundle, layers)
+            if space.overshoots.size:
+                subtract_overshoot_losses(space, terms, bundle, half, beyond, source, work.values[SOURCE])
+                source = work.values[SOURCE]
+        free = tape.free[min(half, len(tape.free) - 1)]
+        obstacle = Obstacle(line, space.spots, first, last, terms.exercise_side, terms.pastes_smoothly, free)
+        if op.variances.size == 1:
+            drift = load(bundle.clock, half, DRIFT)
+            one_factor.step(factors, dt, drift, low, high, u[layer], source, beyond, obstacle, work.planes)
+            continue
+        if damped and layer == 0:
+            work.values[PUSH][:] = 0.0
+        two_factor.step(
+            op, work.coefficients[chosen], factors, work.variance_factors, dt, bundle.clock[half, DRIFT], low, high,
+            damped, u[layer], source, beyond, obstacle, work.values[PUSH], work.planes,
+        )  # fmt: skip
+    if tape.means.size:
+        add_scaled(0.5, u, tape.means[half])
+
+
+@leaf
+def prepare_tendency(op: Operator, space: Space, bundle: Bundle, work: Workspace) -> None:
+    """Put today's operator, without the carry, in the first set of the workspace, in place of its factors."""
+    coefficients, drift = work.coefficients[0], -space.handed_drift
+    work.factored_for[0, _STEP] = 0.0
+    fill_variances(op, bundle.vols, 0.0, 1e-12, coefficients[VARIANCE])
+    if op.variances.size == 1:
+        variances = coefficients[VARIANCE].reshape(-1, LANES)
+        one_factor.fill_couplings(op, variances, 1.0, spread(drift), space.low, space.high, work.spot_factors)
+    else:
+        complete_coefficients(op, drift, space.low, space.high, coefficients)
+
+
+@leaf
+def add_tendency(op: Operator, space: Space, bundle: Bundle, u: Floats, out: Floats, work: Workspace) -> None:
+    """out += D u today, without the carry."""
+    prepare_tendency(op, space, bundle, work)
+    planes = work.planes
+    if op.variances.size == 1:
+        one_factor.add_coupled(work.spot_factors, space.x.size, u, 1.0, out, 0.0, out)
+        return
+    transpose(u, planes[0])
+    combine(0.0, planes[0], 0.0, planes[1])
+    two_factor.add_operator(op, work.coefficients[0], -space.handed_drift, 1.0, 1.0, planes[0], planes[1], planes[3:5])
+    transpose(planes[1], work.values[SOURCE])
+    add_scaled(1.0, work.values[SOURCE], out)

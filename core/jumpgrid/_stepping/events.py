@@ -1,208 +1,220 @@
-"""Constraints and dated events: the terminal value, barriers, exercise and dividends."""
+"""Dated events: a contract's pieces and rights, and dividends.
+
+In calendar order a date holds a last American exercise, the dividend, and then the contract's events. The time loop
+takes the dividend's shift first, while the values are smooth, and reads the events at the shifted spots.
+"""
 
 import numpy as np
 
-from jumpgrid._arrays import Floats
+from jumpgrid._arrays import Floats, Ints
 from jumpgrid._kernels.compiler import kernel, leaf
-from jumpgrid._kernels.interpolation import POINTS, cell_of, spot_weights, window
-from jumpgrid._kernels.splice import mend_join, splice
+from jumpgrid._kernels.interpolation import cell_of, window
+from jumpgrid._kernels.lanes import LANES
+from jumpgrid._kernels.splice import JOIN_POINTS, SCRATCH_ROWS, mend_join, splice
+from jumpgrid._stepping.constraints import barrier_nodes, exercise_value
+from jumpgrid._stepping.dividends import shift
 from jumpgrid._stepping.layout import (
     CASH,
     DIVIDEND,
-    EXERCISE,
-    FLOORED,
-    INTERCEPT,
-    MONITOR,
-    NO_FLOOR,
-    SIGN,
-    SLOPE,
+    ESCROW,
+    EXERCISABLE,
+    FIRST_EVENT,
+    FRAME,
+    GROWTH,
+    LOWER,
+    SHARES,
     START,
-    STRIKE,
-    Clock,
+    UPPER,
+    WEIGHTS,
+    Bundle,
+    Cases,
+    Space,
     Terms,
 )
 
+# Rows of a scratch table, after those that joins use: the spots before and after the dividend, then lines of values.
+BEFORE, AFTER, LINE, OTHER, GAUGE, GAP = range(SCRATCH_ROWS, SCRATCH_ROWS + 6)
+# Stands in an order of events for the exercise just before the date.
+STANDING = -1
+
+
+@kernel
+def event_scratch(size: int) -> Floats:
+    return np.zeros((GAP + 1, size))
+
 
 @leaf
-def exercise_value(terms: Terms, column: int, spot: float) -> float:
-    """What exercise pays. Out of the money it is negative, so that it never binds."""
-    gain = terms.payoffs[column, SIGN] * (spot - terms.payoffs[column, STRIKE])
-    if terms.payoffs[column, CASH] == 0:
-        return float(gain)
-    return float(terms.payoffs[column, CASH]) if gain >= -1e-13 * spot else NO_FLOOR
-
-
-@leaf
-def _span(terms: Terms, layer: int, size: int) -> tuple[int, int]:
+def smooth_span(space: Space, layer: int, layers: int) -> tuple[int, int]:
     """The first and last nodes on which the layer is smooth."""
-    return max(terms.walls[layer, 0], 0), min(terms.walls[layer, 1], size - 1)
-
-
-@kernel
-def fill_terminal(terms: Terms, spots: Floats, frame: float, u: Floats) -> None:
-    layers, columns, lines, size = u.shape
-    gauge, gap = np.empty(size), np.empty(size)
-    for layer in range(layers):
-        first, last = _span(terms, layer, size)
-        for column in range(columns):
-            pieces, line = terms.endings[layer, column], u[layer, column, 0]
-            for piece in range(pieces.shape[1]):
-                for i in range(size):
-                    if spots[i] * frame > pieces[START, piece]:
-                        line[i] = pieces[INTERCEPT, piece] + pieces[SLOPE, piece] * spots[i] * frame
-            for piece in range(1, pieces.shape[1]):
-                rise = pieces[INTERCEPT, piece] - pieces[INTERCEPT, piece - 1]
-                turn = pieces[SLOPE, piece] - pieces[SLOPE, piece - 1]
-                for i in range(size):
-                    gauge[i], gap[i] = spots[i] * frame - pieces[START, piece], rise + turn * spots[i] * frame
-                for i in range(first, last):
-                    if gauge[i] <= 0 < gauge[i + 1]:
-                        mend_join(gauge, gap, i, first, last, line)
-            for j in range(1, lines):
-                for i in range(size):
-                    u[layer, column, j, i] = line[i]
+    low, high = barrier_nodes(space, layer, layers)
+    return max(low, 0), min(high, space.x.size - 1)
 
 
 @leaf
-def fill_floor(terms: Terms, column: int, spots: Floats, frame: float, growth: float, out: Floats) -> None:
-    sign, strike = terms.payoffs[column, SIGN], terms.payoffs[column, STRIKE]
-    if terms.payoffs[column, CASH] == 0:  # Written out, so that it vectorises.
-        for i in range(spots.size):
-            out[i] = growth * (sign * (spots[i] * frame - strike))
-    else:
-        for i in range(spots.size):
-            out[i] = growth * exercise_value(terms, column, spots[i] * frame)
-    for first, end in ((0, terms.walls[0, 0] + 1), (terms.walls[0, 1], spots.size)):
-        for i in range(first, end):
-            out[i] = NO_FLOOR
+def _piece_value(piece: Floats, growth: float, least: float, spot: float, u: Floats, i: int, row: int) -> float:
+    value = growth * (piece[CASH] + piece[SHARES] * max(spot, 0.0))
+    for layer in range(u.shape[0]):
+        value += piece[WEIGHTS + layer] * u[layer, i, row]
+    return float(value if piece[WEIGHTS] else max(value, growth * least))
 
 
 @leaf
-def fill_knocked_out(
-    terms: Terms, column: int, spots: Floats, frame: float, growth: float, floored: bool, out: Floats
+def join_cell(start: float, first: int, last: int, scratch: Floats) -> int:
+    """The cell in which a piece starts, with the gauge filled in around it; -1 if it is not on the grid."""
+    spots = scratch[AFTER]
+    if not spots[first] <= start < spots[last]:
+        return -1
+    cell = first + cell_of(spots[first : last + 1], start)
+    begin, count = window(cell, first, last, JOIN_POINTS)
+    for i in range(begin, begin + count):
+        scratch[GAUGE, i] = spots[i] - start
+    return cell
+
+
+@leaf
+def fill_pieces(
+    pieces: Floats, growth: float, right: Floats, u: Floats, row: int, first: int, last: int, scratch: Floats
 ) -> None:
-    """The value at and past the walls of `out` [v, x]: the rebate, or exercise on touching if that is allowed and pays.
-
-    A jump past a wall gets only the rebate. `add_leap_losses` makes up the difference.
-    """
-    low, high = terms.walls[0, 0], terms.walls[0, 1]
-    for first, end, wall, inwards in ((0, low + 1, low, 1 + 1e-12), (high, spots.size, high, 1 - 1e-12)):
-        value = terms.rebate
-        if floored and first < end:
-            value = max(value, exercise_value(terms, column, spots[wall] * frame * inwards))
-        for i in range(first, end):
-            for j in range(out.shape[0]):
-                out[j, i] = growth * value
-
-
-@leaf
-def add_leap_losses(terms: Terms, at_walls: Floats, growth: float, share: float, source: Floats, out: Floats) -> None:
-    """out = source - share · the rate at which leaps past a wall forfeit the exercise value in `at_walls` [x].
-
-    That rate may be unbounded beside the wall, and only a step that also holds the exercise floor can take it.
-    """
-    low, high = terms.walls[0, 0], terms.walls[0, 1]
-    below = share * (at_walls[low] - growth * terms.rebate) if low >= 0 else 0.0
-    above = share * (at_walls[high] - growth * terms.rebate) if high < at_walls.size else 0.0
-    for j in range(out.shape[0]):
-        for i in range(out.shape[1]):
-            out[j, i] = source[j, i] - below * terms.leaps[0, i] - above * terms.leaps[1, i]
-
-
-@leaf
-def reset_walls(terms: Terms, spots: Floats, frame: float, growth: float, floored: bool, u: Floats) -> None:
-    for column in range(u.shape[1]):
-        if u.shape[0] == 1:
-            fill_knocked_out(terms, column, spots, frame, growth, floored, u[0, column])
-            continue
-        for first, end in ((0, terms.walls[1, 0] + 1), (terms.walls[1, 1], spots.size)):
-            for i in range(first, end):
-                for j in range(u.shape[2]):
-                    u[1, column, j, i] = u[0, column, j, i]
-
-
-@kernel
-def _shift(x: Floats, spots: Floats, drop: float, first: int, last: int, values: Floats) -> None:
-    """values[row](S) ← values[row](S - drop), read from nodes first..last and continued straight below them."""
-    before, weights = values.copy(), np.empty((3, POINTS))
+    """The LINE that the `pieces` make of a row of `u`. A piece that ends the first layer is worth at least `right`."""
+    before, after, line, piece = scratch[BEFORE], scratch[AFTER], scratch[LINE], 0
     for i in range(first, last + 1):
-        target = spots[i] - drop
-        if target > spots[first]:
-            at = np.log(target)
-            start, count = window(cell_of(x, at), first, last, POINTS)
-            spot_weights(x, start, count, at, weights)
-        else:
-            start, count = first, 2
-            weights[0, 1] = (max(target, 0.0) - spots[first]) / (spots[first + 1] - spots[first])
-            weights[0, 0] = 1 - weights[0, 1]
-        for row in range(values.shape[0]):
-            total = 0.0
-            for j in range(count):
-                total += weights[0, j] * before[row, start + j]
-            values[row, i] = total
+        while piece + 1 < len(pieces) and after[i] > pieces[piece + 1, START]:
+            piece += 1
+        least = exercise_value(right, before[i]) if right.size else -np.inf
+        line[i] = _piece_value(pieces[piece], growth, least, after[i], u, i, row)
+    for piece in range(1, len(pieces)):
+        cell = join_cell(pieces[piece, START], first, last, scratch)
+        if cell < 0:
+            continue
+        begin, count = window(cell, first, last, JOIN_POINTS)
+        for i in range(begin, begin + count):
+            least = exercise_value(right, before[i]) if right.size else -np.inf
+            scratch[GAP, i] = _piece_value(pieces[piece], growth, least, after[i], u, i, row)
+            scratch[GAP, i] -= _piece_value(pieces[piece - 1], growth, least, after[i], u, i, row)
+        mend_join(scratch[GAUGE], cell, first, last, False, scratch[GAP], line, scratch)
+
+
+@leaf
+def fill_limit_gauge(right: Floats, spots: Floats, out: Floats) -> bool:
+    """Positive where the right pays. False if it has no limit."""
+    if right[LOWER] == 0 and right[UPPER] == np.inf:
+        return False
+    for i in range(spots.size):
+        out[i] = spots[i] - right[LOWER] if right[LOWER] else right[UPPER] - spots[i]
+    return True
+
+
+@leaf
+def _exercise(
+    right: Floats, growth: float, spots: Floats, first: int, last: int, gains: Floats, scratch: Floats
+) -> None:
+    """Raise the LINE to what the right pays. `gains` is left with what exercise adds."""
+    line, better, paid = scratch[LINE], scratch[OTHER], scratch[GAP]
+    for i in range(first, last + 1):
+        paid[i], better[i] = growth * (right[CASH] + right[SHARES] * max(spots[i], 0.0)), line[i]
+        gains[i] = paid[i] - line[i]
+    if fill_limit_gauge(right, spots, scratch[GAUGE]):
+        splice(better, paid, gains, first, last, scratch)
+        splice(line, better, scratch[GAUGE], first, last, scratch)
+    else:
+        splice(line, paid, gains, first, last, scratch)
+
+
+@leaf
+def fill_spots(space: Space, clock: Floats, time: int, lane: int, dividends: Floats, scratch: Floats) -> None:
+    """`dividends` is [lane, (amount, fraction)]."""
+    frame, escrow = clock[time, FRAME + lane], clock[time, ESCROW + lane]
+    amount, kept = dividends[lane, 0], 1 - dividends[lane, 1]
+    for i in range(space.x.size):
+        scratch[BEFORE, i] = space.spots[i] * frame + escrow
+        scratch[AFTER, i] = scratch[BEFORE, i] * kept - amount
 
 
 @kernel
-def _exercise(terms: Terms, column: int, spots: Floats, growth: float, first: int, last: int, line: Floats) -> None:
-    sign, strike, cash = terms.payoffs[column, SIGN], terms.payoffs[column, STRIKE], terms.payoffs[column, CASH]
-    paid, gauge = np.empty(line.size), np.empty(line.size)
-    for i in range(line.size):
-        paid[i] = growth * (cash if cash > 0 else sign * (spots[i] - strike))
-        gauge[i] = paid[i] - line[i]
-    if cash == 0:
-        splice(line, paid, gauge, first, last)
-        return
-    better = line.copy()
-    splice(better, paid, gauge, first, last)
-    for i in range(line.size):
-        gauge[i] = sign * (spots[i] - strike)
-    splice(line, better, gauge, first, last)
+def fill_terminal(space: Space, terms: Terms, bundle: Bundle, is_one_case: bool, lines: int, u: Floats) -> None:
+    """The values just before the maturity. `u` starts at zero, and its first `lines` rows are in use."""
+    scratch, none = event_scratch(space.x.size), np.zeros((LANES, 2))
+    for lane in range(1 if is_one_case else LANES):
+        fill_spots(space, bundle.clock, 0, lane, none, scratch)
+        for layer in range(u.shape[0]):
+            first, last = smooth_span(space, layer, u.shape[0])
+            pieces = terms.pieces[bundle.contracts[lane], layer]
+            fill_pieces(pieces, 1.0, none[0, :0], u[:0], lane, first, last, scratch)
+            for i in range(first, last + 1):
+                for row in range(lane, lines if is_one_case else lane + 1):
+                    u[layer, i, row] = scratch[LINE, i]
 
 
 @kernel
-def apply_events(terms: Terms, clock: Clock, step: int, x: Floats, spots: Floats, u: Floats) -> None:
-    """Carry the values back across the date that ends `step`.
+def dividends_on(cases: Cases, bundle: Bundle, agenda: Ints) -> Floats:
+    dividends = np.zeros((LANES, 2))
+    for lane in range(LANES if agenda[DIVIDEND] >= 0 else 0):
+        for column in range(2):
+            dividends[lane, column] = cases.dividends[bundle.cases[lane], agenda[DIVIDEND], column]
+    return dividends
 
-    In calendar order the date holds: a last American exercise, the dividend, the barrier check, a Bermudan exercise.
-    The dividend's shift is taken first, while the values are smooth, and the rest are read at the shifted spots.
+
+@kernel
+def shift_layers(
+    space: Space, clock: Floats, time: int, dividends: Floats, escrowed: bool, transposed: bool, u: Floats
+) -> None:
+    moves = np.empty((LANES, 2))
+    for lane in range(LANES):
+        moves[lane, 0] = 1 - dividends[lane, 1]
+        moves[lane, 1] = 0.0 if escrowed else dividends[lane, 0] / clock[time, FRAME + lane]
+    for layer in range(u.shape[0]):
+        first, last = smooth_span(space, layer, u.shape[0])
+        shift(space.x, space.spots, moves, first, last, transposed, u[layer])
+
+
+@kernel
+def order_of_events(terms: Terms, agenda: Ints) -> Ints:
+    """The exercise before a dividend comes ahead of the first layer's own events, while its values are still smooth.
+
+    If that layer has none it comes last: a knock-in that the dividend sets off is too late for it.
     """
-    layers, columns, lines, size = u.shape
-    dividend, frame, growth = clock.marks[step, DIVIDEND], clock.frame[2 * step + 2], clock.growth[2 * step + 2]
-    floored = clock.marks[step + 1, FLOORED] > 0
-    checked = clock.marks[step, MONITOR] > 0 or (terms.continuous and dividend > 0)
-    before, after, hit, gauge = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    for i in range(size):
-        before[i] = spots[i] * frame
-        after[i] = max(before[i] - dividend, 0.0)
-    for layer in range(layers):
-        first, last = _span(terms, layer, size)
-        if dividend > 0:
-            _shift(x, spots, dividend / frame, first, last, u[layer].reshape(columns * lines, size))
-        for column in range(columns):
-            for j in range(lines):
-                line = u[layer, column, j]
-                if layer == 0 and clock.marks[step, EXERCISE] > 0:
-                    _exercise(terms, column, after, growth, first, last, line)
-                if layer == 0 and layers == 1 and floored and dividend > 0:
-                    _exercise(terms, column, before, growth, first, last, line)
-                if not checked or layer < layers - 1:
-                    continue
-                for i in range(size):
-                    if layers == 2:
-                        hit[i] = u[0, column, j, i]
-                    else:
-                        hit[i] = growth * max(
-                            terms.rebate, exercise_value(terms, column, before[i]) if floored else 0.0
-                        )
-                for level, sign in ((terms.lower, -1.0), (np.inf if terms.continuous else terms.upper, 1.0)):
-                    if 0 < level < np.inf:
-                        for i in range(size):
-                            gauge[i] = sign * (before[i] - dividend - level)
-                        splice(line, hit, gauge, first, last)
-    # A knock-in that this dividend sets off comes too late for exercise before it.
-    if layers == 2 and floored and dividend > 0:
-        first, last = _span(terms, 0, size)
-        for column in range(columns):
-            for j in range(lines):
-                _exercise(terms, column, before, growth, first, last, u[0, column, j])
-    reset_walls(terms, spots, frame, growth, floored, u)
+    order, count = np.empty(agenda.size, np.int64), 0
+    is_due = agenda[EXERCISABLE] > 0 and agenda[DIVIDEND] >= 0
+    for event in agenda[FIRST_EVENT:]:
+        if is_due and (event < 0 or terms.layers[event] == 0):
+            order[count], count, is_due = STANDING, count + 1, False
+        if event >= 0:
+            order[count], count = event, count + 1
+    return order[:count]
+
+
+@kernel
+def apply_date(
+    space: Space,
+    terms: Terms,
+    bundle: Bundle,
+    agenda: Ints,
+    time: int,
+    dividends: Floats,
+    escrowed: bool,
+    lines: int,
+    u: Floats,
+    gains: Floats,
+) -> None:
+    """Carry the values back across a date. `gains` is empty, or [event, row, x] to record what each exercise adds."""
+    if agenda[DIVIDEND] >= 0:
+        shift_layers(space, bundle.clock, time, dividends, escrowed, False, u)
+    order, scratch, unrecorded = order_of_events(terms, agenda), event_scratch(space.x.size), np.empty(space.x.size)
+    for row in range(lines if order.size else 0):
+        contract, growth = bundle.contracts[row % LANES], bundle.clock[time, GROWTH + row % LANES]
+        fill_spots(space, bundle.clock, time, row % LANES, dividends, scratch)
+        standing = terms.standing[contract]
+        for place, event in enumerate(order):
+            layer = 0 if event == STANDING else terms.layers[event]
+            first, last = smooth_span(space, layer, u.shape[0])
+            if event != STANDING and terms.pieces[contract, event, 0, START] < np.inf:
+                right = standing if layer == 0 and agenda[EXERCISABLE] else standing[:0]
+                fill_pieces(terms.pieces[contract, event], growth, right, u, row, first, last, scratch)
+            else:
+                for i in range(first, last + 1):
+                    scratch[LINE, i] = u[layer, i, row]
+                right, spots = (standing, BEFORE) if event == STANDING else (terms.rights[contract, event], AFTER)
+                record = gains[place, row] if gains.size else unrecorded
+                _exercise(right, growth, scratch[spots], first, last, record, scratch)
+            for i in range(first, last + 1):
+                u[layer, i, row] = scratch[LINE, i]

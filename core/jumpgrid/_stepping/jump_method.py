@@ -28,7 +28,7 @@ class JumpMethod(Hashable, Protocol):
 
     @property
     def takes_any_grid(self) -> bool:
-        """Whether its scheme also serves a grid other than the one that it was chosen for."""
+        """Whether its scheme also serves the forward sweep, and grids other than the one that it was chosen for."""
 
     def scheme_for(self, planned: Planned) -> tuple[JumpScheme, Shape, int]:
         """The scheme, its shape, and the base time steps that it needs beyond the default's."""

@@ -1,6 +1,6 @@
 """The interface behind which every jump scheme sits, and the default one: a cached matrix exponential."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol, Self
 
@@ -8,16 +8,16 @@ from jumpgrid._arrays import Floats
 from jumpgrid._grids.space import Shape
 from jumpgrid._grids.time import Ladder
 from jumpgrid._jumps.law import JumpLaw
-from jumpgrid._operators.propagators import propagator
+from jumpgrid._operators.propagators import Propagation, propagator
 from jumpgrid._operators.schemes import JumpGenerator
-from jumpgrid._stepping.jump_step import NO_GENERATORS, DenseStep, JumpStep
+from jumpgrid._stepping.jump_step import JumpStep, MatrixStep
 
 
 class Jumps(NamedTuple):
-    """The jumps on one grid. `generate` applies J to rows of values in the last layer."""
+    """The jumps on one grid, and for each thing that they need, whether the cache had it."""
 
-    step: JumpStep
-    generate: Callable[[Floats], Floats]
+    step: MatrixStep | JumpStep
+    rebalanced: bool
     found: list[bool]
 
 
@@ -40,17 +40,17 @@ class JumpScheme(Hashable, Protocol):
         """The same scheme for a slightly different law."""
 
     def on_grid(
-        self, shape: Shape, steps: int, barrier_nodes: list[tuple[int, int]], ladder: Ladder, rebalanced: bool
+        self, shape: Shape, steps: int, barrier_nodes: list[tuple[int, int]], ladder: Ladder, propagation: Propagation
     ) -> Jumps:
-        """`barrier_nodes` holds a pair for each layer."""
+        """`barrier_nodes` holds a pair for the last layer; and before it one for the others, if that differs."""
 
     def work(self, shape: Shape, steps: int, ladder: Callable[[], Ladder], rows: int) -> tuple[float, float]:
         """Rough seconds of one core: to prepare the step, and to apply it once to `rows` rows."""
 
     def hidden_error(
-        self, shape: Shape, steps: int, maturity: float, scales: Sequence[float], prices: Sequence[float], order: int
-    ) -> float:
-        """The error that this scheme can hide from extrapolation. The last of the grids has `steps` steps."""
+        self, shape: Shape, steps: int, maturity: float, scales: Floats, prices: Floats, order: int
+    ) -> Floats | float:
+        """The error that this scheme can hide from extrapolation. `prices` is [grid, target]; the last has `steps`."""
 
 
 @dataclass(frozen=True)
@@ -72,20 +72,20 @@ class Exponential:
         return replace(self, generator=self.generator.with_law(law))
 
     def on_grid(
-        self, shape: Shape, steps: int, barrier_nodes: list[tuple[int, int]], ladder: Ladder, rebalanced: bool
+        self, shape: Shape, steps: int, barrier_nodes: list[tuple[int, int]], ladder: Ladder, propagation: Propagation
     ) -> Jumps:
         # A first-order scheme hands over a drift that can far exceed the one the rebalanced step was chosen for.
-        rebalanced = rebalanced and self.order == 2
-        fetched = [propagator(self.generator, shape, steps, pair, ladder.sizes, rebalanced) for pair in barrier_nodes]
+        if self.order < 2:
+            propagation = propagation._replace(rebalanced=False)
+        fetched = [propagator(self.generator, shape, steps, pair, ladder.sizes, propagation) for pair in barrier_nodes]
         first, last = fetched[0][0], fetched[-1][0]
-        generators = (first.generator, last.generator) if rebalanced else NO_GENERATORS
-        step = DenseStep((first.increments, last.increments), ladder.rungs, ladder.ratios, generators)
-        return Jumps(step, lambda rows: rows @ last.generator, [found for _, found in fetched])
+        step = MatrixStep(first.matrices, last.matrices, ladder.rungs, ladder.ratios, last.size)
+        return Jumps(step, propagation.rebalanced, [found for _, found in fetched])
 
     def work(self, shape: Shape, steps: int, ladder: Callable[[], Ladder], rows: int) -> tuple[float, float]:
-        return 0.6e-9 * steps**3, steps**2 * (0.25e-9 + 0.04e-9 * rows)
+        return 0.6e-9 * steps**3, steps**2 * (0.1e-9 + 0.04e-9 * rows)
 
     def hidden_error(
-        self, shape: Shape, steps: int, maturity: float, scales: Sequence[float], prices: Sequence[float], order: int
-    ) -> float:
+        self, shape: Shape, steps: int, maturity: float, scales: Floats, prices: Floats, order: int
+    ) -> Floats | float:
         return 0.0

@@ -7,68 +7,86 @@ import numpy as np
 from numba.extending import overload
 
 from jumpgrid._arrays import Floats, Ints
-from jumpgrid._kernels.compiler import kernel
+from jumpgrid._kernels.compiler import kernel, leaf
+from jumpgrid._kernels.planes import combine, copy_scaled, new_planes
+from jumpgrid._kernels.products import Matrices, multiply, product_scratch
 
-NO_GENERATORS = np.empty((0, 0)), np.empty((0, 0))
+# How the jump step and the diffusion step are joined: see `march`.
+NO_JUMPS, PLAIN, BALANCED, REBALANCED = range(4)
+# What a product gives: J·u, or the step's change exp(Δτ·J)·u - u to first or to second order in Δτ.
+RATE, ROUGH_CHANGE, CHANGE = range(3)
+
+
+class JumpScratch(NamedTuple):
+    planes: Floats  # [3, x, row]
+    products: Floats
 
 
 class JumpStep(Protocol):
-    def change(self, layer: int, step: int, rough: bool, values: Floats, out: Floats) -> None:
-        """out = exp(Δτ·J) values - values, for rows of `values`. If `rough`, first order in Δτ will do."""
+    def apply(self, what: int, is_last_layer: bool, step: int, values: Floats, out: Floats) -> None:
+        """out = the product `what` with values [x, row]."""
 
 
-class DenseStep(NamedTuple):
-    """Products with each layer's ladder of exp(Δτ·J) - I. This is the step that the compiled loop takes.
+class MatrixStep(NamedTuple):
+    """Products with J, then a ladder of exp(Δτ·J) - I. Only the last layer's may stop at a barrier.
 
-    For the rebalanced step it has the `generators` J too, and the ladder holds ∫ exp(s·J) ds instead.
+    For the rebalanced step the ladder holds ∫ exp(s·J) ds instead.
     """
 
-    increments: tuple[Floats, Floats]
+    earlier_layers: Matrices
+    last_layer: Matrices
     rungs: Ints
     ratios: Floats
-    generators: tuple[Floats, Floats] = NO_GENERATORS
-
-    def change(self, layer: int, step: int, rough: bool, values: Floats, out: Floats) -> None:
-        _dense_change(self, layer, step, rough, values, out)
+    size: int
 
 
-@kernel
-def multiply(values: Floats, matrix: Floats, out: Floats) -> None:
-    if values.shape[0] == 1:
-        np.dot(values[0], matrix, out[0])
-    else:
-        np.dot(values, matrix, out)
+_NO_MATRICES = Matrices(np.empty((0, 0)), np.empty((0, 0)), -1)
+NO_STEP = MatrixStep(_NO_MATRICES, _NO_MATRICES, np.empty(0, dtype=np.int64), np.empty(0), 0)
 
 
 @kernel
-def _dense_change(jumps: DenseStep, layer: int, step: int, rough: bool, values: Floats, out: Floats) -> None:
+def jump_scratch(u: Floats) -> JumpScratch:
+    return JumpScratch(new_planes(3, u.shape[1], u.shape[2]), product_scratch(u.shape[1]))
+
+
+@leaf
+def matrix_product(
+    jumps: MatrixStep,
+    what: int,
+    is_last_layer: bool,
+    step: int,
+    transposed: bool,
+    values: Floats,
+    out: Floats,
+    scratch: JumpScratch,
+) -> None:
     """Between rungs, A^ratio is the parabola through I, A and A².
 
     That is second order, and for a ratio in [0, 2] it is at most 1 in modulus wherever A is. So any set of dates
     needs only a few exponentials.
     """
-    matrix, ratio = jumps.increments[layer][jumps.rungs[step]], jumps.ratios[step]
-    multiply(values, matrix, out)
-    twice, bend = out, 0.0
-    if not rough and abs(ratio - 1) > 1e-7:
-        twice, bend = np.empty_like(out), ratio * (ratio - 1) / 2
-        multiply(out, matrix, twice)
-    flat, second = out.reshape(out.size), twice.reshape(out.size)
-    if bend == 0:
-        for i in range(flat.size):
-            flat[i] *= ratio
-    else:
-        for i in range(flat.size):
-            flat[i] = ratio * flat[i] + bend * second[i]
+    matrices = jumps.last_layer if is_last_layer else jumps.earlier_layers
+    index, ratio = (0, 1.0) if what == RATE else (1 + jumps.rungs[step], jumps.ratios[step])
+    multiply(matrices, index, transposed, jumps.size, values, out, scratch.products)
+    if what == CHANGE and abs(ratio - 1) > 1e-7:
+        multiply(matrices, index, transposed, jumps.size, out, scratch.planes[2], scratch.products)
+        combine(ratio * (ratio - 1) / 2, scratch.planes[2], ratio, out)
+    elif ratio != 1:
+        copy_scaled(ratio, out, out)
 
 
-def jump_change(jumps: JumpStep, layer: int, step: int, rough: bool, values: Floats, out: Floats) -> None:
-    jumps.change(layer, step, rough, values, out)
+def jump_product(
+    jumps: Any, what: int, is_last_layer: bool, step: int, values: Floats, out: Floats, scratch: JumpScratch
+) -> None:
+    """Compiled code takes a `MatrixStep`. Any other step is called from the same loop, interpreted."""
+    jumps.apply(what, is_last_layer, step, values, out)
 
 
-@overload(jump_change, strict=False)  # type: ignore[untyped-decorator, no-untyped-call, unused-ignore]
-def _compiled_jump_change(*_: Any) -> Callable[..., None]:
-    def change(jumps: DenseStep, layer: int, step: int, rough: bool, values: Floats, out: Floats) -> None:
-        _dense_change(jumps, layer, step, rough, values, out)
+@overload(jump_product, strict=False, jit_options={"_nrt": False})  # type: ignore[typeddict-unknown-key]
+def _compiled_jump_product(*_: Any) -> Callable[..., None]:
+    def product(
+        jumps: MatrixStep, what: int, is_last_layer: bool, step: int, values: Floats, out: Floats, scratch: JumpScratch
+    ) -> None:
+        matrix_product(jumps, what, is_last_layer, step, False, values, out, scratch)
 
-    return change
+    return product

@@ -1,39 +1,100 @@
 """The arrays that the time loop runs on.
 
-Values are [layer, column, v, x], undiscounted to the maturity. A column is one payoff. There is one layer, except for
-a knock-in: layer 0 is then the option once it exists, and layer 1 the claim on it.
+Values are [layer, x, row], undiscounted to the maturity and padded to whole lanes. In one factor the four rows are four
+cases, each with its own market, volatility and contract figures. In two factors they are one case's variance lines.
 """
 
 from typing import NamedTuple
 
 from jumpgrid._arrays import Floats, Ints
+from jumpgrid._kernels.lanes import LANES
 
-# Columns of Clock.marks, for each step: what happens at its end, then how it is taken.
-DIVIDEND, MONITOR, EXERCISE, FLOORED, DAMPED = range(5)
-# Columns of Terms.payoffs. CASH is 0 for a vanilla.
-SIGN, STRIKE, CASH = range(3)
-# Rows of Terms.endings: from START on, the terminal value is INTERCEPT + SLOPE · S.
-START, INTERCEPT, SLOPE = range(3)
-NO_FLOOR = -1e200
+# Columns of Timeline.marks: the agenda of the date at which a step starts, or -1; and whether one may exercise in it.
+DATE, FLOORED = range(2)
+# Columns of Timeline.agenda: the dividend's place, or -1; whether one may exercise just before it; then the events.
+DIVIDEND, EXERCISABLE, FIRST_EVENT = range(3)
+# Columns of Cases.vols. The vol is max(SCALE · surface + LEVEL, 0) · exp(ELASTICITY · (x - ANCHOR)) · √v.
+SCALE, LEVEL, ELASTICITY, ANCHOR, VARIANCE_NOW = range(5)
+# Columns of Cases.tables.
+CONTRACT, SURFACE = range(2)
+# Columns of a piece, which holds above the spot START. A weight for each layer follows them.
+CASH, SHARES, START, WEIGHTS = range(4)
+# A right has CASH and SHARES too, and then the spots between which it pays.
+LOWER, UPPER = 2, 3
+# First columns of a clock [time, field · lane]: what a payment is worth at the maturity, the spot at x = 0, the
+# escrow just before and just after the time, and the drift of the half step that starts there.
+GROWTH, FRAME, ESCROW, ESCROW_AFTER, DRIFT = range(0, 5 * LANES, LANES)
+# A lane solves its case as it is, or with a small shift.
+UNBUMPED, VOL_BUMP, RATE_BUMP, YIELD_BUMP = range(4)
+# Grid errors cancel in a bump, so it can be tiny and one-sided.
+BUMP = 1e-6
 
 
-class Clock(NamedTuple):
-    """`times` are the ends of the half steps, falling from the maturity to 0."""
+class Timeline(NamedTuple):
+    times: Floats  # the ends of the half steps, falling from the maturity to 0
+    marks: Ints  # [step, 2]
+    agenda: Ints  # [date, column]; events are in the time loop's order, and end with -1
+    # The loop asks whether to stop once in this many steps.
+    patience: int
 
-    times: Floats
-    growth: Floats  # at each time: a payment's worth at the maturity
-    frame: Floats  # at each time: the spot at x = 0
-    drift: Floats  # over each half step
-    marks: Floats  # [step, 5]
+
+class Cases(NamedTuple):
+    """The markets and volatilities that share a grid and its dates."""
+
+    pillars: Floats  # when each flat forward starts
+    forwards: Floats  # [case, (rate, carry), pillar]
+    dividends: Floats  # [case, dividend, (amount, fraction)]
+    escrowed: bool
+    vols: Floats  # [case, 5]
+    knots: Floats  # in x; a single one if no surface depends on the spot
+    surfaces: Floats  # [surface, time, knot]
+    tables: Ints  # [case, 2]: its contract and its surface
 
 
 class Terms(NamedTuple):
-    payoffs: Floats  # [column, 3]
-    endings: Floats  # [layer, column, 3, piece]
-    walls: Ints  # [layer, 2]: the nodes of continuous barriers; -1 and the node count where there is none
-    leaps: Floats  # [2, x]: the rate of jumps past each wall of an American knock-out; otherwise empty
-    lower: float  # barrier levels; 0 and infinity where there is none
-    upper: float
-    rebate: float
-    continuous: bool
-    balanced: bool
+    """Contracts with the same layers and dates. The first events, one a layer, are the values at the maturity."""
+
+    pieces: Floats  # [contract, event, piece, column], padded with an infinite START; a right's event has none
+    rights: Floats  # [contract, event, 4]
+    layers: Ints  # [event]: the layer that it changes
+    standing: Floats  # [contract, 4]: the right that the first layer has at every instant of a floored step
+    rebates: Floats  # [contract]
+    positions: Floats  # [contract, layer]: what is held today
+    # The last layer's continuous barrier leads into this layer, or pays the rebate if it is -1.
+    knocks_into: int
+    # As in `Obstacle`.
+    exercise_side: int
+    pastes_smoothly: bool
+
+
+class Space(NamedTuple):
+    """The grid in x. At the maturity x = ln(S / `reference`); a `moving` grid follows the carry less `frame_drift`."""
+
+    x: Floats
+    spots: Floats  # exp(x)
+    reference: float
+    moving: bool
+    frame_drift: float
+    # What the jump scheme hands to the diffusion step.
+    handed_drift: float
+    # The nodes of the last layer's continuous barriers; -1 and the node count where there is none.
+    low: int
+    high: int
+    overshoots: Floats  # [2, x]: the rate of jumps past each barrier of an American knock-out; otherwise empty
+
+
+class Bundle(NamedTuple):
+    """The cases in the lanes. In two factors all four lanes hold the same one."""
+
+    cases: Ints
+    contracts: Ints
+    clock: Floats
+    vols: Floats  # [time, x · lane], or in two factors [time, x]
+
+
+class Tape(NamedTuple):
+    """What the forward sweep needs of the time loop to give derivatives. Empty arrays record nothing."""
+
+    means: Floats  # [half step, layer, x, row]: the mean of the values before and after
+    free: Floats  # [half step, stage, x, row]: `Obstacle.free`
+    dated: Floats  # [date, layer, x, row]: the values just after each date

@@ -1,82 +1,134 @@
 """Strang splitting from the maturity back to now."""
 
+from typing import Any
+
 import numpy as np
 
-from jumpgrid._arrays import Floats
-from jumpgrid._kernels.coefficients import Operator
+from jumpgrid._arrays import Floats, Ints
 from jumpgrid._kernels.compiler import kernel
-from jumpgrid._kernels.planes import add_scaled
-from jumpgrid._stepping.diffusion_step import diffuse, workspace_for
-from jumpgrid._stepping.events import apply_events, fill_terminal, reset_walls
-from jumpgrid._stepping.jump_step import NO_GENERATORS, DenseStep, JumpStep, jump_change, multiply
-from jumpgrid._stepping.layout import DAMPED, FLOORED, Clock, Terms
+from jumpgrid._kernels.diffusion.coefficients import Operator
+from jumpgrid._kernels.interruption import checkpoint, is_interrupted
+from jumpgrid._kernels.lanes import LANES
+from jumpgrid._kernels.planes import add_scaled, copy_scaled, new_planes, padded
+from jumpgrid._stepping.bundle import bundle_of
+from jumpgrid._stepping.constraints import reset_barriers
+from jumpgrid._stepping.diffusion_step import add_tendency, diffuse, rows_in_use, workspace_for
+from jumpgrid._stepping.events import apply_date, dividends_on, fill_terminal
+from jumpgrid._stepping.jump_step import (
+    BALANCED,
+    CHANGE,
+    NO_JUMPS,
+    RATE,
+    REBALANCED,
+    ROUGH_CHANGE,
+    JumpStep,
+    MatrixStep,
+    jump_product,
+    jump_scratch,
+)
+from jumpgrid._stepping.layout import DATE, FLOORED, Cases, Space, Tape, Terms, Timeline
+from jumpgrid._stepping.readout import COLUMNS, Probes, fill_position, lanes_for, read
 
-_NO_JUMPS = DenseStep((np.empty((0, 0, 0)), np.empty((0, 0, 0))), np.empty(0, dtype=np.int64), np.empty(0))
+NO_TAPE = Tape(np.empty((0, 0, 0, 0)), np.empty((1, 0, 0, 0)), np.empty((0, 0, 0, 0)))
 
 
 def _march(
     op: Operator,
-    jumps: JumpStep,
-    jumping: bool,
-    generators: tuple[Floats, Floats],
+    space: Space,
+    timeline: Timeline,
+    cases: Cases,
     terms: Terms,
-    clock: Clock,
-    x: Floats,
-    spots: Floats,
-    u: Floats,
-) -> None:
-    """Each step is half a diffusion step, the jump step, and the other half.
+    jumps: Any,
+    splitting: int,
+    probes: Probes,
+    wanted: Ints,
+    with_tendency: bool,
+    tape: Tape,
+    readings: Floats,
+) -> bool:
+    """Each step is half a diffusion step, the jump step, and the other half. False if it was interrupted.
 
     Under a constraint that drops to first order, so the step is then balanced: the jumps' present rate of change
-    goes to the diffusion as a source, and the jump step adds only the departure from that rate. Given `generators`
-    it is rebalanced instead: the source is carried from step to step, and relaxes towards J·u. That keeps the steady
-    layer beside a barrier exact, however many jumps a step holds.
+    goes to the diffusion as a source, and the jump step adds only the departure from that rate. Beside a barrier it
+    may be rebalanced instead: the source is carried from step to step, and relaxes towards J·u. That keeps the steady
+    layer there exact, however many jumps a step holds.
     """
-    layers, columns, lines, size = u.shape
-    work = workspace_for(u)
-    rows = u.reshape(layers, columns * lines, size)
-    sources = work.sources.reshape(layers, columns * lines, size)
-    change, excess = np.empty((columns * lines, size)), np.empty((columns * lines, size))
-    rebalanced = generators[0].size > 0
-    balanced = jumping and terms.balanced and not rebalanced
-    fill_terminal(terms, spots, clock.frame[0], u)
-    reset_walls(terms, spots, clock.frame[0], clock.growth[0], clock.marks[0, FLOORED] > 0, u)
-    steps = clock.marks.shape[0]
-    for step in range(steps):
-        dt = clock.times[2 * step] - clock.times[2 * step + 2]
-        for layer in range(layers if balanced or (rebalanced and clock.marks[step, DAMPED] > 0) else 0):
-            if rebalanced:
-                multiply(rows[layer], generators[layer], excess)
-            jump_change(jumps, layer, step, True, excess if rebalanced else rows[layer], change)
-            sources[layer] = 0.0
-            add_scaled(1 / dt, change, sources[layer])
-        for half in range(2 * step, 2 * step + 2):
-            diffuse(op, terms, clock, half, spots, u, work)
-            for layer in range(layers if jumping and half % 2 == 0 else 0):
-                if rebalanced:
-                    multiply(rows[layer], generators[layer], excess)
-                    add_scaled(-1.0, sources[layer], excess)
-                    jump_change(jumps, layer, step, True, excess, change)
-                    add_scaled(0.5, change, rows[layer])
-                    add_scaled(1 / dt, change, sources[layer])
-                    continue
-                if balanced:
-                    add_scaled(-dt / 2, sources[layer], rows[layer])
-                jump_change(jumps, layer, step, False, rows[layer], change)
-                add_scaled(1.0, change, rows[layer])
-                if balanced:
-                    add_scaled(-dt / 2, sources[layer], rows[layer])
-        if step + 1 < steps and clock.marks[step + 1, DAMPED] > 0:
-            apply_events(terms, clock, step, x, spots, u)
+    layers, lines, width = terms.positions.shape[1], rows_in_use(op), LANES if op.variances.size == 1 else 1
+    state = new_planes(2 * layers, padded(space.x.size), lines)
+    u, sources = state[:layers], state[layers:]
+    scratch, lanes, unrecorded = jump_scratch(u), lanes_for(probes, wanted), np.empty((0, 0, 0))
+    change, excess, taken = scratch.planes[0], scratch.planes[1], 0
+    for first in range(0, len(lanes), width):
+        bundle, work = bundle_of(op, space, timeline, cases, lanes[first : first + width]), workspace_for(op)
+        state[:] = 0.0
+        fill_terminal(space, terms, bundle, width == 1, lines, u)
+        for step in range(len(timeline.marks)):
+            taken += 1
+            if taken % timeline.patience == 0 and is_interrupted():
+                return False
+            dt, date = timeline.times[2 * step] - timeline.times[2 * step + 2], timeline.marks[step, DATE]
+            if date > 0:
+                if tape.dated.size:
+                    copy_scaled(1.0, u, tape.dated[date])
+                agenda = timeline.agenda[date]
+                dividends = dividends_on(cases, bundle, agenda)
+                apply_date(space, terms, bundle, agenda, 2 * step, dividends, cases.escrowed, lines, u, unrecorded)
+            if date >= 0:
+                reset_barriers(space, terms, bundle, 2 * step, timeline.marks[step, FLOORED] > 0, u)
+            for layer in range(layers if splitting == BALANCED or (splitting == REBALANCED and date >= 0) else 0):
+                values, is_last = u[layer], layer == layers - 1
+                if splitting == REBALANCED:
+                    jump_product(jumps, RATE, is_last, step, values, excess, scratch)
+                    values = excess
+                jump_product(jumps, ROUGH_CHANGE, is_last, step, values, change, scratch)
+                copy_scaled(1 / dt, change, sources[layer])
+            for half in range(2 * step, 2 * step + 2):
+                diffuse(op, space, timeline, terms, bundle, half, u, sources, tape, work)
+                for layer in range(layers if splitting != NO_JUMPS and half % 2 == 0 else 0):
+                    values, source, is_last = u[layer], sources[layer], layer == layers - 1
+                    if splitting == REBALANCED:
+                        jump_product(jumps, RATE, is_last, step, values, excess, scratch)
+                        add_scaled(-1.0, source, excess)
+                        jump_product(jumps, ROUGH_CHANGE, is_last, step, excess, change, scratch)
+                        add_scaled(0.5, change, values)
+                        add_scaled(1 / dt, change, source)
+                        continue
+                    if splitting == BALANCED:
+                        add_scaled(-dt / 2, source, values)
+                    jump_product(jumps, CHANGE, is_last, step, values, change, scratch)
+                    add_scaled(1.0, change, values)
+                    if splitting == BALANCED:
+                        add_scaled(-dt / 2, source, values)
+        held, tendency = excess, change
+        fill_position(space, terms, bundle, u, held)
+        tendency[:] = 0.0
+        if with_tendency and splitting != NO_JUMPS:
+            jump_product(jumps, RATE, True, 0, held, tendency, scratch)
+        if with_tendency:
+            add_tendency(op, space, bundle, held, tendency, work)
+        read(op, space, timeline, cases, terms, bundle, lanes[first : first + width], probes, held, tendency, readings)
+    return True
 
 
 _compiled_march = kernel(_march)
 
 
-def march(op: Operator, jumps: JumpStep | None, terms: Terms, clock: Clock, x: Floats, spots: Floats) -> Floats:
-    """The values now. A jump step other than the dense one runs the same loop, interpreted between its kernels."""
-    u = np.empty((*terms.endings.shape[:2], op.variances.size, x.size))
-    loop = _compiled_march if jumps is None or isinstance(jumps, DenseStep) else _march
-    generators = jumps.generators if isinstance(jumps, DenseStep) else NO_GENERATORS
-    loop(op, jumps or _NO_JUMPS, jumps is not None, generators, terms, clock, x, spots, u)
-    return u
+def march(
+    op: Operator,
+    space: Space,
+    timeline: Timeline,
+    cases: Cases,
+    terms: Terms,
+    jumps: MatrixStep | JumpStep,
+    splitting: int,
+    probes: Probes,
+    wanted: Ints,
+    with_tendency: bool,
+    tape: Tape = NO_TAPE,
+) -> Floats:
+    """Readings [bump, probe, column]. `wanted` [probe] has a bit set for each bump that is to be solved."""
+    readings = np.zeros((4, wanted.size, COLUMNS))
+    loop = _compiled_march if isinstance(jumps, MatrixStep) else _march
+    if not loop(op, space, timeline, cases, terms, jumps, splitting, probes, wanted, with_tendency, tape, readings):
+        checkpoint()
+    return readings

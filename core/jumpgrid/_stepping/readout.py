@@ -1,33 +1,78 @@
 """The value and its derivatives at given spots, read from the final grid."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from jumpgrid._arrays import Floats, Ints
-from jumpgrid._kernels.coefficients import Operator, fill_coefficients
 from jumpgrid._kernels.compiler import kernel, leaf
+from jumpgrid._kernels.diffusion.coefficients import Operator
 from jumpgrid._kernels.interpolation import POINTS, cell_of, lagrange, spot_weights, window
-from jumpgrid._kernels.planes import add_operator, new_planes, pack, padded, unpack_sum
-from jumpgrid._stepping.events import fill_floor
-from jumpgrid._stepping.layout import CASH, FLOORED, SIGN, STRIKE, Clock, Terms
+from jumpgrid._kernels.lanes import LANES
+from jumpgrid._stepping.constraints import NO_PAYMENT, exercise_nodes, exercise_value
+from jumpgrid._stepping.layout import (
+    CASH,
+    ESCROW,
+    FLOORED,
+    FRAME,
+    GROWTH,
+    LOWER,
+    RATE_BUMP,
+    SHARES,
+    UNBUMPED,
+    UPPER,
+    VARIANCE_NOW,
+    VOL_BUMP,
+    YIELD_BUMP,
+    Bundle,
+    Cases,
+    Space,
+    Terms,
+    Timeline,
+)
 
-# Columns of a reading. TENDENCY is the generator applied to the value, without carry or discounting. SLACK is the
-# error that a free boundary between nodes may hide. HELD is 1 unless exercise is best. BOUNDARY is the x of the
-# nearest free boundary, or FAR.
-VALUE, DELTA, GAMMA, TENDENCY, BY_VARIANCE, SLACK, BOUNDARY, HELD = range(8)
+# Columns of a reading. TENDENCY is the generator applied to the value, without carry or discounting. MISPLACED is the
+# error that an exercise boundary between nodes may hide. BOUNDARY is the x of the nearest one, or FAR. HELD is 1
+# unless exercise is best. The value was read from nodes between FIRST_NODE and LAST_NODE.
+VALUE, DELTA, GAMMA, TENDENCY, BY_VARIANCE, MISPLACED, BOUNDARY, HELD, FIRST_NODE, LAST_NODE, COLUMNS = range(11)
 FAR = 1e9
 _NEAR = 3
 
 
+class Probes(NamedTuple):
+    """The spots at which values are wanted. Those of case c are `spots[order[offsets[c] : offsets[c + 1]]]`."""
+
+    spots: Floats
+    order: Ints
+    offsets: Ints
+
+
 @kernel
-def add_diffusion_tendency(op: Operator, terms: Terms, drift: float, u: Floats, tendency: Floats) -> None:
-    coefficients = np.zeros((3, u.shape[-1]))
-    fill_coefficients(op, 0.0, 1e-12, drift, terms.walls[-1, 0], terms.walls[-1, 1], coefficients)
-    for column in range(u.shape[0]):
-        planes = new_planes(5, padded(u.shape[1]), u.shape[2])
-        pack(1.0, u[column], planes[0])
-        pack(1.0, tendency[column], planes[1])
-        add_operator(op, coefficients, drift, 1.0, 1.0, planes[0], planes[2], planes[3:])
-        unpack_sum(planes[1], planes[2], tendency[column])
+def lanes_for(probes: Probes, wanted: Ints) -> Ints:
+    """Each pair of a case and a bump that some probe wants. Bumps that leave the vol alone are neighbours."""
+    lanes, count = np.empty((4 * probes.offsets.size, 2), np.int64), 0
+    for case in range(probes.offsets.size - 1):
+        bumps = 0
+        for probe in probes.order[probes.offsets[case] : probes.offsets[case + 1]]:
+            bumps |= wanted[probe]
+        for bump in (VOL_BUMP, UNBUMPED, RATE_BUMP, YIELD_BUMP):
+            if bumps >> bump & 1:
+                lanes[count, 0], lanes[count, 1], count = case, bump, count + 1
+    return lanes[:count]
+
+
+@leaf
+def fill_position(space: Space, terms: Terms, bundle: Bundle, u: Floats, out: Floats) -> None:
+    """What the layers held today are worth, discounted."""
+    for row in range(u.shape[2]):
+        contract, discount = bundle.contracts[row % LANES], 1 / bundle.clock[-1, GROWTH + row % LANES]
+        for i in range(space.x.size):
+            total = 0.0
+            for layer in range(u.shape[0]):
+                total += terms.positions[contract, layer] * u[layer, i, row]
+            # The jumps' rate of change must see what a jump past a barrier really gets.
+            is_past = space.overshoots.size > 0 and not space.low <= i <= space.high
+            out[i, row] = terms.rebates[contract] if is_past else total * discount
 
 
 @leaf
@@ -46,13 +91,13 @@ def _holding_run(premium: Floats, cell: int, first: int, last: int) -> tuple[int
 
 
 @leaf
-def _slack(premium: Floats, cell: int, first: int, last: int) -> float:
+def _misplacement(premium: Floats, cell: int, first: int, last: int) -> float:
     """A boundary is misplaced by up to half a cell, which costs an eighth of the premium's second difference."""
-    slack = 0.0
+    error = 0.0
     for i in range(max(first + 1, cell + 1 - _NEAR), min(last - 1, cell + _NEAR) + 1):
         if premium[i] > 0 and min(premium[i - 1], premium[i + 1]) <= 0:
-            slack = max(slack, abs(premium[i - 1] - 2 * premium[i] + premium[i + 1]) / 8)
-    return slack
+            error = max(error, abs(premium[i - 1] - 2 * premium[i] + premium[i + 1]) / 8)
+    return error
 
 
 @leaf
@@ -68,77 +113,108 @@ def _nearest_boundary(x: Floats, premium: Floats, at: float, first: int, last: i
     return nearest
 
 
-@kernel
-def _read(x: Floats, values: Floats, cell: int, first: int, last: int, at: float, weights: Floats) -> Floats:
-    """The value and two derivatives in x, from nodes first..last."""
-    start, count = window(cell, first, last, POINTS)
+@leaf
+def fill_spot_weights(x: Floats, first: int, last: int, at: float, weights: Floats) -> tuple[int, int]:
+    """Weights for the value and two derivatives in x from nodes first..last; and the window's start and length."""
+    start, count = window(cell_of(x, at), first, last, POINTS)
     spot_weights(x, start, count, at, weights)
-    out = np.zeros(3)
-    for order in range(3):
-        for j in range(count):
-            out[order] += weights[order, j] * values[start + j]
-    return out
+    return start, count
+
+
+@leaf
+def fill_variance_weights(op: Operator, variance: float, weights: Floats) -> tuple[int, int]:
+    line, count = window(cell_of(op.variances, variance), 0, op.variances.size - 1, POINTS)
+    lagrange(op.variances, line, count, variance, weights)
+    return line, count
+
+
+@leaf
+def _weighed(weights: Floats, start: int, count: int, values: Floats) -> float:
+    total = 0.0
+    for j in range(count):
+        total += weights[j] * values[start + j]
+    return total
+
+
+@leaf
+def _read(
+    space: Space, lines: Floats, right: Floats, spot: float, diffusing: float, at: float, weights: Floats, out: Floats
+) -> None:
+    """`lines` holds the values, their slopes in v, their tendencies and their premiums over `right`, if there is one.
+
+    `diffusing` is the spot less any escrow, and `at` its x.
+    """
+    x, low, high, premium = space.x, space.low, space.high, lines[3]
+    cell, first, last, held, edge = cell_of(x, at), max(low, 0), min(high, x.size - 1), True, 0
+    out[BOUNDARY] = FAR
+    if right.size:
+        has_step = right[LOWER] > 0 or right[UPPER] < np.inf
+        # Gamma jumps at the exercise boundary, so the window stays on the holding side of it.
+        start, end = _holding_run(premium, cell, low + 1, high - 1)
+        held = start - 1 <= cell <= end and start <= end
+        if not has_step:
+            out[BOUNDARY] = _nearest_boundary(x, premium, at, first + 1, last - 1)
+            out[MISPLACED] = _misplacement(premium, cell, low + 2, min(high - 2, x.size - 1))
+            edge = 1 if cell < start and start > low + 1 else -1 if cell == end and end < high - 1 else 0
+        if held and end - start >= 3:
+            first = max(first, start - (has_step or start == low + 1))
+            last = min(last, end + (has_step or end == high - 1))
+    start, count = fill_spot_weights(x, first, last, at, weights)
+    value, slope = _weighed(weights[0], start, count, lines[0]), _weighed(weights[1], start, count, lines[0])
+    if right.size:
+        paid = right[CASH] + right[SHARES] * spot
+        if not held or (edge != 0 and (value <= paid or edge * (slope / diffusing - right[SHARES]) < 0)):
+            out[VALUE], out[DELTA] = paid, right[SHARES]
+            return
+    out[VALUE], out[DELTA] = value, slope / diffusing
+    out[GAMMA] = (_weighed(weights[2], start, count, lines[0]) - slope) / diffusing**2
+    out[BY_VARIANCE] = _weighed(weights[0], start, count, lines[1])
+    out[HELD], out[FIRST_NODE], out[LAST_NODE] = 1.0, first, last
+    inner_first, inner_last = min(first + 1, last - 2), max(last - 1, first + 2)
+    if start < inner_first or start + count - 1 > inner_last:
+        start, count = fill_spot_weights(x, inner_first, inner_last, at, weights)
+    out[TENDENCY] = _weighed(weights[0], start, count, lines[2])
 
 
 @kernel
 def read(
     op: Operator,
+    space: Space,
+    timeline: Timeline,
+    cases: Cases,
     terms: Terms,
-    clock: Clock,
-    x: Floats,
-    spots: Floats,
-    u: Floats,
+    bundle: Bundle,
+    lanes: Ints,
+    probes: Probes,
+    values: Floats,
     tendency: Floats,
-    variance: float,
-    columns: Ints,
-    probes: Floats,
-) -> Floats:
-    """One reading for each probe (a spot, in a column). `tendency` is like `u[-1]`, or empty."""
-    layers, _, lines, size = u.shape
-    frame, growth = clock.frame[-1], clock.growth[-1]
-    floored = layers == 1 and clock.marks[-1, FLOORED] > 0
-    low, high = terms.walls[-1, 0], terms.walls[-1, 1]
-    across, weights, readings = np.empty((3, POINTS)), np.empty((3, POINTS)), np.zeros((probes.size, HELD + 1))
-    line, count = window(cell_of(op.variances, variance), 0, lines - 1, POINTS)
-    lagrange(op.variances, line, count, variance, across)
-    values, by_variance, rates, premium = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    for probe in range(probes.size):
-        column, spot, reading = columns[probe], probes[probe], readings[probe]
-        if probe == 0 or column != columns[probe - 1]:
-            fill_floor(terms, column, spots, frame, growth, premium)
-            for i in range(size):
-                values[i] = by_variance[i] = rates[i] = 0.0
-                for j in range(count):
-                    values[i] += across[0, j] * u[-1, column, line + j, i] / growth
-                    by_variance[i] += across[1, j] * u[-1, column, line + j, i] / growth
-                    rates[i] += across[0, j] * tendency[column, line + j, i] / growth if tendency.size else 0.0
-                premium[i] = values[i] - premium[i] / growth
-                if premium[i] < 1e-12 * abs(values[i]):
-                    premium[i] = 0.0
-        at = np.log(spot / frame)
-        cell, first, last = cell_of(x, at), max(low, 0), min(high, size - 1)
-        sign, cash = terms.payoffs[column, SIGN], terms.payoffs[column, CASH]
-        gain = sign * (spot - terms.payoffs[column, STRIKE])
-        held, edge = True, 0
-        reading[BOUNDARY] = _nearest_boundary(x, premium, at, first + 1, last - 1) if floored and cash == 0 else FAR
-        if floored:
-            # Gamma jumps at the free boundary, so the window stays on the holding side of it.
-            reading[SLACK] = _slack(premium, cell, low + 2, min(high - 2, size - 1)) if cash == 0 else 0.0
-            start, end = _holding_run(premium, cell, low + 1, high - 1)
-            held = start - 1 <= cell <= end and start <= end
-            edge = 1 if cell < start and start > low + 1 else -1 if cell == end and end < high - 1 else 0
-            if held and end - start >= 3:
-                first = max(first, start - (cash > 0 or start == low + 1))
-                last = min(last, end + (cash > 0 or end == high - 1))
-        value, slope, curve = _read(x, values, cell, first, last, at, weights)
-        if edge != 0 and cash == 0 and (value <= gain or edge * (slope / spot - sign) < 0):
-            held = False
-        if not held:
-            reading[VALUE], reading[DELTA] = (cash, 0.0) if cash > 0 else (gain, sign)
-            continue
-        reading[VALUE], reading[DELTA], reading[GAMMA] = value, slope / spot, (curve - slope) / spot**2
-        reading[BY_VARIANCE], reading[HELD] = _read(x, by_variance, cell, first, last, at, weights)[0], 1.0
-        if tendency.size:
-            inner_first, inner_last = min(first + 1, last - 2), max(last - 1, first + 2)
-            reading[TENDENCY] = _read(x, rates, cell, inner_first, inner_last, at, weights)[0]
-    return readings
+    readings: Floats,
+) -> None:
+    """Fill in the readings [bump, probe, column] of these `lanes`, from today's `values` [x, row]."""
+    size, across, weights = space.x.size, np.empty((3, POINTS)), np.empty((3, POINTS))
+    floored = terms.positions.shape[1] == 1 and timeline.marks[-1, FLOORED] > 0
+    lines = np.empty((4, size))
+    first, last = exercise_nodes(space, terms, bundle, 1) if floored else (0, -1)
+    for lane in range(len(lanes)):
+        case, bump = lanes[lane, 0], lanes[lane, 1]
+        frame, escrow = bundle.clock[-1, FRAME + lane], bundle.clock[-1, ESCROW + lane]
+        right = terms.standing[bundle.contracts[lane], : 4 if floored else 0]
+        line, count = fill_variance_weights(op, cases.vols[case, VARIANCE_NOW], across)
+        for i in range(size):
+            lines[0, i] = _weighed(across[0], lane + line, count, values[i])
+            lines[1, i] = _weighed(across[1], lane + line, count, values[i])
+            lines[2, i] = _weighed(across[0], lane + line, count, tendency[i])
+            paid = exercise_value(right, space.spots[i] * frame + escrow) if first <= i <= last else NO_PAYMENT
+            lines[3, i] = lines[0, i] - paid if lines[0, i] - paid >= 1e-12 * abs(lines[0, i]) else 0.0
+        for probe in probes.order[probes.offsets[case] : probes.offsets[case + 1]]:
+            spot = probes.spots[probe]
+            _read(
+                space,
+                lines,
+                right,
+                spot,
+                spot - escrow,
+                np.log((spot - escrow) / frame),
+                weights,
+                readings[bump, probe],
+            )

@@ -15,7 +15,8 @@ from jumpgrid._calibration.quotes.quote import Quote
 from jumpgrid._contracts.exercise import European, Exercise
 from jumpgrid._contracts.payoff import SAME_DATE
 from jumpgrid._errors import InputError
-from jumpgrid._market import Forwards, Market
+from jumpgrid._market import Market
+from jumpgrid._problem.forwards import Forwards
 
 Flags = NDArray[np.bool_]
 

@@ -2,24 +2,11 @@
 
 from jumpgrid._arrays import Floats
 from jumpgrid._kernels.compiler import leaf
-from jumpgrid._kernels.lanes import LANES, greater, load, store, transposed
-from jumpgrid._kernels.one_factor import ABOVE, BELOW, DOWNWARD_PIVOT, UPWARD_PIVOT
+from jumpgrid._kernels.diffusion.one_factor import ABOVE, BELOW, DOWNWARD_PIVOT, UPWARD_PIVOT
+from jumpgrid._kernels.lanes import LANES, greater, load, store
 
 # Along the variance, y = PIVOT·r + BEHIND·y_before, then u = y + AHEAD·u_after. The end rows have a third entry.
 PIVOT, BEHIND, AHEAD, CORNER = range(4)
-
-
-@leaf
-def transpose(values: Floats, out: Floats) -> None:
-    for j in range(0, values.shape[0], LANES):
-        for i in range(0, values.shape[1], LANES):
-            a, b, c, d = transposed(
-                load(values, j, i), load(values, j + 1, i), load(values, j + 2, i), load(values, j + 3, i)
-            )
-            store(out, i, j, a)
-            store(out, i + 1, j, b)
-            store(out, i + 2, j, c)
-            store(out, i + 3, j, d)
 
 
 @leaf

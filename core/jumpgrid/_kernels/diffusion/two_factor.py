@@ -1,24 +1,24 @@
 """The two-factor diffusion step: modified Craig-Sneyd ADI with θ = 1/3. Second order, O(N).
 
-Stencils and the variance sweeps work on planes [v, x], and the spot sweeps on transposed copies. So every inner loop is
+The spot sweeps work on planes [x, v], and stencils and the variance sweeps on transposed copies. So every inner loop is
 contiguous and free of recurrences, and takes four nodes at a time.
 """
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels.coefficients import (
+from jumpgrid._kernels.compiler import leaf
+from jumpgrid._kernels.diffusion.coefficients import (
     CURVE_ABOVE,
     CURVE_BELOW,
     LEAST_VARIANCE,
     SLOPE_ABOVE,
     SLOPE_BELOW,
     VARIANCE,
+    VOL,
+    Obstacle,
     Operator,
 )
-from jumpgrid._kernels.compiler import leaf
-from jumpgrid._kernels.lanes import LANES, greater, load, store
-from jumpgrid._kernels.one_factor import ABOVE, BELOW, DOWNWARD_PIVOT, UPWARD_PIVOT
-from jumpgrid._kernels.planes import add_operator, add_scaled, pack, unpack_sum
-from jumpgrid._kernels.sweeps import (
+from jumpgrid._kernels.diffusion.one_factor import ABOVE, BELOW, DOWNWARD_PIVOT, UPWARD_PIVOT
+from jumpgrid._kernels.diffusion.sweeps import (
     AHEAD,
     BEHIND,
     CORNER,
@@ -27,11 +27,51 @@ from jumpgrid._kernels.sweeps import (
     meet_obstacle,
     sweep_spot,
     sweep_variance,
-    transpose,
 )
+from jumpgrid._kernels.lanes import LANES, greater, load, store
+from jumpgrid._kernels.planes import add_scaled, copy_scaled, transpose
 
 THETA = 1 / 3
 PLANES = 10
+_NO_FLOOR = -1e200
+
+
+@leaf
+def add_operator(
+    op: Operator,
+    coefficients: Floats,
+    drift: float,
+    straight: float,
+    crossed: float,
+    u: Floats,
+    out: Floats,
+    spare: Floats,
+) -> None:
+    """out += straight · (the spot and variance terms of D) u + crossed · (its mixed term) u."""
+    stencil, along_spot, slopes = op.stencil, spare[0], spare[1]
+    lines, last = op.variances.size, stencil.shape[1] - 1
+    for j in range(lines):
+        v = op.variances[j]
+        for block in range(1, last, LANES):
+            i = min(block, last - LANES)
+            here = load(u, j, i)
+            below, above = load(u, j, i - 1) - here, load(u, j, i + 1) - here
+            curve = load(stencil, CURVE_BELOW, i) * below + load(stencil, CURVE_ABOVE, i) * above
+            slope = load(stencil, SLOPE_BELOW, i) * below + load(stencil, SLOPE_ABOVE, i) * above
+            variance = greater(v * load(coefficients, VARIANCE, i), load(coefficients, LEAST_VARIANCE, i))
+            store(along_spot, j, i, 0.5 * variance * curve + drift * slope)
+            store(slopes, j, i, load(coefficients, VOL, i) * slope)
+        along_spot[j, 0] = drift * stencil[SLOPE_ABOVE, 0] * (u[j, 1] - u[j, 0])
+        along_spot[j, last] = drift * stencil[SLOPE_BELOW, last] * (u[j, last - 1] - u[j, last])
+    for j in range(lines):
+        k = max(min(j - 1, lines - 3), 0)
+        k1, k2 = min(k + 1, lines - 1), min(k + 2, lines - 1)
+        w0, w1, w2 = op.along_variance[j, 0], op.along_variance[j, 1], op.along_variance[j, 2]
+        m0, m1, m2 = crossed * op.mixed[j, 0], crossed * op.mixed[j, 1], crossed * op.mixed[j, 2]
+        for i in range(0, last + 1, LANES):
+            along = load(along_spot, j, i) + w0 * load(u, k, i) + w1 * load(u, k1, i) + w2 * load(u, k2, i)
+            mixed = load(out, j, i) + m0 * load(slopes, k, i) + m1 * load(slopes, k1, i) + m2 * load(slopes, k2, i)
+            store(out, j, i, mixed + straight * along)
 
 
 @leaf
@@ -77,11 +117,22 @@ def factorise_variance(op: Operator, dt: float, variance: Floats) -> None:
 
 
 @leaf
-def _hold_walls(low: int, high: int, u: Floats, beyond: Floats, share: float, change: Floats) -> None:
-    for first, end in ((0, low + 1), (high, u.shape[1])):
+def _hold_barriers(low: int, high: int, size: int, u: Floats, beyond: Floats, share: float, change: Floats) -> None:
+    for first, end in ((0, low + 1), (high, size)):
         for i in range(first, end):
-            for j in range(u.shape[0]):
-                change[j, i] = share * (beyond[j, i] - u[j, i])
+            for j in range(u.shape[1]):
+                change[j, i] = share * (beyond[i, j] - u[i, j])
+
+
+@leaf
+def _fill_room(obstacle: Obstacle, share: float, u: Floats, room: Floats) -> None:
+    """The obstacle less `u`, after this `share` of the step."""
+    line = obstacle.line
+    level, slope = line[0, 0] + share * (line[2, 0] - line[0, 0]), line[1, 0] + share * (line[3, 0] - line[1, 0])
+    for i in range(obstacle.spots.size):
+        floor = level + slope * obstacle.spots[i] if obstacle.first <= i <= obstacle.last else _NO_FLOOR
+        for j in range(0, room.shape[1], LANES):
+            store(room, i, j, floor - load(u, i, j))
 
 
 @leaf
@@ -98,11 +149,11 @@ def step(
     u: Floats,
     source: Floats,
     beyond: Floats,
-    floors: Floats,
+    obstacle: Obstacle,
     push: Floats,
     planes: Floats,
 ) -> None:
-    """Advance u' = D u + source, in place; `beyond` and `floors` as in one factor.
+    """Advance u' = D u + source on [x, v], in place; `beyond` and `obstacle` as in one factor.
 
     The spot sweep must come first: the other order is unstable at v = 0. Under an obstacle each stage is solved with
     the obstacle's latest `push` [x, v] and then corrected. A `damped` step is three implicit Douglas steps of dt / 3,
@@ -111,32 +162,37 @@ def step(
     _, height, width = planes.shape
     start, explicit, change, flipped = planes[0], planes[1], planes[2], planes.reshape(-1, width, height)
     across, room, spare = flipped[5], flipped[6], flipped[7:]
-    parts, floored = 3 if damped else 1, floors.shape[0] > 0
+    parts, floored, size = 3 if damped else 1, obstacle.first <= obstacle.last, op.stencil.shape[1]
     part = dt / parts
     for index in range(parts):
         share = 1 / (parts - index)
-        pack(1.0, u, start)
-        pack(part, source, explicit)
+        transpose(u, start)
+        copy_scaled(part, source, across)
+        transpose(across, explicit)
         add_operator(op, coefficients, drift, part, part, start, explicit, planes[3:5])
         if floored:
-            transpose(start, room)
-            for i in range(u.shape[1]):
-                floor = floors[0, i] + (index + 1) / parts * (floors[1, i] - floors[0, i])
-                for j in range(0, room.shape[1], LANES):
-                    store(room, i, j, floor - load(room, i, j))
+            _fill_room(obstacle, (index + 1) / parts, u, room)
         for stage in range(1 if damped else 2):
             if stage:
                 add_operator(op, coefficients, drift, (0.5 - THETA) * dt, 0.5 * dt, change, explicit, planes[3:5])
-            _hold_walls(low, high, u, beyond, share, explicit)
+            _hold_barriers(low, high, size, u, beyond, share, explicit)
             transpose(explicit, across)
             if floored:
-                add_scaled(part, push, across[: u.shape[1]])
+                add_scaled(part, push, across)
             sweep_spot(spot_factors, across)
             transpose(across, change)
             sweep_variance(variance_factors, change)
-            _hold_walls(low, high, u, beyond, share, change)
+            _hold_barriers(low, high, size, u, beyond, share, change)
             if floored:
                 transpose(change, across)
                 meet_obstacle(spot_factors, part, room, push, across, spare)
-                transpose(across, change)
-        unpack_sum(start, change, u)
+                if stage == 0 and not damped:
+                    transpose(across, change)
+        if not floored:
+            transpose(change, across)
+        add_scaled(1.0, across, u)
+    if floored and obstacle.free.size:
+        _fill_room(obstacle, 1.0, u, room)
+        for i in range(size):
+            for j in range(height):
+                obstacle.free[1, i, j] = -room[i, j] > 1e-12 * abs(u[i, j])

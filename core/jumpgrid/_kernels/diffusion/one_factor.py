@@ -1,0 +1,200 @@
+"""The one-factor diffusion step: TR-BDF2. Second order, L-stable, O(N).
+
+Values are [x, lane]. Each lane is a problem of its own, so four recurrences run in the time of one.
+"""
+
+import math
+from typing import Any
+
+from jumpgrid._arrays import Floats
+from jumpgrid._kernels.compiler import leaf
+from jumpgrid._kernels.diffusion.coefficients import (
+    CURVE_ABOVE,
+    CURVE_BELOW,
+    SLOPE_ABOVE,
+    SLOPE_BELOW,
+    Obstacle,
+    Operator,
+)
+from jumpgrid._kernels.lanes import any_greater, broadcast, greater, lesser, load, spread, store
+
+# This stage point lets both stages share one matrix, I - IMPLICIT · dt · D.
+GAMMA = 2 - math.sqrt(2)
+IMPLICIT = GAMMA / 2
+STAGE_WEIGHT = 1 / (GAMMA * (2 - GAMMA))
+BELOW, ABOVE, UPWARD_PIVOT, DOWNWARD_PIVOT = range(4)
+PLANES = 2
+# The trapezoidal stage meets the exercise boundary in its explicit half too, which widens the rounding by this factor.
+_FIRST_STAGE_WIDTH = 1.5
+
+
+@leaf
+def fill_couplings(op: Operator, variances: Floats, scale: float, drift: Any, low: int, high: int, out: Floats) -> None:
+    """`scale` times D, as the weights of the differences to each neighbour. Nodes at or past a barrier get none."""
+    stencil, below, above = op.stencil, out[BELOW], out[ABOVE]
+    size = stencil.shape[1]
+    for i in range(size):
+        curve_below, curve_above = broadcast(stencil, CURVE_BELOW, i), broadcast(stencil, CURVE_ABOVE, i)
+        slope_below, slope_above = (
+            drift * broadcast(stencil, SLOPE_BELOW, i),
+            drift * broadcast(stencil, SLOPE_ABOVE, i),
+        )
+        half_variance = 0.5 * load(variances, i, 0)
+        # A barrier that the drift leads away from would feed central differences an odd-even wave.
+        if (op.upwind or i == low + 1) and 0 < i < size - 1:
+            half_variance = greater(half_variance, (0.0 - slope_below) / curve_below)
+        if (op.upwind or i == high - 1) and 0 < i < size - 1:
+            half_variance = greater(half_variance, (0.0 - slope_above) / curve_above)
+        weight = scale if low < i < high else 0.0
+        store(below, i, 0, weight * (half_variance * curve_below + slope_below))
+        store(above, i, 0, weight * (half_variance * curve_above + slope_above))
+
+
+@leaf
+def factorise(op: Operator, variances: Floats, dt: float, drift: Any, low: int, high: int, out: Floats) -> None:
+    """Eliminate from both ends. The two recurrences overlap in the processor."""
+    fill_couplings(op, variances, IMPLICIT * dt, drift, low, high, out)
+    below, above, upward, downward = out[BELOW], out[ABOVE], out[UPWARD_PIVOT], out[DOWNWARD_PIVOT]
+    size = op.stencil.shape[1]
+    up = down = above_before = below_after = spread(0.0)
+    for i in range(size):
+        k = size - 1 - i
+        behind, ahead = load(below, i, 0), load(above, i, 0)
+        up, above_before = 1.0 / (1.0 + behind + ahead - (behind * above_before) * up), ahead
+        store(upward, i, 0, up)
+        behind, ahead = load(above, k, 0), load(below, k, 0)
+        down, below_after = 1.0 / (1.0 + behind + ahead - (behind * below_after) * down), ahead
+        store(downward, k, 0, down)
+
+
+@leaf
+def add_coupled(factors: Floats, size: int, u: Floats, weight: float, source: Floats, own: float, out: Floats) -> None:
+    """out = own · u + the couplings applied to u + weight · source."""
+    below, above = factors[BELOW], factors[ABOVE]
+    before = here = load(u, 0, 0)
+    for i in range(size):
+        after = load(u, min(i + 1, size - 1), 0)
+        change = load(below, i, 0) * (before - here) + load(above, i, 0) * (after - here)
+        store(out, i, 0, own * here + change + weight * load(source, i, 0))
+        before, here = here, after
+
+
+@leaf
+def _eliminate(behind: Floats, pivots: Floats, first: int, stride: int, size: int, values: Floats, out: Floats) -> None:
+    last = spread(0.0)
+    for count in range(size):
+        i = first + stride * count
+        pivot = load(pivots, i, 0)
+        last = (load(behind, i, 0) * pivot) * last + load(values, i, 0) * pivot
+        store(out, i, 0, last)
+
+
+@leaf
+def _solve(factors: Floats, size: int, values: Floats) -> None:
+    above, pivots, last = factors[ABOVE], factors[UPWARD_PIVOT], spread(0.0)
+    _eliminate(factors[BELOW], pivots, 0, 1, size, values, values)
+    for i in range(size - 1, -1, -1):
+        last = load(values, i, 0) + (load(above, i, 0) * load(pivots, i, 0)) * last
+        store(values, i, 0, last)
+
+
+@leaf
+def _sweep_from(
+    side: int,
+    factors: Floats,
+    dt: float,
+    drift: Any,
+    obstacle: Obstacle,
+    stage: int,
+    source: Floats,
+    values: Floats,
+    out: Floats,
+) -> None:
+    """Brennan and Schwartz's sweep, which is exact if the exercise region lies at the `side` end of the grid.
+
+    A plain maximum would put the boundary on a node, so that prices converge erratically and bumped Greeks hardly at
+    all. Under smooth pasting the premium is a parabola, whose height is set by the cost of waiting. The rounded
+    maximum gives the first free node the value that it has on that parabola, wherever the boundary lies in its cell.
+    """
+    spots, line, free, size = obstacle.spots.reshape(1, -1), obstacle.line, obstacle.free[stage:], obstacle.spots.size
+    behind, ahead = (factors[ABOVE], factors[BELOW]) if side < 0 else (factors[BELOW], factors[ABOVE])
+    pivots, start = factors[DOWNWARD_PIVOT if side < 0 else UPWARD_PIVOT], 0 if side < 0 else size - 1
+    _eliminate(behind, pivots, size - 1 - start, side, size, values, out)
+    rise, turn = load(line, 2, 0) - load(line, 0, 0), load(line, 3, 0) - load(line, 1, 0)
+    share = 1.0 if stage else GAMMA
+    level, slope = load(line, 0, 0) + share * rise, load(line, 1, 0) + share * turn
+    gain = IMPLICIT * (1.0 if stage else _FIRST_STAGE_WIDTH) * obstacle.pastes_smoothly
+    cost_level, cost_slope, cost_source = gain * rise, gain * (turn - dt * drift * slope), gain * dt
+    last, recording = spread(0.0), free.size > 0
+    for count in range(size):
+        i = start - side * count
+        pivot = load(pivots, i, 0)
+        carried = load(ahead, i, 0) * pivot
+        unheld = last = load(out, i, 0) + carried * last
+        if obstacle.first <= i <= obstacle.last:
+            spot = broadcast(spots, 0, i)
+            floor = level + slope * spot
+            last, gap = greater(unheld, floor), unheld - floor
+            cost = (cost_level + cost_slope * spot - cost_source * load(source, i, 0)) * pivot
+            if recording or any_greater(cost, greater(gap, 0.0 - gap)):
+                # Well inside the exercise region the gap is below -cost, and must stay outside the rounding.
+                width = greater(cost / greater(1.0 + carried, 1.25), 1e-150)
+                slope_of_maximum = lesser(greater(gap / (2.0 * width) + 0.5, 0.0), 1.0)
+                last = greater(unheld, floor + width * slope_of_maximum * slope_of_maximum)
+                if recording:
+                    store(free[0], i, 0, greater(load(free[0], i, 0), slope_of_maximum))
+        elif recording:
+            store(free[0], i, 0, spread(1.0))
+        store(out, i, 0, last)
+
+
+@leaf
+def _solve_above(
+    factors: Floats,
+    dt: float,
+    drift: Any,
+    obstacle: Obstacle,
+    stage: int,
+    source: Floats,
+    values: Floats,
+    spare: Floats,
+) -> None:
+    """Each sweep is a lower bound, and exact on the far side of the exercise region: their maximum serves any."""
+    size = obstacle.spots.size
+    if obstacle.first > obstacle.last:
+        _solve(factors, size, values)
+        return
+    for side in range(obstacle.side or -1, (obstacle.side or 1) + 1, 2):
+        out = spare if side < 0 and obstacle.side == 0 else values
+        _sweep_from(side, factors, dt, drift, obstacle, stage, source, values, out)
+    for i in range(0 if obstacle.side else size):
+        store(values, i, 0, greater(load(values, i, 0), load(spare, i, 0)))
+
+
+@leaf
+def step(
+    factors: Floats,
+    dt: float,
+    drift: Any,
+    low: int,
+    high: int,
+    u: Floats,
+    source: Floats,
+    beyond: Floats,
+    obstacle: Obstacle,
+    planes: Floats,
+) -> None:
+    """Advance u' = D u + source above the obstacle, in place. Nodes at or past the barriers move to `beyond`."""
+    size, stage = obstacle.spots.size, planes[0]
+    add_coupled(factors, size, u, GAMMA * dt, source, 1.0, stage)
+    for first, end in ((0, low + 1), (high, size)):
+        for i in range(first, end):
+            store(stage, i, 0, (1 - GAMMA) * load(u, i, 0) + GAMMA * load(beyond, i, 0))
+    _solve_above(factors, dt, drift, obstacle, 0, source, stage, planes[1])
+    for i in range(size):
+        here = load(u, i, 0)
+        store(u, i, 0, here + STAGE_WEIGHT * (load(stage, i, 0) - here) + (IMPLICIT * dt) * load(source, i, 0))
+    for first, end in ((0, low + 1), (high, size)):
+        for i in range(first, end):
+            store(u, i, 0, load(beyond, i, 0))
+    _solve_above(factors, dt, drift, obstacle, 1, source, u, planes[1])

@@ -1,0 +1,64 @@
+"""What a grid must know of a contract, read from its layers and events."""
+
+import math
+from collections.abc import Hashable
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+from jumpgrid._contracts.layers import Contract, Event, Piece, Right
+
+
+class Features(NamedTuple):
+    # The spots at which the value at the maturity bends or steps, and those that matter before it.
+    strikes: tuple[float, ...]
+    barriers: tuple[float, ...]
+    # When `barriers` are checked, apart from the continuous one; and every date of an event before the maturity.
+    checks: tuple[float, ...]
+    dates: tuple[float, ...]
+    rights: tuple[Right, ...]
+    has_step: bool
+    # Whether cash is paid before the maturity, other than by exercise.
+    pays_early: bool
+    # Equal for contracts that can share the lanes of one solve.
+    structure: Hashable
+
+
+def _is_step(before: Piece, after: Piece) -> bool:
+    rise, turn = after.cash - before.cash, (after.shares - before.shares) * after.start
+    return abs(rise + turn) > 1e-9 * (abs(rise) + abs(turn)) or before.layers != after.layers
+
+
+def _levels(events: list[Event]) -> set[float]:
+    return {piece.start for event in events for piece in event.pieces[1:]}
+
+
+@lru_cache(maxsize=1024)
+def features_of(contract: Contract) -> Features:
+    maturity, barrier, right = contract.maturity, contract.barrier, contract.right
+    last = [event for event in contract.events if event.times == (maturity,)]
+    earlier = [event for event in contract.events if event.times != (maturity,)]
+    watched = {level for level in barrier[:2] if 0 < level < math.inf} if barrier else set()
+    strikes, barriers = tuple(sorted(_levels(last))), tuple(sorted(_levels(earlier) | watched))
+    rights = tuple([event.right for event in earlier if event.right] + ([right] if right else []))
+    has_step = any(_is_step(*pair) for event in last for pair in pairwise(event.pieces))
+    structure = (
+        maturity,
+        len(contract.position),
+        tuple([(event.times, event.layer, bool(event.right)) for event in earlier]),
+        barriers,
+        barrier and (barrier.lower, barrier.upper, barrier.knocks_into),
+        right and (contract.right_from, right.shares > 0, right.lower, right.upper),
+        has_step,
+        strikes if len(strikes) > 1 else len(strikes),
+    )
+    return Features(
+        strikes,
+        barriers,
+        tuple(sorted({time for event in earlier if len(event.pieces) > 1 for time in event.times})),
+        tuple(sorted({time for event in earlier for time in event.times if time < maturity})),
+        rights,
+        has_step,
+        bool(barrier and barrier.rebate) or any(piece.cash for event in earlier for piece in event.pieces),
+        structure,
+    )

@@ -1,0 +1,70 @@
+"""Exact changes that make a problem cheaper: rights not worth using, and units that let options share a solve."""
+
+import math
+from functools import lru_cache
+
+from jumpgrid._contracts.layers import ContinuousBarrier, Contract, Event, Line, Piece, Right
+from jumpgrid._problem.features import Features
+from jumpgrid._problem.forwards import Forwards
+
+
+def as_one_touch(contract: Contract, rate: Forwards) -> Contract:
+    """While no rate is negative, a right to cash is best used at once, so its limit is a barrier."""
+    right = contract.right
+    is_alone = contract.barrier is None and len(contract.events) == 1
+    if not (right and is_alone) or right.shares or contract.right_from or min(rate.rates) < 0:
+        return contract
+    touch = ContinuousBarrier(right.upper if right.upper < math.inf else 0.0, right.lower or math.inf, right.cash)
+    return contract._replace(right=None, barrier=touch)
+
+
+def is_free_to_wait(contract: Contract, rate: Forwards, carry: Forwards) -> bool:
+    """Whether putting off exercise never costs anything between dividends, as for a call without a yield."""
+    right, last = contract.right, len(contract.position) - 1
+    if right is None or right.is_limited or (contract.barrier and last == 0):
+        return False
+    if any(event.layer == 0 and event.times != (contract.maturity,) for event in contract.events):
+        return False
+    if sum(event.layer == 0 for event in contract.events) > 1:
+        return False
+    return all(right.cash * each <= 0 for each in rate.rates) and all(
+        right.shares * each <= 0 for each in rate.minus(carry).rates
+    )
+
+
+def has_one_length(features: Features) -> bool:
+    """Whether a single strike is all that the contract knows of the spot's level."""
+    return len(features.strikes) == 1 and not features.barriers
+
+
+def in_units_of_strike(contract: Contract, length: float) -> tuple[Contract, float]:
+    """The contract with spots in units of `length`, and the unit of its value."""
+    pieces = [piece for event in contract.events for piece in event.pieces]
+    unit = max([max(abs(piece.cash), abs(piece.shares) * length) for piece in pieces]) or 1.0
+    return _scaled(contract, length, unit), unit
+
+
+def scaled_right(right: Right | None, length: float, unit: float) -> Right | None:
+    return right and Right(right.cash / unit, right.shares * length / unit, right.lower / length, right.upper / length)
+
+
+@lru_cache(maxsize=1024)
+def _scaled(contract: Contract, length: float, unit: float) -> Contract:
+    per_share = length / unit
+    events = [
+        Event(
+            times,
+            layer,
+            tuple(
+                [Piece(start / length, cash / unit, shares * per_share, kept) for start, cash, shares, kept in pieces]
+            ),
+            scaled_right(right, length, unit),
+            binding,
+        )
+        for times, layer, pieces, right, binding in contract.events
+    ]
+    most, *least = [Line(cash / unit, shares * per_share) for cash, shares in (contract.most, *contract.least)]
+    right = scaled_right(contract.right, length, unit)
+    return Contract(
+        contract.maturity, tuple(events), contract.position, tuple(least), most, None, right, contract.right_from
+    )

@@ -1,0 +1,128 @@
+"""The forward sweep, expiry by expiry, for a calibration that tries many surface rows on one grid."""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from jumpgrid._arrays import Floats
+from jumpgrid._contracts import Vanilla
+from jumpgrid._kernels.lanes import LANES
+from jumpgrid._market import Market
+from jumpgrid._operators.volatility import Volatility
+from jumpgrid._planning.jump_method import AUTO
+from jumpgrid._planning.plan import Plan, Size, plan_for
+from jumpgrid._problem.problem import Problem, Target
+from jumpgrid._problem.resolve import resolve
+from jumpgrid._request import Item, Model
+from jumpgrid._solving.chain import first_steps
+from jumpgrid._solving.discretised import CacheCount, Discretised
+from jumpgrid._stepping.bundle import bundle_of
+from jumpgrid._stepping.forward.ends import first_density, prices_of
+from jumpgrid._stepping.forward.loop import sweep
+from jumpgrid._stepping.layout import CASH, LEVEL, SCALE, SHARES, START, SURFACE, UNBUMPED, WEIGHTS, Bundle
+from jumpgrid._stepping.readout import VALUE
+
+
+class Densities(NamedTuple):
+    """`columns` densities just before `time`. Each of the `planes` fills the lanes of its bundle."""
+
+    time: float
+    columns: int
+    planes: list[Floats]
+    bundles: list[Bundle]
+
+
+class DensitySweep:
+    """One grid for calls and puts between the `strikes` at the `maturities`, with its steps times the two scales.
+
+    Under the escrowed model the densities are of the spot less all the dividends due by the last maturity.
+    """
+
+    def __init__(
+        self,
+        market: Market,
+        model: Model,
+        maturities: Sequence[float],
+        strikes: tuple[float, float],
+        space_scale: int,
+        time_scale: int,
+    ) -> None:
+        vol, self._spot = Volatility.of(model.diffusion, whole=True), market.spot
+        items = [
+            Item(market, model, Vanilla("call", strike, time), greeks=())
+            for time in sorted(maturities)
+            for strike in strikes
+        ]
+        # A trace of elasticity keeps every option in the market's units.
+        targets: list[Target] = [
+            resolve(item, vol._replace(elasticity=1e-300 + vol.elasticity)).target for item in items
+        ]
+        plan = plan_for(targets, AUTO, is_chain=True)
+        self.size = Size(plan.base.space * space_scale, plan.base.variance * space_scale, plan.base.time * time_scale)
+        self._set_up(replace(targets[-1].problem, vol=vol), plan)
+
+    def _set_up(self, problem: Problem, plan: Plan) -> None:
+        self._problem, self._plan = problem, plan
+        self._setup = Discretised([problem], plan, CacheCount()).on(self.size)
+        dates = plan.schedule.timetable.dates
+        self._steps = {dates[date]: step for date, step in first_steps(self._setup).items()} | {0.0: self.size.time}
+
+    def with_model(self, model: Model) -> "DensitySweep":
+        """The same grid for a nearby model."""
+        other, problem = (
+            copy(self),
+            replace(self._problem, vol=Volatility.of(model.diffusion, whole=True), law=model.jumps),
+        )
+        other._set_up(problem, self._plan if model.jumps == self._problem.law else self._plan.with_law(model.jumps))
+        return other
+
+    def start(self) -> Densities:
+        op, space, timeline, cases, _, jumps, _ = self._setup
+        bundle, lanes = (
+            bundle_of(op, space, timeline, cases, np.array([(0, UNBUMPED)])),
+            1 if self.size.variance else LANES,
+        )
+        wanted = np.array([(VALUE, 0, space.x.size - 1)] * lanes)
+        return Densities(
+            0.0, 1, [first_density(op, space, cases, jumps, bundle, np.full(lanes, self._spot), wanted)], [bundle]
+        )
+
+    def advance(self, densities: Densities, maturity: float, rows: Floats | None = None) -> Densities:
+        """From one density on to a later one of the maturities: under the model, or under each of the `rows` in turn.
+
+        `rows` is [column, spot], on the spots of the model's surface. Each stands in for the whole surface.
+        """
+        setup, width, count = self._setup, 1 if self.size.variance else LANES, 1 if rows is None else len(rows)
+        if rows is not None:
+            cases = setup.cases._replace(surfaces=np.ascontiguousarray(rows[:, None, :]))
+            cases = cases._replace(
+                **{name: getattr(cases, name).repeat(count, 0) for name in ("forwards", "dividends", "vols", "tables")}
+            )
+            cases.tables[:, SURFACE], cases.vols[:, SCALE], cases.vols[:, LEVEL] = np.arange(count), 1.0, 0.0
+            setup = setup._replace(op=setup.op._replace(vol_times=np.zeros(1)), cases=cases)
+        planes, bundles = [], []
+        for first in range(0, count, width):
+            lanes = np.array([(case, UNBUMPED) for case in range(first, min(first + width, count))])
+            bundles.append(bundle_of(*setup[:4], lanes))
+            planes.append(densities.planes[0].copy() if width == 1 else densities.planes[0][..., :1].repeat(LANES, 2))
+            sweep(*setup, bundles[-1], planes[-1], self._steps[densities.time], self._steps[maturity])
+        return Densities(maturity, count, planes, bundles)
+
+    def prices(self, densities: Densities, signs: Floats, strikes: Floats) -> Floats:
+        """[column, option], for calls (sign 1) and puts (sign -1) that mature at the densities' time."""
+        problem, amount, kept = self._problem, 0.0, 1.0
+        if densities.time in problem.dividend_times:
+            amount, fraction = problem.dividends[problem.dividend_times.index(densities.time)]
+            amount, kept = amount * (not problem.escrowed), 1 - fraction
+        payoffs, paying = np.zeros((signs.size, 2, WEIGHTS + 1)), (np.arange(signs.size), (signs > 0).astype(int))
+        payoffs[:, 0, START], payoffs[:, 1, START] = -np.inf, (strikes + amount) / kept
+        payoffs[(*paying, CASH)], payoffs[(*paying, SHARES)] = -signs * (strikes + amount), signs * kept
+        op, space, time, width = *self._setup[:2], 2 * self._steps[densities.time], 1 if self.size.variance else LANES
+        parts = [
+            prices_of(op, space, bundle, time, plane, payoffs)[:, :width]
+            for plane, bundle in zip(densities.planes, densities.bundles, strict=True)
+        ]
+        return np.concatenate(parts, axis=1).T[: densities.columns]

@@ -1,0 +1,115 @@
+"""Problems that share a plan, on any one of its grids."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jumpgrid._arrays import Floats
+from jumpgrid._grids.space import mesh_of
+from jumpgrid._jumps.law import UP
+from jumpgrid._kernels.diffusion.coefficients import Operator
+from jumpgrid._kernels.diffusion.variance import square_root_weights
+from jumpgrid._kernels.interruption import checkpoint
+from jumpgrid._operators.measure import measure_of
+from jumpgrid._operators.propagators import Propagation
+from jumpgrid._planning.plan import Plan, Size
+from jumpgrid._planning.schedule import steps_of
+from jumpgrid._problem.problem import Problem
+from jumpgrid._solving import cost
+from jumpgrid._solving.tables import agenda_of, cases_of, ending_of, terms_of
+from jumpgrid._stepping.jump_step import BALANCED, NO_JUMPS, NO_STEP, PLAIN, REBALANCED, JumpStep, MatrixStep
+from jumpgrid._stepping.layout import Cases, Space, Terms, Timeline
+
+_ONE_LINE = np.ones(1), np.zeros((1, 3)), np.zeros((1, 3))
+_NO_OVERSHOOTS = np.empty((0, 0))
+# Work between two checkpoints.
+_PATIENCE = 0.04
+
+
+@dataclass
+class CacheCount:
+    """The propagators that one request found and built."""
+
+    hits: int = 0
+    misses: int = 0
+
+
+class Setup(NamedTuple):
+    """The first arguments of the time loop, and of the forward sweep."""
+
+    op: Operator
+    space: Space
+    timeline: Timeline
+    cases: Cases
+    terms: Terms
+    jumps: Any
+    splitting: int
+
+
+class Discretised:
+    """Each of the `problems` is a case, in that order."""
+
+    def __init__(self, problems: Sequence[Problem], plan: Plan, count: CacheCount) -> None:
+        self.problem, self.plan, self._count = problems[0], plan, count
+        endings = dict[Any, int]()
+        places = [
+            endings.setdefault(ending_of(each), len(endings)) for each in (problems[:1] if plan.is_chain else problems)
+        ]
+        self._terms, self._agenda = terms_of(self.problem, list(endings), plan), agenda_of(self.problem, plan)
+        self._cases, self._vol_times = cases_of(problems, places, plan)
+        self.pastes_smoothly = self._terms.pastes_smoothly
+        # Rounded, so that the propagators serve other maturities too.
+        a_year = plan.compression / 2.0 ** math.ceil(math.log2(max(self.problem.maturity, 1.0)))
+        self._propagation = Propagation(plan.regime.rebalanced, a_year, plan.variance is not None)
+
+    def _operator(self, stencil: Floats, size: Size) -> Operator:
+        vol, plan, across = self.problem.vol, self.plan, _ONE_LINE
+        if vol.variance and plan.variance:
+            _, kappa, theta, xi, rho = vol.variance
+            variances = plan.variance.nodes(size.variance)
+            across = variances, *square_root_weights(variances, kappa, theta, xi, rho * xi)
+        return Operator(stencil, self._vol_times, bool(vol.table and vol.table.stepped), plan.regime.upwind, *across)
+
+    def _barrier_nodes(self, x: Floats) -> tuple[int, int]:
+        (lower, upper), pins = self.plan.domain.barriers, self.plan.shape.pins
+        low = int(np.abs(x - lower).argmin()) if lower in pins else -1
+        return low, int(np.abs(x - upper).argmin()) if upper in pins else x.size
+
+    def _overshoots(self, x: Floats, nodes: tuple[int, int]) -> Floats:
+        """`Space.overshoots`."""
+        is_knock_out = self.plan.domain.close and nodes != (-1, x.size)
+        if self.plan.scheme is None or self.problem.american_from is None or not is_knock_out:
+            return _NO_OVERSHOOTS
+        rates, inside = np.zeros((2, x.size)), slice(nodes[0] + 1, nodes[1])
+        for side in measure_of(self.problem.law).sides:
+            row = int(side.sign == UP)
+            if 0 <= nodes[row] < x.size:
+                rates[row, inside] = side.mass_beyond(np.abs(x[inside] - x[nodes[row]]))
+        return rates
+
+    def on(self, size: Size) -> Setup:
+        checkpoint()
+        problem, plan, regime = self.problem, self.plan, self.plan.regime
+        mesh, steps = mesh_of(plan.shape, size.space), steps_of(plan.schedule, size.time)
+        nodes, layers = self._barrier_nodes(mesh.x), len(problem.contract.position)
+        space = Space(
+            mesh.x, mesh.spots, plan.reference, regime.moving, float(regime.handed_drift), float(plan.handed_drift),
+            *nodes, self._overshoots(mesh.x, nodes),
+        )  # fmt: skip
+        step: MatrixStep | JumpStep = NO_STEP
+        splitting = NO_JUMPS
+        if plan.scheme:
+            pairs = [(-1, mesh.x.size), nodes] if layers > 1 and nodes != (-1, mesh.x.size) else [nodes]
+            jumps = plan.scheme.on_grid(plan.shape, size.space, pairs, steps.ladder, self._propagation)
+            self._count.hits += sum(jumps.found)
+            self._count.misses += jumps.found.count(False)
+            step, splitting = (
+                jumps.step,
+                REBALANCED if jumps.rebalanced else BALANCED if problem.is_constrained else PLAIN,
+            )
+        patience = 1 + int(_PATIENCE * size.time / cost.work_of(problem, plan, size).steps)
+        timeline = Timeline(steps.times, steps.marks, self._agenda, patience)
+        return Setup(self._operator(mesh.stencil, size), space, timeline, self._cases, self._terms, step, splitting)

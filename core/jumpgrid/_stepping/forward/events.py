@@ -1,0 +1,108 @@
+"""The transpose of a date: what its events do to a density."""
+
+import numpy as np
+
+from jumpgrid._arrays import Floats, Ints
+from jumpgrid._kernels.compiler import kernel, leaf
+from jumpgrid._kernels.interpolation import window
+from jumpgrid._kernels.lanes import LANES
+from jumpgrid._kernels.splice import JOIN_POINTS, mend_join, split
+from jumpgrid._stepping.events import (
+    AFTER,
+    BEFORE,
+    GAP,
+    GAUGE,
+    LINE,
+    OTHER,
+    STANDING,
+    event_scratch,
+    fill_limit_gauge,
+    fill_spots,
+    join_cell,
+    order_of_events,
+    shift_layers,
+    smooth_span,
+)
+from jumpgrid._stepping.layout import DIVIDEND, START, WEIGHTS, Bundle, Space, Terms
+
+
+@leaf
+def cross_barriers(space: Space, terms: Terms, p: Floats) -> None:
+    """Mass at or past a continuous barrier ends there, or passes to the layer that it knocks into."""
+    for first, end in ((0, space.low + 1), (space.high, space.x.size)):
+        for i in range(first, end):
+            for row in range(p.shape[2]):
+                if terms.knocks_into >= 0:
+                    p[terms.knocks_into, i, row] += p[-1, i, row]
+                p[-1, i, row] = 0.0
+
+
+@leaf
+def _cross_pieces(pieces: Floats, p: Floats, row: int, first: int, last: int, scratch: Floats) -> None:
+    """Share out the density in LINE among the layers."""
+    line, moved, piece = scratch[LINE], scratch[GAP], 0
+    for i in range(first, last + 1):
+        while piece + 1 < len(pieces) and scratch[AFTER, i] > pieces[piece + 1, START]:
+            piece += 1
+        for layer in range(p.shape[0]):
+            p[layer, i, row] += pieces[piece, WEIGHTS + layer] * line[i]
+    for piece in range(1, len(pieces)):
+        cell = join_cell(pieces[piece, START], first, last, scratch)
+        if cell < 0:
+            continue
+        begin, count = window(cell, first, last, JOIN_POINTS)
+        moved[begin : begin + count] = 0.0
+        mend_join(scratch[GAUGE], cell, first, last, True, line, moved, scratch)
+        for layer in range(p.shape[0]):
+            for i in range(begin, begin + count):
+                p[layer, i, row] += (pieces[piece, WEIGHTS + layer] - pieces[piece - 1, WEIGHTS + layer]) * moved[i]
+
+
+@leaf
+def _cross_right(right: Floats, spots: Floats, gains: Floats, first: int, last: int, scratch: Floats) -> None:
+    """Take from the density in LINE the paths that exercise."""
+    line, within, exercised = scratch[LINE], scratch[OTHER], scratch[GAP]
+    if not fill_limit_gauge(right, spots, scratch[GAUGE]):
+        split(line, exercised, gains, first, last, scratch)
+        return
+    split(line, within, scratch[GAUGE], first, last, scratch)
+    split(within, exercised, gains, first, last, scratch)
+    for i in range(first, last + 1):
+        line[i] += within[i]
+
+
+@kernel
+def cross_date(
+    space: Space,
+    terms: Terms,
+    bundle: Bundle,
+    agenda: Ints,
+    time: int,
+    dividends: Floats,
+    escrowed: bool,
+    lines: int,
+    p: Floats,
+    gains: Floats,
+) -> None:
+    """The transpose of `apply_date`, given the `gains` that it recorded."""
+    order, scratch = order_of_events(terms, agenda), event_scratch(space.x.size)
+    for row in range(lines if order.size else 0):
+        contract = bundle.contracts[row % LANES]
+        fill_spots(space, bundle.clock, time, row % LANES, dividends, scratch)
+        for place in range(order.size - 1, -1, -1):
+            event = order[place]
+            layer = 0 if event == STANDING else terms.layers[event]
+            first, last = smooth_span(space, layer, p.shape[0])
+            for i in range(first, last + 1):
+                scratch[LINE, i], p[layer, i, row] = p[layer, i, row], 0.0
+            if event != STANDING and terms.pieces[contract, event, 0, START] < np.inf:
+                _cross_pieces(terms.pieces[contract, event], p, row, first, last, scratch)
+                continue
+            right = terms.standing[contract] if event == STANDING else terms.rights[contract, event]
+            _cross_right(
+                right, scratch[BEFORE if event == STANDING else AFTER], gains[place, row], first, last, scratch
+            )
+            for i in range(first, last + 1):
+                p[layer, i, row] = scratch[LINE, i]
+    if agenda[DIVIDEND] >= 0:
+        shift_layers(space, bundle.clock, time, dividends, escrowed, True, p)

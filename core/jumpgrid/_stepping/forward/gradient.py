@@ -1,0 +1,118 @@
+"""Derivatives of a price, from the density and the values that meet at each time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jumpgrid._arrays import Floats, Ints
+from jumpgrid._kernels.compiler import kernel, leaf
+from jumpgrid._kernels.diffusion.coefficients import (
+    CURVE_ABOVE,
+    CURVE_BELOW,
+    SLOPE_ABOVE,
+    SLOPE_BELOW,
+    VOL,
+    Operator,
+    rows_between,
+)
+from jumpgrid._kernels.lanes import LANES, broadcast, load, spread, store
+from jumpgrid._stepping.events import apply_date
+from jumpgrid._stepping.layout import DIVIDEND, FRAME, Bundle, Space, Terms
+
+# As a share of the spot at x = 0. A date's events are smooth in its dividend, and their rounding is 1e-16.
+_DIVIDEND_STEP = 1e-7
+
+
+class Gradient(NamedTuple):
+    """In two factors the four lanes hold parts of one sum."""
+
+    variances: Floats  # [half step, x, lane]: in the mean squared vol of each node
+    carries: Floats  # [half step, lane]
+    discounts: Floats  # [half step, lane]: in the rate, with the carry held
+    dividends: Floats  # [dividend, lane]
+
+
+@leaf
+def add_half_step(op: Operator, coefficients: Floats, half: int, by_source: Floats, u: Floats, out: Gradient) -> None:
+    """A change of a coefficient acts as a source: its term of the operator, applied to the values `u` [x, row]."""
+    stencil, lines, by_variances = op.stencil, op.variances.size, out.variances[half]
+    size, by_carry, by_discount = stencil.shape[1], load(out.carries, half, 0), load(out.discounts, half, 0)
+    for i in range(size):
+        before, after, by_variance = max(i - 1, 0), min(i + 1, size - 1), spread(0.0)
+        for j in range(0, u.shape[1], LANES):
+            here, weight = load(u, i, j), load(by_source, i, j)
+            below, above = load(u, before, j) - here, load(u, after, j) - here
+            slope = broadcast(stencil, SLOPE_BELOW, i) * below + broadcast(stencil, SLOPE_ABOVE, i) * above
+            by_carry, by_discount = by_carry + weight * slope, by_discount - weight * here
+            by_variance = weight * (
+                broadcast(stencil, CURVE_BELOW, i) * below + broadcast(stencil, CURVE_ABOVE, i) * above
+            )
+        if lines == 1:
+            store(by_variances, i, 0, load(by_variances, i, 0) + 0.5 * by_variance)
+        elif 0 < i < size - 1 and coefficients[VOL, i] > 0:
+            by_variances[i, 0] += _by_squared_leverage(op, i, coefficients[VOL, i], by_source[i], u)
+    store(out.carries, half, 0, by_carry)
+    store(out.discounts, half, 0, by_discount)
+
+
+@leaf
+def _by_squared_leverage(op: Operator, i: int, leverage: float, by_source: Floats, u: Floats) -> float:
+    stencil, lines, straight, crossed = op.stencil, op.variances.size, 0.0, 0.0
+    before, here, after = u[i - 1], u[i], u[i + 1]
+    for j in range(lines):
+        curve = stencil[CURVE_BELOW, i] * (before[j] - here[j]) + stencil[CURVE_ABOVE, i] * (after[j] - here[j])
+        straight += by_source[j] * op.variances[j] * curve
+        first = max(min(j - 1, lines - 3), 0)
+        for k in range(first, first + 3):
+            slope = stencil[SLOPE_BELOW, i] * (before[k] - here[k]) + stencil[SLOPE_ABOVE, i] * (after[k] - here[k])
+            crossed += by_source[j] * op.mixed[j, k - first] * slope
+    return (straight + crossed / leverage) / 2
+
+
+@kernel
+def add_date(
+    space: Space,
+    terms: Terms,
+    bundle: Bundle,
+    agenda: Ints,
+    time: int,
+    dividends: Floats,
+    escrowed: bool,
+    lines: int,
+    u: Floats,
+    p: Floats,
+    out: Gradient,
+) -> Floats:
+    """Add the derivative in the date's dividend, given the values `u` after it. Returns the gains of its exercises."""
+    gains, crossed = np.zeros((agenda.size, lines, space.x.size)), u.copy()
+    apply_date(space, terms, bundle, agenda, time, dividends, escrowed, lines, crossed, gains)
+    if agenda[DIVIDEND] >= 0:
+        step, bumped, larger = _DIVIDEND_STEP * bundle.clock[time, FRAME], u.copy(), dividends.copy()
+        for lane in range(LANES):
+            larger[lane, 0] += step
+        apply_date(space, terms, bundle, agenda, time, larger, escrowed, lines, bumped, gains[:0])
+        for layer in range(u.shape[0]):
+            for i in range(space.x.size):
+                for row in range(lines):
+                    change = (bumped[layer, i, row] - crossed[layer, i, row]) / step
+                    out.dividends[agenda[DIVIDEND], row % LANES] += p[layer, i, row] * change
+    return gains
+
+
+@kernel
+def by_node_vols(op: Operator, times: Floats, vols: Floats, by_variances: Floats) -> Floats:
+    """The derivative in `vols` [time, node], from that in each half step's variances: `fill_variances` transposed."""
+    out = np.zeros_like(vols)
+    for half in range(times.size - 1):
+        time, end = times[half + 1], times[half]
+        while time < end:
+            until, before, after, first, last = rows_between(op, time, end)
+            weight = (until - time) / (end - times[half + 1]) / 3
+            for i in range(vols.shape[1]):
+                change = vols[after, i] - vols[before, i]
+                a, b = vols[before, i] + first * change, vols[before, i] + last * change
+                by_a, by_b = weight * by_variances[half, i] * (2 * a + b), weight * by_variances[half, i] * (a + 2 * b)
+                out[before, i] += (1 - first) * by_a + (1 - last) * by_b
+                out[after, i] += first * by_a + last * by_b
+            time = until
+    return out
