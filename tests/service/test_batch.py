@@ -1,5 +1,7 @@
 """POST /price/batch."""
 
+import math
+
 import pytest
 
 from jumpgrid import _engine
@@ -97,11 +99,12 @@ def test_scenarios_are_the_prices_of_the_moved_market(api):
         assert entry["scenarios"][name] == pytest.approx(priced(api, edited(change))["price"], abs=2e-4)
 
 
-def test_a_scenario_that_makes_a_vol_negative_is_that_items_error(api):
-    items = [edited({"model.diffusion.sigma": sigma}) for sigma in (0.05, 0.3)]
+def test_a_scenario_that_would_make_a_vol_negative_floors_it_with_a_warning(api):
+    items = [edited({"model.diffusion.sigma": sigma, "model.jumps": None}) for sigma in (0.05, 0.3)]
     calm, wild = entries(api, {"items": items, "scenarios": [{"id": 1, "vol_shift": -0.1}]})
-    assert error_locs(calm) == [["body", "scenarios", 0, "vol_shift"]]
-    assert wild["scenarios"]["1"] < wild["result"]["price"]
+    assert calm["scenarios"]["1"] == pytest.approx(100 - 100 * math.exp(-0.05 * 0.25), abs=1e-4)
+    codes = [[notice["code"] for notice in entry["result"]["diagnostics"]["warnings"]] for entry in (calm, wild)]
+    assert codes == [["vol_floored"], []]
 
 
 @pytest.mark.parametrize(
