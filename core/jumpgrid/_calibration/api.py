@@ -14,8 +14,10 @@ from jumpgrid._calibration.quotes.quote import Quotes, read_quotes
 from jumpgrid._calibration.quotes.screening import Screening
 from jumpgrid._calibration.report import report
 from jumpgrid._calibration.results import Calibration, ImpliedVol
-from jumpgrid._calibration.solver import Progress, Solver, Stop, never, single_threaded_blas
-from jumpgrid._calibration.targets import Targets
+from jumpgrid._calibration.solver import Progress, Solver, Stop, never
+from jumpgrid._calibration.surface.base import surface_fitter
+from jumpgrid._calibration.surface.heavy_jumps import heavy_jump_warnings
+from jumpgrid._calibration.targets import Fitter, Targets
 from jumpgrid._calibration.template import Template
 from jumpgrid._errors import InputError
 from jumpgrid._market import Market
@@ -34,9 +36,9 @@ def implied_vols(
     and does not fail the others. `progress` and `stop` are as for `calibrate`.
     """
     check.instance("market", market, Market, "a Market")
-    listed = read_quotes(quotes)
-    with single_threaded_blas():
-        return implied_vols_of(Chain.of(market, listed), [quote.id for quote in listed], Solver(stop, progress))
+    listed, solver = read_quotes(quotes), Solver(stop, progress)
+    with solver.running():
+        return implied_vols_of(Chain.of(market, listed), [quote.id for quote in listed], solver)
 
 
 def calibrate(
@@ -69,8 +71,8 @@ def calibrate(
     template, listed = Template.of(model, market.spot), read_quotes(quotes)
     if not listed:
         raise InputError("quotes", "is empty; give at least one quote")
-    start = start.model if isinstance(start, Calibration) else start
-    with single_threaded_blas():
+    start = market._calendar.in_years(start.model if isinstance(start, Calibration) else start, "start")
+    with solver.running():
         screening = Screening(Chain.of(market, listed))
         pairs = find_pairs(screening.chain, screening.used)
         if forwards == "parity":
@@ -80,8 +82,13 @@ def calibrate(
             warnings = forward_warnings(pairs, solver)
         screening.settle(solver)
         targets = Targets.of(screening)
+        fitter: Fitter
         if template.surface:
-            raise InputError(("model", "diffusion"), "a surface cannot be fitted yet")
-        fitter = ParametricFitter(template, targets, solver, start)
+            fitter, limits = surface_fitter(template, targets, solver, start, smoothness)
+            warnings += limits
+        else:
+            fitter = ParametricFitter(template, targets, solver, start)
         fit, repriced = fit_by_solver(fitter, targets, screening, solver)
+        if template.surface or not template.fits_jumps:
+            warnings += heavy_jump_warnings(fit.model.jumps, targets, repriced.at(targets.places)[0])
     return report(listed, screening, fit, repriced, warnings, started)

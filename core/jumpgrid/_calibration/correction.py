@@ -10,14 +10,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jumpgrid._arrays import Floats, Ints
+from jumpgrid._calibration.parametric.fourier import has_fourier_prices
+from jumpgrid._calibration.quotes.chain import Chain
 from jumpgrid._calibration.quotes.inversion import invert, prices_at, resolution
 from jumpgrid._calibration.quotes.screening import Screening
 from jumpgrid._calibration.solver import DEFAULT_TOLERANCE, Prices, Solver
+from jumpgrid._calibration.sweep import refined_prices
 from jumpgrid._calibration.targets import Fit, Fitter, Targets, evenly
 from jumpgrid._diffusions import BlackScholes
 from jumpgrid._errors import MAX_VOL
 from jumpgrid._request import Model
 
+_STAGE = "pricing the quotes"
+_MANY_EUROPEANS = 1_000
 _MOST_ROUNDS = 6
 # With more quotes than this that each take a solve, the gaps are read at a few strikes a side and interpolated.
 _MOST_SOLVED = 300
@@ -52,10 +57,22 @@ def _tolerances(screening: Screening) -> Floats:
     return np.asarray(chain.market.spot * in_spots.clip(_LEAST_TOLERANCE, DEFAULT_TOLERANCE))
 
 
+def _prices(chain: Chain, model: Model, tolerances: Floats, solver: Solver) -> Prices:
+    """By the batch; but many Europeans on a surface go to it only if the sweep alone leaves them unconverged."""
+    value, error, many = *np.full((2, chain.size), np.inf), np.flatnonzero(chain.is_european)
+    if many.size > _MANY_EUROPEANS and not has_fourier_prices(model.diffusion):
+        solver.report(_STAGE, 0, chain.size)
+        value[many], error[many], *_ = refined_prices(chain.take(many), model, tolerances[many])
+    rest = np.flatnonzero(error > DEFAULT_TOLERANCE * chain.market.spot)
+    found = solver.prices(chain.take(rest), model, tolerances[rest], stage=_STAGE)
+    value[rest], error[rest] = found.value, found.error
+    return found._replace(value=value, error=error)
+
+
 def reprice(model: Model, screening: Screening, places: Ints, solver: Solver) -> Repriced:
     """`places` are increasing. A quote that is left out gets a vol only if that takes no solve."""
     chain = screening.chain.take(places)
-    prices = solver.prices(chain, model, _tolerances(screening)[places], stage="pricing the quotes")
+    prices = _prices(chain, model, _tolerances(screening)[places], solver)
     used, vol = screening.used[places], chain.black_vols(prices.value)
     if prices.refusal and np.isnan(prices.value[used]).any():
         raise prices.refusal

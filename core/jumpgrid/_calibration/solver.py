@@ -1,23 +1,36 @@
 """Calibration's one door to the PIDE solver."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from jumpgrid._accuracy.extrapolation import extrapolate
 from jumpgrid._arrays import Floats
 from jumpgrid._calibration.quotes.chain import Chain
 from jumpgrid._contracts.vanilla import Vanilla
 from jumpgrid._errors import InputError
-from jumpgrid._kernels.interruption import Cancelled, Stop, never
+from jumpgrid._kernels.interruption import Cancelled, Stop, never, stopped_by
 from jumpgrid._pricing.api import price_batch
 from jumpgrid._pricing.batch import solve, split
 from jumpgrid._pricing.blas import single_threaded_blas
 from jumpgrid._request import Grid, Item, Model
 from jumpgrid._results import ItemResult
+from jumpgrid._solving.density import Densities, DensitySweep
 
-__all__ = ["DEFAULT_TOLERANCE", "Prices", "Progress", "Solver", "Stop", "never", "single_threaded_blas"]
+__all__ = [
+    "DEFAULT_TOLERANCE",
+    "Densities",
+    "DensitySweep",
+    "Prices",
+    "Progress",
+    "Solver",
+    "Stop",
+    "extrapolate",
+    "never",
+]
 
 Progress = Callable[[str, int, int], None]
 # In spots, for a vanilla.
@@ -41,6 +54,11 @@ class Solver:
 
     stop: Stop = never
     progress: Progress | None = None
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        with single_threaded_blas(), stopped_by(self.stop):
+            yield
 
     def check(self) -> None:
         if self.stop():

@@ -166,5 +166,9 @@ class Template:
     def free(self) -> list[Parameter]:
         return self.diffusion.free() + (self.jumps.free() if self.jumps else [])
 
+    @property
+    def fits_jumps(self) -> bool:
+        return bool(self.jumps and self.jumps.free())
+
     def build(self, values: Mapping[tuple[str, ...], float]) -> Model:
         return Model(self.diffusion.build(values), self.jumps.build(values) if self.jumps else None)

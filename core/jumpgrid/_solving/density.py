@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,9 @@ from jumpgrid._stepping.forward.loop import sweep
 from jumpgrid._stepping.layout import CASH, LEVEL, SCALE, SHARES, START, SURFACE, UNBUMPED, WEIGHTS, Bundle
 from jumpgrid._stepping.readout import VALUE
 
+# The base steps of the first span.
+_EARLY_CELLS = 6
+
 
 class Densities(NamedTuple):
     """`columns` densities just before `time`. Each of the `planes` fills the lanes of its bundle."""
@@ -33,6 +37,14 @@ class Densities(NamedTuple):
     columns: int
     planes: list[Floats]
     bundles: list[Bundle]
+
+
+def _with_early_steps(plan: Plan) -> Plan:
+    """A quote's vol needs the density's far tails, which take many steps while its age is still doubling."""
+    table = plan.schedule.timetable
+    spans = zip(table.cells, pairwise(table.dates), strict=True)
+    cells = tuple(max(count, round(_EARLY_CELLS * (1 - earlier / later))) for count, (later, earlier) in spans)
+    return replace(plan, schedule=plan.schedule._replace(timetable=replace(table, cells=cells)))
 
 
 class DensitySweep:
@@ -60,7 +72,7 @@ class DensitySweep:
         targets: list[Target] = [
             resolve(item, vol._replace(elasticity=1e-300 + vol.elasticity)).target for item in items
         ]
-        plan = plan_for(targets, AUTO, is_chain=True)
+        plan = _with_early_steps(plan_for(targets, AUTO, is_chain=True))
         self.size = Size(plan.base.space * space_scale, plan.base.variance * space_scale, plan.base.time * time_scale)
         self._set_up(replace(targets[-1].problem, vol=vol), plan)
 

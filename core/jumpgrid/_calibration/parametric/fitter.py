@@ -9,6 +9,7 @@ from jumpgrid._calibration.parametric.fourier import FourierGuide, has_fourier_p
 from jumpgrid._calibration.parametric.search import QUICK, THOROUGH, Descent, Misfit, Search
 from jumpgrid._calibration.parametric.space import Space
 from jumpgrid._calibration.solver import Solver
+from jumpgrid._calibration.sweep import ChainSweep
 from jumpgrid._calibration.targets import Fit, Targets, vols_of
 from jumpgrid._calibration.template import Template
 from jumpgrid._request import Model
@@ -41,7 +42,7 @@ class ParametricFitter:
 
     def _guide_for(self, targets: Targets) -> Callable[[Model], Floats]:
         """The vols of the targets as Europeans under a model."""
-        values = FourierGuide(targets.chain).values
+        values = (FourierGuide(targets.chain) if self.is_exact else ChainSweep(targets.chain, self._model())).values
         return lambda model: vols_of(targets.chain, values(model))
 
     def fit(self, wanted: Floats) -> Fit:
@@ -49,13 +50,13 @@ class ParametricFitter:
         search = Search(self._space, self._solver, float(np.mean((NEGLIGIBLE_VOL / targets.unit) ** 2)))
         best = self._best(search, wanted)
         self._point, self._is_near = best.point, True
-        warnings = tuple(self._space.limit_warnings(best.point))
+        warnings = tuple(self._space.limit_warnings(best.point, self._space.paths))
         return Fit(self._model(), self._guide(self._model()), search.iterations, best.converged, warnings)
 
     def _best(self, search: Search, wanted: Floats) -> Descent:
         targets, point, effort = self._targets, self._point, THOROUGH if self.is_exact else QUICK
         misfit = _misfit(self._guide, wanted, targets.unit)
-        if not self._is_near and any(path[0] == "jumps" for path in self._space.paths):
+        if not self._is_near and self._space.template.fits_jumps:
             if (index := targets.sample(*SAMPLE)).size == wanted.size:
                 return search.explore(misfit, point, effort)
             sample = targets.take(index)

@@ -1,0 +1,1 @@
+"""Fitting a local vol or a leverage under jumps, expiry by expiry, on the forward sweep."""

@@ -1,0 +1,105 @@
+"""Fits a local vol or a leverage under given jumps: one row for each expiry, constant since the expiry before."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jumpgrid._arrays import Floats
+from jumpgrid._calibration.solver import Solver
+from jumpgrid._calibration.surface.knots import Lattice, knots_for, reach
+from jumpgrid._calibration.surface.penalty import penalty_for, weight_for
+from jumpgrid._calibration.surface.row import Row
+from jumpgrid._calibration.surface.start import start_row
+from jumpgrid._calibration.sweep import ChainSweep
+from jumpgrid._calibration.targets import Fit, Targets
+from jumpgrid._diffusions import MAX_LEVERAGE, Heston, Leverage, LocalVol
+from jumpgrid._errors import MAX_VOL
+from jumpgrid._jumps.law import JumpLaw
+from jumpgrid._request import Model
+
+# Without spreads, the loss turns from square to linear at this vol error.
+_VOL_UNIT = 3e-3
+# The least local vol, as a share of the expiry's vol at the money.
+_LOWEST_SHARE = 0.1
+
+
+def _mean_vols(heston: Heston, times: Floats) -> Floats:
+    """The root of the mean variance up to each time."""
+    spans = np.maximum(heston.kappa * times, 1e-9)
+    return np.sqrt(np.maximum(heston.theta - (heston.v0 - heston.theta) * np.expm1(-spans) / spans, 1e-8))
+
+
+def _basis(knots: Floats, spots: Floats) -> Floats:
+    """[knot, spot]: takes values at the knots to the surface's spots."""
+    return np.array([np.interp(np.log(spots), np.log(knots), hat) for hat in np.eye(knots.size)])
+
+
+class SurfaceFitter:
+    """With `heston` it fits a leverage, and without it a local vol."""
+
+    is_exact = False
+
+    def __init__(
+        self,
+        heston: Heston | None,
+        jumps: JumpLaw | None,
+        targets: Targets,
+        solver: Solver,
+        start: Model | None = None,
+        smoothness: float = 1.0,
+    ) -> None:
+        self._heston, self._jumps, self._solver = heston, jumps, solver
+        self._weight = smoothness * weight_for(targets)
+        self._times, vols = targets.at_the_money()
+        self._deviations = vols * np.sqrt(self._times)
+        # The vol that a surface value of 1 stands for.
+        scales = _mean_vols(heston, self._times) if heston else np.ones(vols.size)
+        lattice = Lattice(targets.chain.market.spot, self._deviations.min())
+        self._places, self._rows = targets.expiries(), []
+        for places, vol, deviation, scale in zip(self._places, vols, self._deviations, scales, strict=True):
+            expiry = targets.take(places)
+            knots = knots_for(expiry, deviation, lattice)
+            low, high = np.log(np.minimum((_LOWEST_SHARE * vol / scale, MAX_VOL / scale), MAX_LEVERAGE)) - 1e-9
+            unit = expiry.unit * (1 if targets.has_spreads else _VOL_UNIT)
+            self._rows.append(
+                Row(expiry, unit, knots, (low, high), np.full(knots.size, np.log(vol / scale)).clip(low, high))
+            )
+        middles = self._times - np.diff(self._times, prepend=0) / 2
+        self._anchors = [
+            start_row(start, bool(heston), row.knots, time) for row, time in zip(self._rows, middles, strict=True)
+        ]
+        self._spots = np.unique(np.concatenate([row.knots for row in self._rows]))
+        self._bases = [_basis(row.knots, self._spots) for row in self._rows]
+        self._sweep = ChainSweep(targets.chain, self._model())
+
+    def _model(self) -> Model:
+        table = [(np.exp(row.logs) @ basis).tolist() for row, basis in zip(self._rows, self._bases, strict=True)]
+        surface = self._spots.tolist(), self._times.tolist(), table
+        if self._heston:
+            return Model(replace(self._heston, leverage=Leverage(*surface, "step")), self._jumps)
+        return Model(LocalVol(*surface, "step"), self._jumps)
+
+    @property
+    def loss(self) -> float:
+        """The mean over the quotes, in the last fit."""
+        return sum(row.loss for row in self._rows) / sum(places.size for places in self._places)
+
+    def fit(self, wanted: Floats) -> Fit:
+        rows, earlier, vols = self._rows, sum(row.iterations for row in self._rows), []
+        self._sweep.restart()
+        for index, places in enumerate(self._places):
+            self._solver.report("fitting expiries", index, len(rows))
+            vols.append(self._fit_row(index, wanted[places]))
+        iterations = sum(row.iterations for row in rows) - earlier
+        return Fit(self._model(), np.concatenate(vols), iterations, all(row.converged for row in rows))
+
+    def _fit_row(self, index: int, wanted: Floats) -> Floats:
+        row, before, anchor = self._rows[index], self._rows[max(index - 1, 0)], self._anchors[index]
+        prior = np.interp(np.log(row.knots), np.log(before.knots), before.logs) if anchor is None else anchor
+        if not row.iterations:
+            row.logs = np.clip(prior, *row.limits)
+        places = reach(np.log(row.knots / row.targets.chain.forward[0]), self._deviations[index])
+        penalty, basis = penalty_for(places, prior, self._weight, is_anchored=anchor is not None), self._bases[index]
+        vols = row.fit(lambda rows: self._sweep.try_rows(rows @ basis), wanted, penalty)
+        self._sweep.keep(np.exp(row.logs) @ basis)
+        return vols

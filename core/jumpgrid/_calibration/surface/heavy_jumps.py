@@ -1,0 +1,38 @@
+"""Tells when a surface missed quotes because the jumps are too heavy for them."""
+
+import numpy as np
+
+from jumpgrid._arrays import Floats
+from jumpgrid._calibration.parametric.fourier import FourierGuide
+from jumpgrid._calibration.quotes import black
+from jumpgrid._calibration.targets import Targets
+from jumpgrid._diffusions import BlackScholes
+from jumpgrid._jumps.law import JumpLaw
+from jumpgrid._request import Model
+from jumpgrid._results import Notice
+
+# A quote's price is laid to the jumps if they give it this share of its time value with almost no diffusion.
+_JUMPS_SHARE = 0.7
+_ALMOST_NO_VOL = 0.01
+# The warning takes this share of the quotes, each priced above its ask or, without one, by this much vol.
+_NOTABLE_SHARE = 0.005
+_NOTABLE_VOL = 0.002
+_MOST_NAMED = 8
+
+
+def heavy_jump_warnings(jumps: JumpLaw | None, targets: Targets, model_vols: Floats) -> list[Notice]:
+    excess = model_vols - targets.vol - (targets.unit if targets.has_spreads else _NOTABLE_VOL)
+    over = np.flatnonzero(excess > 0)
+    if jumps is None or not over.size:
+        return []
+    chain = targets.chain.take(over)
+    alone = FourierGuide(chain).values(Model(BlackScholes(_ALMOST_NO_VOL), jumps))
+    over = over[alone > _JUMPS_SHARE * black.values(chain.moneyness, targets.vol[over] * chain.root_time)]
+    if over.size <= _NOTABLE_SHARE * excess.size:
+        return []
+    worst = targets.places[over[np.argsort(-excess[over], kind="stable")[:_MOST_NAMED]]]
+    message = (
+        f"the jumps are too heavy for {over.size} quote(s), worst first {', '.join(f'quotes[{i}]' for i in worst)}: no "
+        "surface can take away what jumps put in. Hold lighter jumps, or leave their parameters out to have them fitted"
+    )
+    return [Notice("jumps_too_heavy", message)]

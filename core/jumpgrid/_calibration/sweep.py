@@ -1,0 +1,93 @@
+"""The forward sweep over a chain's expiries: the fast European values that guide a fit without Fourier prices."""
+
+import numpy as np
+
+from jumpgrid._arrays import Floats
+from jumpgrid._calibration.quotes.chain import Chain
+from jumpgrid._calibration.solver import DEFAULT_TOLERANCE, DensitySweep, Prices, extrapolate
+from jumpgrid._contracts.payoff import SAME_DATE
+from jumpgrid._diffusions import Heston
+from jumpgrid._request import Model
+
+# Multiples of the sweep's base grid in space and in time.
+_ONE_FACTOR, _TWO_FACTORS = (8, 3), (4, 2)
+_SCALES = (2, 3, 4, 6, 8, 12, 16)
+_FEWEST_LEVELS, _ORDER = 4, 2
+# Three times the solver's allowance for terms of lower order on a surface.
+_LOW_ORDER_SHARE = 0.1
+_SHARE_LEFT = 0.02
+
+
+class ChainSweep:
+    """For a chain in order of maturity, on grids made for `model`. Values are as in `black`.
+
+    Escrowed dividends make the start of the sweep depend on the maturity, so each set of them has a sweep of its own.
+    """
+
+    def __init__(self, chain: Chain, model: Model, scales: tuple[int, int] | None = None) -> None:
+        self._chain, self._places = chain, list(chain.expiries(np.ones(chain.size, dtype=bool)))
+        self._times = [float(chain.maturity[places[0]]) for places in self._places]
+        self._outward, self._worth = np.where(chain.moneyness < 0, -1.0, 1.0), chain.discount * chain.forward
+        market, model = chain.market, chain.market._calendar.in_years(model, "model")
+        scales = scales or (_TWO_FACTORS if isinstance(model.diffusion, Heston) else _ONE_FACTOR)
+        escrowed = [paid.time for paid in market.dividends if paid.amount and market.dividend_model == "escrowed"]
+        counts = np.searchsorted(sorted(escrowed), np.add(self._times, SAME_DATE))
+        ends = np.searchsorted(counts, counts, side="right").tolist()
+        strikes = float(chain.strike.min()), float(chain.strike.max())
+        sweeps = {end: DensitySweep(market, model, self._times[:end], strikes, *scales) for end in set(ends)}
+        self._sweeps = [sweeps[end] for end in ends]
+        self.restart()
+
+    def prices(self, signs: Floats, model: Model | None = None) -> Floats:
+        """Of calls or puts on all the chain's strikes, under the first model or one near it."""
+        prices, model = np.empty(signs.size), self._chain.market._calendar.in_years(model)
+        for index, (time, places) in enumerate(zip(self._times, self._places, strict=True)):
+            if index == 0 or self._sweeps[index] is not self._sweeps[index - 1]:
+                sweep = self._sweeps[index].with_model(model) if model else self._sweeps[index]
+                densities = sweep.start()
+            densities = sweep.advance(densities, time)
+            prices[places] = sweep.prices(densities, signs[places], self._chain.strike[places])[0]
+        return prices
+
+    def values(self, model: Model) -> Floats:
+        return self.prices(self._outward, model) / self._worth
+
+    def restart(self) -> None:
+        """Forgets the rows that were kept."""
+        self._kept, self._densities = list[Floats](), self._sweeps[0].start()
+
+    def try_rows(self, rows: Floats) -> Floats:
+        """[row, option]: the next expiry's values under each row, given on the spots of the model's surface."""
+        index = len(self._kept)
+        sweep, places = self._sweeps[index], self._places[index]
+        densities = sweep.advance(self._densities, self._times[index], rows)
+        return sweep.prices(densities, self._outward[places], self._chain.strike[places]) / self._worth[places]
+
+    def keep(self, row: Floats) -> None:
+        """Settles the next expiry's row."""
+        first = len(self._kept)
+        self._kept.append(row)
+        if first + 1 == len(self._times):
+            return
+        if (sweep := self._sweeps[first + 1]) is not self._sweeps[first]:
+            first, self._densities = 0, sweep.start()
+        for time, kept in zip(self._times[first:], self._kept[first:], strict=False):
+            self._densities = sweep.advance(self._densities, time, kept[None])
+
+
+def refined_prices(chain: Chain, model: Model, tolerances: Floats) -> Prices:
+    """Europeans by the batch's sweep and error estimate, without its 0.2 ms of bookkeeping for each option.
+
+    Refinement ends when all are within the default tolerance, and nearly all within their own.
+    """
+    levels, value, error = list[Floats](), np.empty(chain.size), np.full(chain.size, np.inf)
+    for scale in _SCALES:
+        levels.append(ChainSweep(chain, model, (scale, scale)).prices(chain.sign))
+        if len(levels) >= _FEWEST_LEVELS:
+            scales = np.array(_SCALES[: len(levels)], dtype=float)
+            value, error = np.transpose(
+                [extrapolate(scales, row, _ORDER, _LOW_ORDER_SHARE, False) for row in np.array(levels).T]
+            )
+            if np.mean(error > tolerances) <= _SHARE_LEFT and error.max() <= DEFAULT_TOLERANCE * chain.market.spot:
+                break
+    return Prices(np.maximum(value, 0), error, np.zeros(chain.size))
