@@ -44,6 +44,9 @@ def _price_positions(positions: Positions, routes: Routes) -> Any:
     reply = routes.ask(BATCH, {**positions.body, "items": [items[index] for index in kept]})
     entries = dict(zip(kept, reply["results"], strict=True))
     for index, entry in entries.items():
+        # The solver gives the vol of a plain European only.
+        if "result" in entry and "model" in items[index] and entry["result"]["implied_vol"] is None:
+            entry["result"]["implied_vol"] = items[index]["model"]["diffusion"]["sigma"]
         for each in entry.get("error", {}).get("detail", ()):
             if each["loc"][1:2] == ["items"]:
                 each["loc"][2] = index

@@ -31,10 +31,6 @@ def _position(item: Any, entry: Mapping[str, Any]) -> dict[str, Any]:
     given, result = _scalars(item), entry.get("result", {})
     diagnostics, quantity = result.get("diagnostics", {}), given.get("quantity")
     terms = _scalars(item.get("payoff")) if given else {}
-    diffusion = ((item.get("model") or {}).get("diffusion") or {}) if result else {}
-    own_vol = (
-        diffusion.get("sigma") if diffusion.get("type") == "black_scholes" and not item["model"].get("jumps") else None
-    )
     return {
         "id": entry.get("id"),
         "underlying": given.get("underlying"),
@@ -44,7 +40,7 @@ def _position(item: Any, entry: Mapping[str, Any]) -> dict[str, Any]:
         "value": result["price"] * float(1 if quantity is None else quantity) if result else None,
         "error_estimate": diagnostics.get("error_estimate"),
         "converged": diagnostics.get("converged"),
-        "implied_vol": result.get("implied_vol") if own_vol is None else own_vol,
+        "implied_vol": result.get("implied_vol"),
         "warnings": "; ".join(each["message"] for each in diagnostics.get("warnings", ())) or None,
         "error": describe(entry["error"]["detail"]) if "error" in entry else None,
         **dict(_flat(result.get("greeks", {}))),
