@@ -8,6 +8,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from itertools import count
 from queue import Empty, SimpleQueue
 from time import monotonic, sleep
 
@@ -81,6 +82,7 @@ class _SolvingOnCluster:
         self._unsent = deque(tasks(batch.groups))
         self._sent: dict[Future[bytes | str], list[_engine.Group]] = {}
         self._finished: SimpleQueue[Future[bytes | str]] = SimpleQueue()
+        self._priorities = count(0, -1)
         self._closed = False
 
     def turns_wanted(self, running: int) -> int:
@@ -102,8 +104,10 @@ class _SolvingOnCluster:
     def _send(self, task: list[_engine.Group]) -> None:
         # A preference only: Dask moves the task if that worker dies or others are idle.
         preferred = [home(task[0].affinity, list(self._workers))]
+        placing = {"workers": preferred, "allow_other_workers": True}
+        # A batch's later tasks yield to the first ones of any other, which may be cheap.
         future = self._client.submit(
-            self._solve, VERSION, pickle.dumps(task), pure=False, workers=preferred, allow_other_workers=True
+            self._solve, VERSION, pickle.dumps(task), pure=False, priority=next(self._priorities), **placing
         )
         self._sent[future] = task
         future.add_done_callback(self._finished.put)
