@@ -18,7 +18,7 @@ TIME_INTERPOLATIONS = ("linear", "step")
 def _frame_rows(name: str, frame: Any, spots: tuple[float, ...], times: tuple[Time, ...]) -> Any:
     """A data frame's values. They are read by position, so labels that say otherwise are refused."""
     columns, index = tuple(frame.columns), tuple(getattr(frame, "index", ()))
-    if index == spots != columns:
+    if index == spots and columns != spots and index != times:
         raise InputError(name, "must have a row for each time and a column for each spot; transpose it, with .T")
     for labels, axis, word in ((columns, spots, "spots"), (index, times, "times")):
         if labels != axis and set(labels) == set(axis):
