@@ -4,6 +4,8 @@ import { html, short, svg } from "./dom.js";
 
 const WIDTH = 460, HEIGHT = 240, LEFT = 58, RIGHT = 14, TOP = 10, BOTTOM = 38;
 const MOST_CELLS = 20_000, MOST_LABELS = 7, ROW_HEIGHT = 26;
+// A few extreme nodes in the wings of a fitted surface would otherwise leave the rest of it pale.
+const FULL_COLOUR_QUANTILE = 0.95;
 
 const label = (text, x, y, anchor = "middle") => svg("text", { x, y, "text-anchor": anchor }, text);
 const frame = (height, title) => svg("svg", { viewBox: `0 0 ${WIDTH} ${height}`, role: "img", "aria-label": title });
@@ -22,10 +24,10 @@ function axis(values) {
 
 // Each series is {points, kind, name, line, dots}, with [x, y] points; a third number makes a point a range up to it.
 // `band` is a shaded range of y, {low, high, name}.
-export function plot(container, { series, band, xLabel, title, fromZero = false }) {
+export function plot(container, { series, band, xLabel, title }) {
   const all = series.flatMap(({ points }) => points);
   const across = axis(all.map(([x]) => x));
-  const up = axis([...all.flatMap(([, ...ys]) => ys), ...(band ? [band.low, band.high] : []), ...(fromZero ? [0] : [])]);
+  const up = axis([...all.flatMap(([, ...ys]) => ys), ...(band ? [band.low, band.high] : [])]);
   const x = (value) => LEFT + across.share(value) * (WIDTH - LEFT - RIGHT);
   const y = (value) => HEIGHT - BOTTOM - up.share(value) * (HEIGHT - TOP - BOTTOM);
 
@@ -57,7 +59,9 @@ export function plot(container, { series, band, xLabel, title, fromZero = false 
 // `values[row][column]`. The colour runs from `centre`: blue above it and red below.
 export function heatMap({ values, rows, columns, xLabel, title, centre = 0 }) {
   if (rows.length * columns.length > MOST_CELLS) return html("p", { class: "note" }, `${title}: too many points to draw.`);
-  const [low, high] = extremes(values.flat()), reach = Math.max(high - centre, centre - low) || 1;
+  const [low, high] = extremes(values.flat());
+  const sizes = values.flat().map((value) => Math.abs(value - centre)).filter(Boolean).sort((a, b) => a - b);
+  const reach = sizes[Math.floor(FULL_COLOUR_QUANTILE * sizes.length)] ?? 1;
   const left = LEFT + 12, cellWidth = (WIDTH - left - RIGHT) / columns.length;
   const cellHeight = Math.min(ROW_HEIGHT, (HEIGHT - BOTTOM) / rows.length), bottom = cellHeight * rows.length;
   const chart = frame(bottom + BOTTOM, title);
@@ -67,7 +71,7 @@ export function heatMap({ values, rows, columns, xLabel, title, centre = 0 }) {
     if (isLabelled(i, rows.length)) chart.append(label(tick(rows[i]), left - 6, (i + 0.5) * cellHeight + 4, "end"));
     row.forEach((value, j) => {
       const box = { x: left + j * cellWidth, y: i * cellHeight, width: cellWidth, height: cellHeight };
-      const shade = { class: value < centre ? "below" : "above", "fill-opacity": 0.04 + (0.66 * Math.abs(value - centre)) / reach };
+      const shade = { class: value < centre ? "below" : "above", "fill-opacity": 0.04 + 0.66 * Math.min(Math.abs(value - centre) / reach, 1) };
       chart.append(svg("rect", { ...box, ...shade }, svg("title", {}, `${tick(rows[i])}, ${tick(columns[j])}: ${short(value, 4)}`)));
       if (cellWidth > 44 && cellHeight > 14) {
         chart.append(svg("text", { class: "cell", x: box.x + cellWidth / 2, y: box.y + cellHeight / 2 + 4 }, short(value, 3)));

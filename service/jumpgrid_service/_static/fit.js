@@ -9,7 +9,11 @@ const isNumber = (value) => typeof value === "number";
 
 function grouped(values, keyOf) {
   const groups = new Map();
-  for (const value of values) (groups.get(keyOf(value)) ?? groups.set(keyOf(value), []).get(keyOf(value))).push(value);
+  for (const value of values) {
+    const key = keyOf(value);
+    if (!groups.has(key)) groups.set(key, []);
+    groups.get(key).push(value);
+  }
   return [...groups];
 }
 
@@ -31,7 +35,7 @@ function smile(quotes) {
     { points: points(quotes, "model_vol"), name: "model", line: true },
   ];
   const [{ maturity, years }] = quotes, chart = html("div");
-  const title = `Implied vol in %, ${isNumber(maturity) ? "" : `${maturity}, `}${short(years, 3)} years`;
+  const title = `Implied vol in %, ${isNumber(maturity) ? "" : `${maturity.slice(0, 10)}, `}${short(years, 3)} years`;
   plot(chart, { series, xLabel: "strike", title });
   return html("figure", { class: "card" }, html("h2", {}, title), chart);
 }
@@ -43,12 +47,12 @@ export function showFit({ model, quotes, diagnostics }, notes) {
   byId("fit-facts").textContent = [
     `worst ${basisPoints(diagnostics.max_vol_error)}`,
     ...(isNumber(share) ? [`${percent(share, 0)} within the spread`] : []),
-    `fitted in ${(diagnostics.elapsed_ms / 1000).toFixed(1)} s`,
+    `${(diagnostics.elapsed_ms / 1000).toFixed(1)} s`,
   ].join(" · ");
   const remarks = [...diagnostics.warnings.map(({ message }) => message), ...notes];
   byId("fit-warnings").replaceChildren(...remarks.map((text) => html("li", {}, text)));
   byId("parameters").replaceChildren(...tableRows(parameters(model, [])));
-  const reasons = grouped(quotes.filter((quote) => !quote.used), ({ reason }) => reason.split(":")[0]);
+  const reasons = grouped(quotes.filter((quote) => !quote.used), ({ reason }) => `left out: ${reason.split(":")[0]}`);
   byId("usage").replaceChildren(...tableRows([["used", used], ...reasons].map(([name, some]) => [name, String(some.length)])));
 
   const { spots, times, vols, values } = model.diffusion.leverage ?? model.diffusion;

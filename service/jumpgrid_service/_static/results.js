@@ -79,7 +79,7 @@ export function showLadder(ladder, current) {
   for (const [name, pick] of Object.entries(curves)) {
     const points = ladder.map(({ spot, result }) => [spot, pick(result)]);
     const series = [{ points, line: true }, { points: points.filter(([spot]) => spot === current), dots: 4 }];
-    plot(byId(`${name}-chart`), { series, xLabel: "spot", title: `${name} against spot`, fromZero: true });
+    plot(byId(`${name}-chart`), { series, xLabel: "spot", title: `${name} against spot` });
   }
 }
 
