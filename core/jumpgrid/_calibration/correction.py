@@ -80,12 +80,15 @@ def reprice(model: Model, screening: Screening, places: Ints, solver: Solver) ->
     if model.jumps is None and isinstance(model.diffusion, BlackScholes):
         vol[:] = model.diffusion.sigma
     elif (rest := np.flatnonzero(used & np.isnan(vol))).size:
-        part, near = chain.take(rest), screening.inverted(places[rest])
-        floor = near.floor if near else prices_at(part, np.zeros(rest.size), solver)
+        part, near = chain.take(rest), screening.mids.take(places[rest])
+        unknown = np.flatnonzero(np.isnan(near.floor))
+        near.floor[unknown] = prices_at(part.take(unknown), np.zeros(unknown.size), solver)
         # A price with no time value to speak of counts with the largest vol that gives it.
-        least = floor + np.maximum(2 * resolution(part), 1e-12 * chain.market.spot)
+        least = near.floor + np.maximum(2 * resolution(part), 1e-12 * chain.market.spot)
         values = np.maximum(prices.value[rest], least)
-        vol[rest] = np.nan_to_num(invert(part, values, solver, near, values - part.mid).vol, nan=MAX_VOL)
+        vol[rest] = np.nan_to_num(
+            invert(part, values, solver, near, 2 * screening.leeway[places[rest]]).vol, nan=MAX_VOL
+        )
     return Repriced(places, prices, vol, prices.error / np.maximum(chain.black_vegas(vol), 1e-300))
 
 
@@ -118,6 +121,8 @@ def fit_by_solver(fitter: Fitter, targets: Targets, screening: Screening, solver
     gaps, rounds = np.zeros(chain.size), list[tuple[float, Fit, Repriced]]()
     for _ in range(_MOST_ROUNDS):
         fit = fitter.fit(targets.vol - gaps)
+        if rounds and fit.model == rounds[-1][1].model:
+            break
         repriced = reprice(fit.model, screening, np.sort(targets.places[read]) if is_sampled else live, solver)
         vols, noise = repriced.at(targets.places[read])
         moves = vols - fit.vols[read] - gaps[read]

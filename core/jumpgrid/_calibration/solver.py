@@ -97,7 +97,7 @@ class Solver:
         return Prices(value, error, vega, next((each.error for each in outcomes if each.error), None))
 
     def _solve(self, items: list[Item], stage: str) -> list[ItemResult]:
-        if self.stop is never and self.progress is None:
+        if items and self.stop is never and self.progress is None:
             return price_batch(items)
         outcomes: dict[int, ItemResult] = {}
         for group in split(items):

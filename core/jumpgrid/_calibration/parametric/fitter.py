@@ -17,7 +17,12 @@ from jumpgrid._request import Model
 # Minima are compared on at most this many expiries and strikes.
 SAMPLE = (10, 20)
 # A vol error of 0.02 bp is below what the solver's prices can confirm.
-NEGLIGIBLE_VOL = 2e-6
+_NEGLIGIBLE_VOL = 2e-6
+_PULL_OF_A_START = 1e-3
+
+
+def negligible_for(targets: Targets) -> float:
+    return float(np.mean((_NEGLIGIBLE_VOL / targets.unit) ** 2))
 
 
 def typical_point(space: Space, targets: Targets, start: Model | None) -> Floats:
@@ -33,7 +38,7 @@ class ParametricFitter:
         self._space, self._targets, self._solver = Space(template), targets, solver
         self._point = typical_point(self._space, targets, start)
         self._is_near = len(self._space.values_in(start)) == self._point.size
-        self._anchor = self._point if self._is_near else None
+        self._anchor, self._pull = self._point, _PULL_OF_A_START * self._is_near
         self.is_exact = has_fourier_prices(self._model().diffusion)
         self._guide = self._guide_for(targets)
 
@@ -46,8 +51,7 @@ class ParametricFitter:
         return lambda model: vols_of(targets.chain, values(model))
 
     def fit(self, wanted: Floats) -> Fit:
-        targets = self._targets
-        search = Search(self._space, self._solver, float(np.mean((NEGLIGIBLE_VOL / targets.unit) ** 2)))
+        search = Search(self._space, self._solver, negligible_for(self._targets), self._anchor, self._pull)
         best = self._best(search, wanted)
         self._point, self._is_near = best.point, True
         warnings = tuple(self._space.limit_warnings(best.point, self._space.paths))
@@ -61,7 +65,7 @@ class ParametricFitter:
                 return search.explore(misfit, point, effort)
             sample = targets.take(index)
             point = search.explore(_misfit(self._guide_for(sample), wanted[index], sample.unit), point, effort).point
-        return search.descend(misfit, point, self._anchor)
+        return search.descend(misfit, point)
 
 
 def _misfit(guide: Callable[[Model], Floats], wanted: Floats, unit: Floats) -> Misfit:

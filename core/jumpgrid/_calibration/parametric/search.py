@@ -21,8 +21,6 @@ THOROUGH = (32, 5, 2)
 # For a search whose prices are dear, or whose result a surface will make up for.
 QUICK = (16, 2, 1)
 _SHORT, _FULL = 10, 200
-# With an anchor, moving one coordinate by 1 costs this share of the misfit: it decides only what the quotes leave open.
-_ANCHORING = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +32,17 @@ class Descent:
 
 @dataclass(eq=False)
 class Search:
-    """A descent ends when a step gains under the share `least_gain`, or when the mean square error is `negligible`."""
+    """A descent ends when a step gains under the share `least_gain`, or when the mean square error is `negligible`.
+
+    Moving a coordinate by 1 from the `anchor` costs the share `pull` of the misfit. That decides what the quotes leave
+    open, and leaves an exact fit exact.
+    """
 
     space: Space
     solver: Solver
     negligible: float
+    anchor: Floats
+    pull: float
     least_gain: float = 1e-6
     iterations: int = 0
 
@@ -56,15 +60,16 @@ class Search:
 
     def _errors(self, misfit: Misfit, point: Floats) -> Floats:
         self.solver.check()
-        model = self.space.model(point)
-        return misfit(model) if model else np.array([np.inf])
+        if (model := self.space.model(point)) is None:
+            return np.array([np.inf])
+        errors = misfit(model)
+        return np.concatenate((errors, np.sqrt(self.pull * (errors @ errors)) * (point - self.anchor)))
 
-    def descend(self, misfit: Misfit, start: Floats, anchor: Floats | None = None, most: int = _FULL) -> Descent:
+    def descend(self, misfit: Misfit, start: Floats, most: int = _FULL) -> Descent:
         first = self._errors(misfit, start)
         latest, total = {start.tobytes(): first}, float(first @ first)
         if not start.size or not np.isfinite(total):
             return Descent(start, total / first.size, True)
-        anchor, pull = (start, 0.0) if anchor is None else (anchor, np.sqrt(_ANCHORING * total))
         # SciPy's first trust region is as large as the start, so the coordinates are moved to make that 1.
         shift = start - 1 / np.sqrt(start.size)
 
@@ -73,7 +78,7 @@ class Search:
             point = moved + shift
             if (key := point.tobytes()) not in latest:
                 latest[key] = np.broadcast_to(self._errors(misfit, point), first.shape)
-            return np.concatenate((latest[key], pull * (point - anchor)))
+            return latest[key]
 
         def jacobian(moved: Floats) -> Floats:
             """SciPy's own differences cannot turn back at the edge of the valid models."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from jumpgrid._arrays import Floats, Ints
 from jumpgrid._calibration.quotes.chain import Chain, optional
-from jumpgrid._calibration.quotes.inversion import invert, invert_sides, prices_at, resolution
+from jumpgrid._calibration.quotes.inversion import invert, prices_at, resolution
 from jumpgrid._calibration.results import ImpliedVol
 from jumpgrid._calibration.solver import Solver
 from jumpgrid._errors import MAX_VOL, InputError
@@ -53,7 +53,7 @@ def _broken_bounds(chain: Chain, floor: Floats, solver: Solver) -> list[InputErr
 
 def _from_prices(chain: Chain, ids: list[str | int | None], solver: Solver) -> list[ImpliedVol]:
     mids = invert(chain, chain.mid, solver)
-    bids, asks = invert_sides(chain, mids, solver)
+    bids, asks = (invert(chain, side, solver, mids).vol for side in (chain.bid, chain.ask))
     columns = zip(ids, *map(optional, (mids.vol, bids, asks, mids.error)), strict=True)
     results = [ImpliedVol(*row) for row in columns]
     failed: Ints = np.flatnonzero(np.isnan(mids.vol))

@@ -4,32 +4,41 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jumpgrid._arrays import Floats
+from jumpgrid._arrays import Floats, Ints
 from jumpgrid._calibration.quotes.chain import Chain
 from jumpgrid._calibration.solver import Prices, Solver
 from jumpgrid._diffusions import BlackScholes
 from jumpgrid._errors import MAX_VOL
 from jumpgrid._request import Model
 
-# The solver's estimate is several times its error, so asking for 0.4 bp of vol leaves about 0.1 bp.
-_VOL_TOLERANCE = 4e-5
+# The solver's estimate is several times its error, so asking for 0.5 bp of vol leaves about 0.1 bp.
+PRECISION = 5e-5
+# The search that comes first asks for this much vol, and ends on a step under this share of the vol.
+_ROUGH_PRECISION, _ROUGH_STEP = 1e-3, 0.05
 # A Newton step under this share of the vol is the last: with a vega 1 % off, it leaves 0.05 bp at a vol of 25 %.
 _LAST_STEP = 2e-3
 _MOST_ROUNDS = 30
 _LEAST_VOL = 1e-4
 # In spots: the tightest tolerance asked of the solver, and the least time value that it can tell from none.
-_LEAST_TOLERANCE = 1e-7
 _RESOLUTION = 1e-7
 _ROUNDING = 4e-16
 
 
 class Inverted(NamedTuple):
-    """`vol` is NaN where no single vol gives the price. `floor` is the price at zero vol."""
+    """`vol` is NaN where no single vol gives the `price`. `floor` is the price at zero vol."""
 
+    price: Floats
+    floor: Floats
     vol: Floats
     error: Floats
     vega: Floats
-    floor: Floats
+
+    def take(self, index: Ints) -> "Inverted":
+        return Inverted(*(column[index] for column in self))
+
+    def put(self, index: Ints, part: "Inverted") -> None:
+        for column, values in zip(self, part, strict=True):
+            column[index] = values
 
 
 def resolution(chain: Chain) -> Floats:
@@ -46,65 +55,81 @@ def _solved(chain: Chain, vols: Floats, solver: Solver, tolerances: Floats | Non
 def prices_at(chain: Chain, vols: Floats, solver: Solver) -> Floats:
     """The price of each option under its own vol."""
     prices, rest = chain.black_prices(vols), np.flatnonzero(~chain.has_closed_form)
-    if rest.size:
-        prices[rest] = _solved(chain.take(rest), vols[rest], solver).value
+    prices[rest] = _solved(chain.take(rest), vols[rest], solver).value
     return prices
 
 
+def _tolerances(chain: Chain, at: Inverted, precision: Floats | float) -> Floats:
+    return np.minimum(precision * at.vega, (at.price - at.floor) / 10).clip(_RESOLUTION * chain.market.spot)
+
+
+def _step_error(step: Floats, vol: Floats) -> Floats:
+    """What a Newton step leaves, with a vega that is 1 % off and changes along the step."""
+    return np.abs(step) * (0.01 + 5 * np.abs(step) / vol)
+
+
+def _moved(chain: Chain, near: Inverted, prices: Floats) -> Inverted:
+    """Without a solve: the vol moves as in Black's formula, scaled by the ratio of the vegas."""
+    ratio = near.vega / np.maximum(chain.black_vegas(near.vol), 1e-300)
+    vol = chain.black_vols(chain.black_prices(near.vol) + (prices - near.price) / ratio)
+    # Only the part of the vega that Black's formula lacks can change unforeseen.
+    error = near.error + _step_error(vol - near.vol, near.vol / np.minimum(np.abs(np.log(ratio)) + 0.02, 1))
+    return Inverted(prices, near.floor, vol, error, ratio * chain.black_vegas(vol))
+
+
+def _search(chain: Chain, start: Inverted, solver: Solver, precision: float, last_step: float) -> Inverted:
+    """Newton's method inside a bracket. Each round is one batch, with every open quote at its own vol."""
+    vol = np.clip(np.nan_to_num(start.vol, nan=0.3), 10 * _LEAST_VOL, MAX_VOL)
+    found = start._replace(vol=vol, error=np.full(chain.size, np.inf), vega=chain.black_vegas(vol))
+    low, high, live = np.zeros(chain.size), np.full(chain.size, np.inf), np.arange(chain.size)
+    for _ in range(_MOST_ROUNDS):
+        if not live.size:
+            break
+        part, (price, floor, tried, *_) = chain.take(live), found.take(live)
+        solved = _solved(part, tried, solver, _tolerances(part, found.take(live), precision), vega=True)
+        wanted, excess = price - floor, np.maximum(solved.value - floor, 0)
+        low[live], high[live] = np.where(excess < wanted, (tried, high[live]), (low[live], tried))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            # Beside the exercise region the excess grows like a square, so its root is nearly straight.
+            step = 2 * (np.sqrt(wanted * excess) - excess) / solved.vega
+            noise = np.where(solved.vega > 0, solved.error / solved.vega, np.inf)
+        inside = (excess > 0) & (tried + step >= low[live]) & (tried + step <= np.minimum(high[live], 3 * tried))
+        is_last = inside & (np.abs(step) < np.clip(noise, last_step * tried, _ROUGH_STEP * tried))
+        width = high[live] - low[live]
+        halved = np.where(np.isinf(width), 2 * tried, low[live] + width / 2)
+        hopeless = np.isnan(solved.value) | (low[live] >= MAX_VOL)
+        vol[live] = np.where(hopeless, np.nan, np.where(inside, tried + step, halved).clip(_LEAST_VOL, MAX_VOL))
+        found.vega[live] = np.maximum(solved.vega, 1e-12 * chain.market.spot)
+        found.error[live] = np.minimum(noise + np.where(is_last, _step_error(step, tried), width), MAX_VOL)
+        live = live[~(is_last | hopeless | (width < precision) | (high[live] <= _LEAST_VOL))]
+    return found
+
+
+def _polished(chain: Chain, rough: Inverted, solver: Solver) -> Inverted:
+    """One precise solve, with the vega that is known; and a search for those that it finds far off."""
+    solved = _solved(chain, rough.vol, solver, _tolerances(chain, rough, PRECISION))
+    found = _moved(chain, rough._replace(price=solved.value, error=solved.error / rough.vega), rough.price)
+    far = np.flatnonzero(~(np.abs(found.vol - rough.vol) < _LAST_STEP * rough.vol))
+    found.put(far, _search(chain.take(far), rough.take(far), solver, PRECISION, _LAST_STEP))
+    return found
+
+
 def invert(
-    chain: Chain, prices: Floats, solver: Solver, near: Inverted | None = None, gaps: Floats | None = None
+    chain: Chain, prices: Floats, solver: Solver, near: Inverted | None = None, leeway: Floats | float = PRECISION
 ) -> Inverted:
-    """`near` holds the vols of prices that are `gaps` below these, which saves a round or two."""
+    """`near` holds the vols of nearby prices. A vol whose error is known to be within `leeway` takes no more solves."""
     floor = near.floor if near else prices_at(chain, np.zeros(chain.size), solver)
     solvable = prices > floor + resolution(chain)
     vol = np.where(solvable, chain.black_vols(prices), np.nan)
     vega = chain.black_vegas(vol)
-    error = 1e-12 + _ROUNDING * prices / np.maximum(vega, 1e-300)
-    if (rest := np.flatnonzero(solvable & ~chain.has_closed_form)).size:
-        guess = vol
-        if near and gaps is not None:
-            # The gap between the two vols is the one that Black's formula gives, scaled by the ratio of the vegas.
-            moved = chain.black_vols(chain.black_prices(near.vol) + gaps * chain.black_vegas(near.vol) / near.vega)
-            guess = np.where(np.isnan(moved), vol, moved)
-        start = np.clip(np.nan_to_num(guess[rest], nan=0.3), 10 * _LEAST_VOL, MAX_VOL)
-        vol[rest], error[rest], vega[rest] = _search(chain.take(rest), prices[rest], floor[rest], start, solver)
-    return Inverted(np.where(vol <= MAX_VOL, vol, np.nan), error, vega, floor)
-
-
-def _search(chain: Chain, prices: Floats, floor: Floats, vol: Floats, solver: Solver) -> tuple[Floats, Floats, Floats]:
-    """Newton's method inside a bracket. Each round is one batch, with every open quote at its own vol."""
-    low, high = np.zeros(chain.size), np.full(chain.size, np.inf)
-    error, vega = np.full(chain.size, np.inf), chain.black_vegas(vol)
-    live, spot = np.arange(chain.size), chain.market.spot
-    for _ in range(_MOST_ROUNDS):
-        tried, wanted = vol[live], prices[live] - floor[live]
-        tolerances = np.maximum(np.minimum(_VOL_TOLERANCE * vega[live], wanted / 10), _LEAST_TOLERANCE * spot)
-        found = _solved(chain.take(live), tried, solver, tolerances, vega=True)
-        excess = np.maximum(found.value - floor[live], 0)
-        low[live], high[live] = (
-            np.where(excess < wanted, tried, low[live]),
-            np.where(excess < wanted, high[live], tried),
-        )
-        with np.errstate(divide="ignore", invalid="ignore"):
-            # Beside the exercise region the excess grows like a square, so its root is nearly straight.
-            step = 2 * (np.sqrt(wanted * excess) - excess) / found.vega
-            noise = np.where(found.vega > 0, found.error / found.vega, np.inf)
-        inside = (excess > 0) & (tried + step >= low[live]) & (tried + step <= np.minimum(high[live], 3 * tried))
-        is_last = inside & (np.abs(step) < np.maximum(_LAST_STEP * tried, np.minimum(noise, 10 * _LAST_STEP * tried)))
-        width = high[live] - low[live]
-        halved = np.where(np.isinf(width), 2 * tried, low[live] + width / 2)
-        vol[live] = np.clip(np.where(inside, tried + step, halved), _LEAST_VOL, MAX_VOL)
-        vega[live] = np.maximum(found.vega, 1e-12 * spot)
-        error[live] = noise + np.where(is_last, np.abs(step) * (0.01 + 5 * np.abs(step) / tried), width)
-        hopeless = np.isnan(found.value) | (low[live] >= MAX_VOL)
-        vol[live[hopeless]] = np.nan
-        live = live[~(is_last | hopeless | (width < _VOL_TOLERANCE) | (high[live] <= _LEAST_VOL))]
-        if not live.size:
-            break
-    return vol, np.minimum(error, MAX_VOL), vega
-
-
-def invert_sides(chain: Chain, mids: Inverted, solver: Solver) -> tuple[Floats, Floats]:
-    """The vols of the bids and the asks, given those of the mids."""
-    bids, asks = (invert(chain, side, solver, mids, side - chain.mid).vol for side in (chain.bid, chain.ask))
-    return bids, asks
+    found = Inverted(prices.copy(), floor.copy(), vol, 1e-12 + _ROUNDING * prices / np.maximum(vega, 1e-300), vega)
+    is_open, is_far = solvable & ~chain.has_closed_form, np.ones(chain.size, dtype=bool)
+    if near and is_open.any():
+        moved = _moved(chain, near, prices)
+        is_far = ~(moved.error < _ROUGH_STEP * moved.vol) | (moved.vol > MAX_VOL)
+        found.put(close := np.flatnonzero(is_open & ~is_far), moved.take(close))
+    far = np.flatnonzero(is_open & is_far)
+    found.put(far, _search(chain.take(far), found.take(far), solver, _ROUGH_PRECISION, _ROUGH_STEP))
+    rough = np.flatnonzero(is_open & (found.error > leeway) & ~np.isnan(found.vol))
+    found.put(rough, _polished(chain.take(rough), found.take(rough), solver))
+    return found._replace(vol=np.where(found.vol <= MAX_VOL, found.vol, np.nan))

@@ -7,16 +7,16 @@ import numpy as np
 
 from jumpgrid._arrays import Floats, Ints
 from jumpgrid._calibration.quotes.chain import Chain, Flags, forwards_of
-from jumpgrid._calibration.quotes.inversion import invert
+from jumpgrid._calibration.quotes.inversion import prices_at
 from jumpgrid._calibration.solver import Solver
-from jumpgrid._errors import InputError
+from jumpgrid._errors import MAX_VOL, InputError
 from jumpgrid._market import Curve, Market
 from jumpgrid._results import Notice
 
 # Strikes nearest the forward that are read. Americans' are fewer: away from the money their premium outgrows the rest.
 _STRIKES = 10
 _AMERICAN_STRIKES = 4
-_MOST_ROUNDS = 6
+_MOST_ROUNDS = 12
 _SETTLED = 2e-6
 # A gap between the spot and parity is a stale spot if it would take a yield this large to close it by the first expiry.
 _IMPLAUSIBLE_YIELD = 0.1
@@ -82,12 +82,13 @@ def _implied(pairs: Pairs, european_prices: Floats) -> Implied:
     return Implied(*np.array(rows).reshape(-1, 3).T)
 
 
-def _without_premiums(chain: Chain, solver: Solver) -> Floats:
-    """Each American's price as a European of the same implied vol."""
-    prices, early = chain.mid.copy(), np.flatnonzero(~chain.is_european)
-    if early.size:
-        americans = chain.take(early)
-        prices[early] = americans.black_prices(invert(americans, americans.mid, solver).vol)
+def _without_premiums(chain: Chain, guesses: Floats, solver: Solver) -> Floats:
+    """Each mid less its early-exercise premium, at the vol that a guess of that same price implies."""
+    vols = chain.black_vols(guesses)
+    prices, early = chain.mid.copy(), np.flatnonzero(~chain.is_european & (vols <= MAX_VOL))
+    prices[~chain.is_european] = np.nan
+    americans = chain.take(early)
+    prices[early] = americans.mid - prices_at(americans, vols[early], solver) + americans.black_prices(vols[early])
     return prices
 
 
@@ -127,9 +128,10 @@ def parity_market(pairs: Pairs, solver: Solver) -> Market:
     if not implied.times.size:
         message = "'parity' needs the prices of a call and a put at one strike and maturity; give some, or use 'market'"
         raise InputError("forwards", message)
-    market = _market_with(given, implied)
+    market, prices = _market_with(given, implied), pairs.chain.mid
     for _ in range(0 if pairs.chain.is_european.all() else _MOST_ROUNDS):
-        implied = _implied(pairs, _without_premiums(pairs.chain.on(market), solver))
+        prices = _without_premiums(pairs.chain.on(market), prices, solver)
+        implied = _implied(pairs, prices)
         if not implied.times.size:
             break
         moves = np.abs(implied.forwards - forwards_of(market, implied.times))
@@ -151,7 +153,8 @@ def spot_warnings(given: Market, market: Market) -> list[Notice]:
 
 def forward_warnings(pairs: Pairs, solver: Solver) -> list[Notice]:
     """Says so if the calls and puts contradict the market's own forwards."""
-    implied = _implied(pairs, _without_premiums(pairs.chain, solver))
+    rough = _without_premiums(pairs.chain, pairs.chain.mid, solver)
+    implied = _implied(pairs, _without_premiums(pairs.chain, rough, solver))
     forwards = forwards_of(pairs.chain.market, implied.times)
     excess = (np.abs(implied.forwards - forwards) - implied.leeway) / forwards
     if excess.max(initial=0) < _NOTABLE_GAP:

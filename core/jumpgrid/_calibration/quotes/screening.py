@@ -6,7 +6,7 @@ import numpy as np
 
 from jumpgrid._arrays import Floats, Ints
 from jumpgrid._calibration.quotes.chain import Chain, Flags
-from jumpgrid._calibration.quotes.inversion import Inverted, invert, invert_sides, resolution
+from jumpgrid._calibration.quotes.inversion import PRECISION, Inverted, invert, resolution
 from jumpgrid._calibration.quotes.outliers import stands_out
 from jumpgrid._calibration.solver import Solver
 from jumpgrid._errors import MAX_VOL, PERCENT_HINT, InputError
@@ -18,6 +18,8 @@ _LEAST_TIME_VALUE = 1e-7
 # Two quotes on one strike and maturity disagree if their vols, or their spreads, are this far apart.
 _DISAGREEMENT = 0.01
 _ENOUGH_ON_A_SIDE = 3
+# A vol that takes solves is wanted to this share of its half spread.
+_SHARE_OF_SPREAD = 0.1
 
 
 class Screening:
@@ -28,7 +30,8 @@ class Screening:
         self.reasons = np.full(chain.size, None, dtype=object)
         self.used = np.ones(chain.size, dtype=bool)
         self.vol, self.bid_vol, self.ask_vol = chain.given_vol.copy(), *np.full((2, chain.size), np.nan)
-        self.vega, self.floor = np.full((2, chain.size), np.nan)
+        self.mids = Inverted(*np.full((len(Inverted._fields), chain.size), np.nan))
+        self.leeway = np.full(chain.size, PRECISION)
         has_sides = ~(np.isnan(chain.bid) & np.isnan(chain.ask))
         self._leave_out(chain.maturity <= 0, "expired: its maturity is not after the valuation date")
         self._leave_out(chain.weight == 0, "zero weight")
@@ -77,9 +80,12 @@ class Screening:
         wanted = self.used | (chain.has_closed_form & (chain.maturity > 0))
         places = np.flatnonzero(wanted & ~np.isnan(chain.mid))
         part = chain.take(places)
-        mids = invert(part, part.mid, solver)
-        self.vol[places], self.vega[places], self.floor[places] = mids.vol, mids.vega, mids.floor
-        self.bid_vol[places], self.ask_vol[places] = invert_sides(part, mids, solver)
+        spreads = part.black_vols(part.ask) - part.black_vols(part.mid)
+        self.leeway[places] = leeway = np.fmax(_SHARE_OF_SPREAD * spreads, PRECISION)
+        self.mids.put(places, mids := invert(part, part.mid, solver, leeway=leeway))
+        self.vol[places] = mids.vol
+        for vols, side in ((self.bid_vol, part.bid), (self.ask_vol, part.ask)):
+            vols[places] = invert(part, side, solver, mids, 2 * leeway).vol
         excess, margin = part.mid - mids.floor, resolution(part)
         self._leave_out(places[excess < -margin], "arbitrage: the price is below the option's intrinsic value")
         self._leave_out(places[excess <= margin], "no time value: a whole range of vols gives the price")
@@ -104,9 +110,3 @@ class Screening:
         values = smile.black_prices(vols) - smile.intrinsic
         odd = stands_out(smile.moneyness, vols, self.half_spread[places[firsts]], values)
         self._leave_out(places[odd[groups]], "stale or wrong: its vol is far off the smile of its neighbours")
-
-    def inverted(self, places: Ints) -> Inverted | None:
-        """The inversion of these quotes' mids, from which that of a nearby price can start."""
-        if np.isnan(self.floor[places]).any():
-            return None
-        return Inverted(self.vol[places], np.zeros(places.size), self.vega[places], self.floor[places])

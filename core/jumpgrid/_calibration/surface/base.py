@@ -11,12 +11,13 @@ from functools import partial
 import numpy as np
 
 from jumpgrid._arrays import Floats
-from jumpgrid._calibration.parametric.fitter import NEGLIGIBLE_VOL, SAMPLE, typical_point
+from jumpgrid._calibration.parametric.fitter import SAMPLE, negligible_for, typical_point
 from jumpgrid._calibration.parametric.fourier import FourierGuide
 from jumpgrid._calibration.parametric.search import QUICK, Search
 from jumpgrid._calibration.parametric.space import Space
 from jumpgrid._calibration.solver import Solver
 from jumpgrid._calibration.surface.fitter import SurfaceFitter
+from jumpgrid._calibration.sweep import ROUGH
 from jumpgrid._calibration.targets import Targets, evenly, vols_of
 from jumpgrid._calibration.template import Part, Template
 from jumpgrid._diffusions import BlackScholes, Heston, Leverage, LocalVol
@@ -25,14 +26,16 @@ from jumpgrid._request import Model
 from jumpgrid._results import Notice
 
 # Jumps this many times as frequent, on a diffusion with this share of the lowest quoted vol, must overprice no quote.
-_MARGINS = (1, 2, 4, 8, 16)
+_MARGINS = (1, 3, 9, 27)
 _DIFFUSION_SHARE = 0.5
 _OVERPRICING_WEIGHT = 10
 # Jumps are tried on the first expiries, where they weigh most, and on a few of the others.
-_FIRST_EXPIRIES, _OTHER_EXPIRIES = 5, 5
+_FIRST_EXPIRIES, _OTHER_EXPIRIES, _TRIAL_STRIKES = 4, 4, 50
 # They may raise a local vol's mean loss by this factor, and by this much: 0.15 half spreads, or without them 1 bp.
 _LOSS_FACTOR, _LOSS_SLACK, _LOSS_SLACK_WITHOUT_SPREADS = 1.15, 0.02, 0.001
 _LEAST_GAIN = 1e-3
+# Without a pull to typical values, SPX chains ask for a kappa of 100, or for a hundred tiny jumps a year.
+_PULL = 0.03
 
 
 class _Misfit:
@@ -40,7 +43,6 @@ class _Misfit:
         self._sample = targets.take(targets.sample(*SAMPLE))
         self._guide = FourierGuide(self._sample.chain)
         self._quiet = BlackScholes(_DIFFUSION_SHARE * float(targets.vol.min()))
-        self.negligible = float(np.mean((NEGLIGIBLE_VOL / self._sample.unit) ** 2))
 
     def _errors(self, model: Model, frequency: int = 1) -> Floats:
         sample = self._sample
@@ -54,11 +56,12 @@ class _Misfit:
 def _trial_quotes(targets: Targets) -> Targets:
     expiries = targets.expiries()
     first, others = expiries[:_FIRST_EXPIRIES], expiries[_FIRST_EXPIRIES:]
-    return targets.take(np.concatenate(first + [others[index] for index in evenly(len(others), _OTHER_EXPIRIES)]))
+    chosen = first + [others[index] for index in evenly(len(others), _OTHER_EXPIRIES)]
+    return targets.take(np.concatenate([expiry[evenly(expiry.size, _TRIAL_STRIKES)] for expiry in chosen]))
 
 
 def _loss(jumps: JumpLaw | None, targets: Targets, solver: Solver) -> float:
-    fitter = SurfaceFitter(None, jumps, targets, replace(solver, progress=None))
+    fitter = SurfaceFitter(None, jumps, targets, replace(solver, progress=None), scales=ROUGH)
     fitter.fit(targets.vol)
     return fitter.loss
 
@@ -75,7 +78,7 @@ def _base_parameters(template: Template, targets: Targets, solver: Solver, start
         return space, point
     solver.report("fitting parameters", 0, 1)
     misfit = _Misfit(targets)
-    search = Search(space, solver, misfit.negligible, _LEAST_GAIN)
+    search = Search(space, solver, negligible_for(targets), point, _PULL, _LEAST_GAIN)
     if not template.fits_jumps:
         return space, search.descend(partial(misfit, 0), point).point
     trial = _trial_quotes(targets)

@@ -47,30 +47,32 @@ class SurfaceFitter:
         solver: Solver,
         start: Model | None = None,
         smoothness: float = 1.0,
+        scales: tuple[int, int] | None = None,
     ) -> None:
         self._heston, self._jumps, self._solver = heston, jumps, solver
         self._weight = smoothness * weight_for(targets)
         self._times, vols = targets.at_the_money()
         self._deviations = vols * np.sqrt(self._times)
         # The vol that a surface value of 1 stands for.
-        scales = _mean_vols(heston, self._times) if heston else np.ones(vols.size)
+        sizes = _mean_vols(heston, self._times) if heston else np.ones(vols.size)
         lattice = Lattice(targets.chain.market.spot, self._deviations.min())
+        self._first_level = np.log(vols[0] / sizes[0])
         self._places, self._rows = targets.expiries(), []
-        for places, vol, deviation, scale in zip(self._places, vols, self._deviations, scales, strict=True):
+        for places, vol, deviation, size in zip(self._places, vols, self._deviations, sizes, strict=True):
             expiry = targets.take(places)
             knots = knots_for(expiry, deviation, lattice)
-            low, high = np.log(np.minimum((_LOWEST_SHARE * vol / scale, MAX_VOL / scale), MAX_LEVERAGE)) - 1e-9
+            low, high = np.log(np.minimum((_LOWEST_SHARE * vol / size, MAX_VOL / size), MAX_LEVERAGE)) - 1e-9
             unit = expiry.unit * (1 if targets.has_spreads else _VOL_UNIT)
-            self._rows.append(
-                Row(expiry, unit, knots, (low, high), np.full(knots.size, np.log(vol / scale)).clip(low, high))
-            )
+            # A local vol's skew is about twice the smile's. This guess sizes the grid, and starts the first row.
+            guess = np.log(np.interp(knots, expiry.chain.strike, expiry.vol) ** 2 / (vol * size)).clip(low, high)
+            self._rows.append(Row(expiry, unit, knots, (low, high), guess))
         middles = self._times - np.diff(self._times, prepend=0) / 2
         self._anchors = [
             start_row(start, bool(heston), row.knots, time) for row, time in zip(self._rows, middles, strict=True)
         ]
         self._spots = np.unique(np.concatenate([row.knots for row in self._rows]))
         self._bases = [_basis(row.knots, self._spots) for row in self._rows]
-        self._sweep = ChainSweep(targets.chain, self._model())
+        self._sweep = ChainSweep(targets.chain, self._model(), scales)
 
     def _model(self) -> Model:
         table = [(np.exp(row.logs) @ basis).tolist() for row, basis in zip(self._rows, self._bases, strict=True)]
@@ -90,13 +92,18 @@ class SurfaceFitter:
         for index, places in enumerate(self._places):
             self._solver.report("fitting expiries", index, len(rows))
             vols.append(self._fit_row(index, wanted[places]))
-        iterations = sum(row.iterations for row in rows) - earlier
-        return Fit(self._model(), np.concatenate(vols), iterations, all(row.converged for row in rows))
+        model, iterations = self._model(), sum(row.iterations for row in rows) - earlier
+        return Fit(model, np.concatenate(vols), iterations, all(row.converged for row in rows))
 
     def _fit_row(self, index: int, wanted: Floats) -> Floats:
-        row, before, anchor = self._rows[index], self._rows[max(index - 1, 0)], self._anchors[index]
-        prior = np.interp(np.log(row.knots), np.log(before.knots), before.logs) if anchor is None else anchor
-        if not row.iterations:
+        row, before, anchor = self._rows[index], self._rows[index - 1], self._anchors[index]
+        if anchor is not None:
+            prior = anchor
+        elif index:
+            prior = np.interp(np.log(row.knots), np.log(before.knots), before.logs)
+        else:
+            prior = np.full(row.knots.size, self._first_level)
+        if not row.iterations and (index or anchor is not None):
             row.logs = np.clip(prior, *row.limits)
         places = reach(np.log(row.knots / row.targets.chain.forward[0]), self._deviations[index])
         penalty, basis = penalty_for(places, prior, self._weight, is_anchored=anchor is not None), self._bases[index]

@@ -14,8 +14,8 @@ from jumpgrid._results import Notice
 # A quote's price is laid to the jumps if they give it this share of its time value with almost no diffusion.
 _JUMPS_SHARE = 0.7
 _ALMOST_NO_VOL = 0.01
-# The warning takes this share of the quotes, each priced above its ask or, without one, by this much vol.
-_NOTABLE_SHARE = 0.005
+# The warning takes this share of the quotes priced above their ask; or, without spreads, one priced this much vol high.
+_NOTABLE_SHARE = 0.02
 _NOTABLE_VOL = 0.002
 _MOST_NAMED = 8
 
@@ -28,7 +28,7 @@ def heavy_jump_warnings(jumps: JumpLaw | None, targets: Targets, model_vols: Flo
     chain = targets.chain.take(over)
     alone = FourierGuide(chain).values(Model(BlackScholes(_ALMOST_NO_VOL), jumps))
     over = over[alone > _JUMPS_SHARE * black.values(chain.moneyness, targets.vol[over] * chain.root_time)]
-    if over.size <= _NOTABLE_SHARE * excess.size:
+    if over.size <= _NOTABLE_SHARE * excess.size * targets.has_spreads:
         return []
     worst = targets.places[over[np.argsort(-excess[over], kind="stable")[:_MOST_NAMED]]]
     message = (

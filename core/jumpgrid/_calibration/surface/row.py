@@ -20,8 +20,8 @@ _BUMP = 1e-5
 _MOST_STEPS = 25
 _LONGEST_STEP = 1.0
 _REWEIGHTINGS = 3
-# The search ends when a step would gain less than this share of the cost, plus this much for each quote.
-_LEAST_GAIN = 0.01
+# The search ends when a step would gain less than this share of the loss, plus this much for each quote.
+_LEAST_GAIN = 0.02
 _LEAST_GAIN_A_QUOTE = 1e-5
 # A Jacobian is kept while the gain is at least this share of the one it predicted.
 _TRUSTED_SHARE = 0.75
@@ -69,7 +69,8 @@ class Row:
                 self.iterations, is_fresh = self.iterations + 1, True
             logs = self._step(self.jacobian, errors, penalty, damping)
             hoped = cost - _cost(errors + self.jacobian @ (logs - self.logs), penalty, logs)
-            if 0 <= hoped < _LEAST_GAIN * cost + _LEAST_GAIN_A_QUOTE * errors.size:
+            is_short = np.abs(logs - self.logs).max() < _LONGEST_STEP / 2
+            if is_short and 0 <= hoped < _LEAST_GAIN * _loss(errors) + _LEAST_GAIN_A_QUOTE * errors.size:
                 self.converged = True
                 break
             trial = errors_at(logs)
