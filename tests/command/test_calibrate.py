@@ -26,10 +26,10 @@ def test_a_request_needs_no_flags(run, where):
 def test_a_download_is_fitted_drawn_and_priced_with(run, terminal):
     Path("chain.csv").write_bytes(layouts.yfinance())
     screen = terminal()
-    assert run(f"calibrate chain.csv --model bates --rate {RATE} --output fit.json --plot fit.svg")[:2] == (0, "")
+    assert run(f"calibrate chain.csv --model local_vol --rate {RATE} --output fit.json --plot fit.svg")[:2] == (0, "")
     assert "%|" in screen.getvalue()
     picture = Path("fit.svg").read_text()
-    assert all(title in picture for title in ("2026-04-02", "2026-12-18", "bid to ask", "implied vol in %"))
+    assert all(title in picture for title in ("2026-04-02", "2026-12-18", "bid to ask", "Local vol in %"))
     Path("book.csv").write_bytes(text([["symbol", "quantity"], *([each.occ(), 1] for each in OPTIONS)]))
     status, out, _ = run("price book.csv --with fit.json")
     assert status == 0

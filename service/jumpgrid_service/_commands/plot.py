@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 # Inches.
 _SMILE_WIDTH, _SMILE_HEIGHT, _SURFACE_HEIGHT, _LEAST_WIDTH = 2.9, 2.1, 3.8, 9.0
-_MOST_SMILES = 100
+_MOST_SMILES, _SURFACE_COLUMNS = 100, 1000
+# The surface is drawn this far beyond the strikes, so that a single one shows.
+_MARGIN = 1.01
 Quotes = list[dict[str, Any]]
 
 
@@ -96,30 +98,26 @@ def _smile(axes: "Axes", quotes: Quotes) -> None:
 
 
 def _surface(figure: "SubFigure", diffusion: dict[str, Any], smiles: list[Quotes]) -> None:
-    """The local vol or the leverage over the quoted strikes; for a model that has neither, its implied vol."""
-    strikes = [quote["strike"] for quotes in smiles for quote in quotes]
-    spots = np.geomspace(0.99 * min(strikes), 1.01 * max(strikes), 201)
-    middles = np.sqrt(spots[1:] * spots[:-1])
-    years = [quotes[0]["years"] for quotes in smiles]
+    """The local vol or the leverage up to each expiry, where that has quotes; for other models, the implied vol."""
+    strikes = [[quote["strike"] for quote in quotes] for quotes in smiles]
+    edges = np.linspace(min(map(min, strikes)) / _MARGIN, max(map(max, strikes)) * _MARGIN, _SURFACE_COLUMNS + 1)
+    spots, years = (edges[1:] + edges[:-1]) / 2, [0, *(quotes[0]["years"] for quotes in smiles)]
     surface = diffusion.get("leverage") or diffusion
-    if (
-        "spots" in surface
-        and all(isinstance(time, int | float) for time in surface["times"])
-        and surface["times"][0] > 0
-    ):
-        name, scale = ("Local vol in %", 100) if "vols" in surface else ("Leverage", 1)
-        years, table = surface["times"], surface.get("vols") or surface["values"]
-        rows = [scale * np.interp(np.log(middles), np.log(surface["spots"]), row) for row in table]
+    # A fitted surface has steps, at times in years. One that was held need not.
+    if surface.get("time_interpolation") == "step" and not any(isinstance(time, str) for time in surface["times"]):
+        name, scale, table = (
+            ("Local vol in %", 100, surface["vols"]) if "vols" in surface else ("Leverage", 1, surface["values"])
+        )
+        held = np.searchsorted(surface["times"][:-1], np.convolve(years, [0.5, 0.5], "valid"))
+        rows = [scale * np.interp(np.log(spots), np.log(surface["spots"]), table[row]) for row in held]
     else:
         name = "The model's implied vol in %"
-        rows = [
-            np.interp(middles, [each["strike"] for each in quotes], _percent(quotes, "model_vol"), np.nan, np.nan)
-            for quotes in smiles
-        ]
-    axes = figure.add_subplot()
+        rows = [np.interp(spots, at, _percent(quotes, "model_vol")) for at, quotes in zip(strikes, smiles, strict=True)]
+    is_quoted = [(min(at) / _MARGIN <= spots) & (spots <= max(at) * _MARGIN) for at in strikes]
+    shown, axes = np.ma.masked_invalid(np.where(is_quoted, rows, np.nan)), figure.add_subplot()
     # The far wings would otherwise take up the whole scale of colours.
-    low, high = np.nanpercentile(rows, [1, 95]) if np.isfinite(rows).any() else (0, 1)
-    mesh = axes.pcolormesh(spots, [0, *years], np.array(rows), vmin=low, vmax=high, rasterized=True)
+    low, high = np.percentile(shown.compressed(), [1, 90]) if shown.count() else (0, 1)
+    mesh = axes.pcolormesh(edges, years, shown, vmin=low, vmax=high, rasterized=True)
     axes.set_yscale("function", functions=(lambda time: np.sqrt(np.maximum(time, 0)), np.square))
     axes.set(title=name, xlabel="spot or strike", ylabel="years", ylim=(0, years[-1]))
     figure.colorbar(mesh, ax=axes, extend="both")
