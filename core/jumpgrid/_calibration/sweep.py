@@ -19,15 +19,17 @@ _SHARE_LEFT = 0.02
 
 
 class ChainSweep:
-    """For a chain in order of maturity, on grids made for `model`. Values are as in `black`.
+    """For a chain, on grids made for `model`. Values are as in `black`.
 
     Escrowed dividends make the start of the sweep depend on the maturity, so each set of them has a sweep of its own.
     """
 
-    def __init__(self, chain: Chain, model: Model, scales: tuple[int, int] | None = None) -> None:
+    def __init__(self, chain: Chain, model: Model, scales: tuple[int, int] | None = None, signs: Floats | None = None) -> None:
+        """Without `signs` it prices the option that is out of the money at each strike."""
         self._chain, self._places = chain, list(chain.expiries(np.ones(chain.size, dtype=bool)))
         self._times = [float(chain.maturity[places[0]]) for places in self._places]
-        self._outward, self._worth = np.where(chain.moneyness < 0, -1.0, 1.0), chain.discount * chain.forward
+        self._worth = chain.discount * chain.forward
+        signs = np.where(chain.moneyness < 0, -1.0, 1.0) if signs is None else signs
         market, model = chain.market, chain.market._calendar.in_years(model, "model")
         scales = scales or (_TWO_FACTORS if isinstance(model.diffusion, Heston) else _ONE_FACTOR)
         escrowed = [paid.time for paid in market.dividends if paid.amount and market.dividend_model == "escrowed"]
@@ -36,21 +38,23 @@ class ChainSweep:
         strikes = float(chain.strike.min()), float(chain.strike.max())
         sweeps = {end: DensitySweep(market, model, self._times[:end], strikes, *scales) for end in set(ends)}
         self._sweeps = [sweeps[end] for end in ends]
+        expiries = zip(self._sweeps, self._times, self._places, strict=True)
+        self._payoffs = [sweep.payoffs(time, signs[places], chain.strike[places]) for sweep, time, places in expiries]
         self.restart()
 
-    def prices(self, signs: Floats, model: Model | None = None) -> Floats:
-        """Of calls or puts on all the chain's strikes, under the first model or one near it."""
-        prices, model = np.empty(signs.size), self._chain.market._calendar.in_years(model)
+    def prices(self, model: Model | None = None) -> Floats:
+        """Under the first model, or one near it."""
+        prices, model = np.empty(self._chain.size), self._chain.market._calendar.in_years(model)
         for index, (time, places) in enumerate(zip(self._times, self._places, strict=True)):
             if index == 0 or self._sweeps[index] is not self._sweeps[index - 1]:
                 sweep = self._sweeps[index].with_model(model) if model else self._sweeps[index]
                 densities = sweep.start()
             densities = sweep.advance(densities, time)
-            prices[places] = sweep.prices(densities, signs[places], self._chain.strike[places])[0]
+            prices[places] = sweep.prices(densities, self._payoffs[index])[0]
         return prices
 
     def values(self, model: Model) -> Floats:
-        return self.prices(self._outward, model) / self._worth
+        return self.prices(model) / self._worth
 
     def restart(self) -> None:
         """Forgets the rows that were kept."""
@@ -61,7 +65,7 @@ class ChainSweep:
         index = len(self._kept)
         sweep, places = self._sweeps[index], self._places[index]
         densities = sweep.advance(self._densities, self._times[index], rows)
-        return sweep.prices(densities, self._outward[places], self._chain.strike[places]) / self._worth[places]
+        return sweep.prices(densities, self._payoffs[index]) / self._worth[places]
 
     def keep(self, row: Floats) -> None:
         """Settles the next expiry's row."""
@@ -82,7 +86,7 @@ def refined_prices(chain: Chain, model: Model, tolerances: Floats) -> Prices:
     """
     levels, value, error = list[Floats](), np.empty(chain.size), np.full(chain.size, np.inf)
     for scale in _SCALES:
-        levels.append(ChainSweep(chain, model, (scale, scale)).prices(chain.sign))
+        levels.append(ChainSweep(chain, model, (scale, scale), chain.sign).prices())
         if len(levels) >= _FEWEST_LEVELS:
             scales = np.array(_SCALES[: len(levels)], dtype=float)
             value, error = np.transpose(

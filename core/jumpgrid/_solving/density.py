@@ -21,9 +21,9 @@ from jumpgrid._request import Item, Model
 from jumpgrid._solving.chain import first_steps
 from jumpgrid._solving.discretised import CacheCount, Discretised
 from jumpgrid._stepping.bundle import bundle_of
-from jumpgrid._stepping.forward.ends import first_density, prices_of
+from jumpgrid._stepping.forward.ends import first_density, payoffs_at_nodes
 from jumpgrid._stepping.forward.loop import sweep
-from jumpgrid._stepping.layout import CASH, LEVEL, SCALE, SHARES, START, SURFACE, UNBUMPED, WEIGHTS, Bundle
+from jumpgrid._stepping.layout import CASH, GROWTH, LEVEL, SCALE, SHARES, START, SURFACE, UNBUMPED, WEIGHTS, Bundle
 from jumpgrid._stepping.readout import VALUE
 
 # The base steps of the first span.
@@ -123,18 +123,22 @@ class DensitySweep:
             sweep(*setup, bundles[-1], planes[-1], self._steps[densities.time], self._steps[maturity])
         return Densities(maturity, count, planes, bundles)
 
-    def prices(self, densities: Densities, signs: Floats, strikes: Floats) -> Floats:
-        """[column, option], for calls (sign 1) and puts (sign -1) that mature at the densities' time."""
+    def payoffs(self, maturity: float, signs: Floats, strikes: Floats) -> Floats:
+        """[option, x], for calls (sign 1) and puts (sign -1). They suit every model on this grid."""
         problem, amount, kept = self._problem, 0.0, 1.0
-        if densities.time in problem.dividend_times:
-            amount, fraction = problem.dividends[problem.dividend_times.index(densities.time)]
+        if maturity in problem.dividend_times:
+            amount, fraction = problem.dividends[problem.dividend_times.index(maturity)]
             amount, kept = amount * (not problem.escrowed), 1 - fraction
         payoffs, paying = np.zeros((signs.size, 2, WEIGHTS + 1)), (np.arange(signs.size), (signs > 0).astype(int))
         payoffs[:, 0, START], payoffs[:, 1, START] = -np.inf, (strikes + amount) / kept
         payoffs[(*paying, CASH)], payoffs[(*paying, SHARES)] = -signs * (strikes + amount), signs * kept
-        op, space, time, width = *self._setup[:2], 2 * self._steps[densities.time], 1 if self.size.variance else LANES
-        parts = [
-            prices_of(op, space, bundle, time, plane, payoffs)[:, :width]
-            for plane, bundle in zip(densities.planes, densities.bundles, strict=True)
-        ]
-        return np.concatenate(parts, axis=1).T[: densities.columns]
+        return payoffs_at_nodes(self._setup[1], payoffs)
+
+    def prices(self, densities: Densities, payoffs: Floats) -> Floats:
+        """[column, option], for `payoffs` that fall due at the densities' time."""
+        time, columns = 2 * self._steps[densities.time], []
+        for plane, bundle in zip(densities.planes, densities.bundles, strict=True):
+            masses = plane[0, : payoffs.shape[1]]
+            masses = masses.sum(axis=1, keepdims=True) if self.size.variance else masses
+            columns.append(masses * bundle.clock[time, GROWTH : GROWTH + masses.shape[1]])
+        return np.concatenate(columns, axis=1).T[: densities.columns] @ payoffs.T

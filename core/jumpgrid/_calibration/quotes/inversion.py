@@ -60,7 +60,7 @@ def prices_at(chain: Chain, vols: Floats, solver: Solver) -> Floats:
 
 
 def _tolerances(chain: Chain, at: Inverted, precision: Floats | float) -> Floats:
-    return np.minimum(precision * at.vega, (at.price - at.floor) / 10).clip(_RESOLUTION * chain.market.spot)
+    return np.maximum(np.minimum(precision * at.vega, (at.price - at.floor) / 10), _RESOLUTION * chain.market.spot)
 
 
 def _step_error(step: Floats, vol: Floats) -> Floats:

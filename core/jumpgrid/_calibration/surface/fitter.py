@@ -19,8 +19,9 @@ from jumpgrid._request import Model
 
 # Without spreads, the loss turns from square to linear at this vol error.
 _VOL_UNIT = 3e-3
-# The least local vol, as a share of the expiry's vol at the money.
-_LOWEST_SHARE = 0.1
+# A local vol stays between these multiples of its expiry's vol at the money; but it may always reach `_HIGH_VOL`.
+# Far puts that are bid a day before they expire need that much: a limit of 2 loses 8 % of an SPX chain's quotes.
+_LOWEST_SHARE, _HIGHEST_MULTIPLE, _HIGH_VOL = 0.1, 4, 3.5
 
 
 def _mean_vols(heston: Heston, times: Floats) -> Floats:
@@ -61,7 +62,8 @@ class SurfaceFitter:
         for places, vol, deviation, size in zip(self._places, vols, self._deviations, sizes, strict=True):
             expiry = targets.take(places)
             knots = knots_for(expiry, deviation, lattice)
-            low, high = np.log(np.minimum((_LOWEST_SHARE * vol / size, MAX_VOL / size), MAX_LEVERAGE)) - 1e-9
+            limits = np.array((_LOWEST_SHARE * vol, np.clip(_HIGHEST_MULTIPLE * vol, _HIGH_VOL, MAX_VOL)))
+            low, high = np.log(np.minimum(limits / size, MAX_LEVERAGE)) - 1e-9
             unit = expiry.unit * (1 if targets.has_spreads else _VOL_UNIT)
             # A local vol's skew is about twice the smile's. This guess sizes the grid, and starts the first row.
             guess = np.log(np.interp(knots, expiry.chain.strike, expiry.vol) ** 2 / (vol * size)).clip(low, high)
