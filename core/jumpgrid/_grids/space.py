@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Floats
+from jumpgrid._grids.stretch import stencil_of, unstretched
 
 # The length of a base cell in the stretched coordinate. Free ends are rounded out to whole cells.
 BASE_CELL = 0.5
@@ -28,18 +29,8 @@ def _stretch(centres: tuple[Centre, ...], x: float) -> float:
     return sum(weight * math.asinh((x - at) / width) for at, width, weight in centres)
 
 
-def _unstretch(centres: tuple[Centre, ...], targets: Floats) -> Floats:
-    if len(centres) == 1:
-        at, width, weight = centres[0]
-        return at + width * np.sinh(targets / weight)
-    ats, widths, weights = np.array(centres).T
-    offsets = np.sinh(np.linspace(-16, 16, 161))
-    samples = np.unique(np.clip(ats + widths * offsets[:, None], -1e3, 1e3))
-    x = np.interp(targets, np.arcsinh((samples[:, None] - ats) / widths) @ weights, samples)
-    for _ in range(4):
-        away = x[:, None] - ats
-        x -= (np.arcsinh(away / widths) @ weights - targets) / (1 / np.hypot(away, widths) @ weights)
-    return np.asarray(x)
+def _unstretch(centres: tuple[Centre, ...], target: float) -> float:
+    return unstretched(np.array(centres), np.zeros(1), np.array([target])).item()
 
 
 @dataclass(frozen=True)
@@ -70,10 +61,10 @@ class Shape:
         below, above = (max(inner[end], cell / 2) if inner else cell for end in (0, -1))
         if not closed[0]:
             cells.insert(0, max(1, math.ceil((marks[0] - bottom) / below)))
-            exact.insert(0, float(_unstretch(centres, np.array([marks[0] - cells[0] * below]))[0]))
+            exact.insert(0, _unstretch(centres, marks[0] - cells[0] * below))
         if not closed[1]:
             cells.append(max(1, math.ceil((top - marks[-1]) / above)))
-            exact.append(float(_unstretch(centres, np.array([marks[-1] + cells[-1] * above]))[0]))
+            exact.append(_unstretch(centres, marks[-1] + cells[-1] * above))
         return Shape(centres, tuple(exact), tuple(cells), closed)
 
     def nodes(self, steps: int) -> Floats:
@@ -88,9 +79,12 @@ class Shape:
             marks[0] = marks[1] - (marks[1] - marks[0]) * min(edges[1] / (self.cells[0] * scale), 1.1)
         if not self.closed[1]:
             marks[-1] = marks[-2] + (marks[-1] - marks[-2]) * min((steps - edges[-2]) / (self.cells[-1] * scale), 1.1)
-        x = _unstretch(self.centres, np.interp(np.arange(steps + 1), edges, marks))
+        x = unstretched(np.array(self.centres), np.array(edges, dtype=float), np.array(marks))
         exact = slice(0 if self.closed[0] else 1, None if self.closed[1] else -1)
-        x[edges[exact]] = self.pins[exact]
+        for edge, pin in zip(edges[exact], self.pins[exact], strict=True):
+            x[edge] = pin
+        if not any(self.closed):
+            return x
         beyond = np.arange(1, GHOSTS + 1)
         below = x[0] - (x[1] - x[0]) * beyond[::-1] if self.closed[0] else []
         above = x[-1] + (x[-1] - x[-2]) * beyond if self.closed[1] else []
@@ -134,17 +128,6 @@ class Mesh(NamedTuple):
     x: Floats
     spots: Floats
     stencil: Floats
-
-
-def stencil_of(x: Floats) -> Floats:
-    """Three-point S² ∂²/∂S² and S ∂/∂S, both exact on 1 and S. The end nodes see a straight line."""
-    steps = np.diff(x)
-    below, above = -np.expm1(-steps[:-1]), np.expm1(steps[1:])
-    width = below + above
-    stencil = np.zeros((4, x.size))
-    stencil[:, 1:-1] = 2 / (below * width), 2 / (above * width), -above / (below * width), below / (above * width)
-    stencil[3, 0], stencil[2, -1] = 1 / math.expm1(steps[0]), 1 / math.expm1(-steps[-1])
-    return stencil
 
 
 def _build(shape: Shape, steps: int) -> Mesh:

@@ -1,11 +1,13 @@
 """Time steps between mandatory dates, running from the maturity back to now."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from jumpgrid._arrays import Floats, Ints
+from jumpgrid._kernels.compiler import kernel
 
 MOST_RUNGS = 6
 
@@ -25,7 +27,7 @@ class Timetable:
     def counts(self, steps: int) -> Ints:
         """`steps`, shared among the spans in proportion, each getting at least one."""
         cells = np.array(self.cells)
-        multiple, left = divmod(steps, int(cells.sum()))
+        multiple, left = divmod(steps, sum(self.cells))
         if not left:
             return np.asarray(cells * multiple)
         wanted = np.maximum(cells * (steps / cells.sum()) - 1, 0)
@@ -33,17 +35,23 @@ class Timetable:
         return np.asarray(1 + np.diff(np.round(shares), prepend=0), dtype=np.int64)
 
     def times(self, counts: Ints) -> Floats:
-        pieces = [np.array(self.dates[:1])]
-        for start, end, origin, count in zip(self.dates, self.dates[1:], self.origins, counts.tolist(), strict=False):
-            even = np.arange(1, count + 1) / count
-            if origin is None:
-                piece = start + (end - start) * even
-            else:
-                near, far = (origin - start) ** 0.5, (origin - end) ** 0.5
-                piece = origin - (near + (far - near) * even) ** 2
-            piece[-1] = end
-            pieces.append(piece)
-        return np.concatenate(pieces)
+        """The ends of the half steps."""
+        return _half_steps(np.array(self.dates), np.array([origin or 0.0 for origin in self.origins]), counts)
+
+
+@kernel
+def _half_steps(dates: Floats, origins: Floats, counts: Ints) -> Floats:
+    times, half = np.empty(2 * counts.sum() + 1), 0
+    times[0] = dates[0]
+    for span, count in enumerate(counts):
+        start, end, origin = dates[span], dates[span + 1], origins[span]
+        near, far = (math.sqrt(origin - start), math.sqrt(origin - end)) if origin else (start, end)
+        for step in range(1, count + 1):
+            even = near + (far - near) * (step / count)
+            half += 2
+            times[half] = end if step == count else origin - even**2 if origin else even
+            times[half - 1] = (times[half] + times[half - 2]) / 2
+    return times
 
 
 class Ladder(NamedTuple):

@@ -66,6 +66,14 @@ def _spread(typing: Any, number: Any) -> Any:
     return _LANES(types.float64), lambda context, builder, _, values: _widened(builder, values[0])
 
 
+def _root(typing: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        signature = ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(builder.module.declare_intrinsic(f"llvm.sqrt.v{LANES}f64", (), signature), values)
+
+    return _LANES(_LANES), emit
+
+
 def _any_greater(typing: Any, a: Any, b: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         mask = builder.bitcast(builder.fcmp_ordered(">", *values), ir.IntType(LANES))
@@ -122,7 +130,8 @@ store: Any = intrinsic(_store)
 transposed: Any = intrinsic(_transposed)
 greater = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 lesser = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-# Four copies of one entry of a table, four copies of a number, and whether a > b in any lane.
+# Four copies of one entry of a table, four copies of a number, square roots, and whether a > b in any lane.
 broadcast: Any = intrinsic(_broadcast)
 spread: Any = intrinsic(_spread)
+root: Any = intrinsic(_root)
 any_greater: Any = intrinsic(_any_greater)

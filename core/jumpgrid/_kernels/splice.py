@@ -55,19 +55,18 @@ def mend_join(
 @leaf
 def splice(u: Floats, other: Floats, gauge: Floats, first: int, last: int, scratch: Floats) -> None:
     """Replace `u` by `other` where `gauge` is positive, on nodes first..last. All three must be smooth."""
-    gap = scratch[4]
-    for i in range(first, last + 1):
-        gap[i] = other[i] - u[i]
-        if gauge[i] > 0:
-            u[i] = other[i]
-    sign = 1.0
-    for i in range(first, last):
-        if (gauge[i] > 0) != (gauge[i + 1] > 0):
-            if (gauge[i] > 0) == (sign > 0):
+    gap, values, others, gauges = scratch[4], u[first : last + 1], other[first:], gauge[first:]
+    gaps, sign = gap[first : last + 1], 1.0
+    for i in range(values.size):
+        gaps[i] = others[i] - values[i]
+        values[i] = others[i] if gauges[i] > 0 else values[i]
+    for i in range(values.size - 1):
+        if (gauges[i] > 0) != (gauges[i + 1] > 0):
+            if (gauges[i] > 0) == (sign > 0):
                 sign = -sign
-                for k in range(first, last + 1):
-                    gap[k] = -gap[k]
-            mend_join(gauge, i, first, last, False, gap, u, scratch)
+                for k in range(gaps.size):
+                    gaps[k] = -gaps[k]
+            mend_join(gauge, first + i, first, last, False, gap, u, scratch)
 
 
 @leaf

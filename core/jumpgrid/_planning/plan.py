@@ -109,10 +109,6 @@ def _time_cells(problem: Problem, regime: Regime, tail_model: TailModel) -> floa
     cells = 1.0 if problem.is_plain else 2.0
     if problem.is_constrained and has_jumps(problem.law) and (problem.contract.barrier or not tail_model.variance):
         cells = 4.0
-    elif (
-        problem.american_from == 0 and not (problem.features.barriers or problem.dividends) and problem.vol.is_constant
-    ):
-        cells = 1.0
     if not (regime.moving and problem.is_undated):
         cells += min(regime.travel / regime.spread.core, 10.0) - 1.5
     if tail_model.variance:
@@ -203,7 +199,7 @@ def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = Fal
         scheme, shape, extra_cells = method.scheme_for(planned)
         cells += extra_cells
     schedule = schedule_of(problem, maturities, cells, not drift_free, graded=barrier is not None or wild > 0.5)
-    if scheme is None or (method.takes_any_grid and _has_mild_jumps(problem, regime, cells)):
+    if scheme and method.takes_any_grid and _has_mild_jumps(problem, regime, cells):
         schedule = schedule._replace(one_rung=True)
     variance = _variance_shape(problem, maturities[0], tail_model.factor, domain.allowed_truncation)
     error = _truncation_error(domain, shape)

@@ -11,6 +11,7 @@ import numpy as np
 
 from jumpgrid._arrays import Floats, Ints
 from jumpgrid._grids.time import Ladder, Timetable, ladder_of
+from jumpgrid._kernels.compiler import kernel
 from jumpgrid._planning.spikes import SHORTEST_SPAN, spike_times
 from jumpgrid._problem.problem import Problem
 from jumpgrid._stepping.layout import DATE, FLOORED
@@ -19,6 +20,7 @@ from jumpgrid._stepping.layout import DATE, FLOORED
 _MOST_PILLARS = 8
 # A pillar that is no spike gets no date of its own this near another date.
 _NEAR = 1e-6
+_MOST_REMEMBERED = 512
 
 
 class Schedule(NamedTuple):
@@ -36,7 +38,6 @@ class Steps(NamedTuple):
 
     times: Floats
     marks: Ints
-    ladder: Ladder
 
 
 def _merged(events: Collection[float], spikes: Collection[float], pillars: Collection[float]) -> tuple[float, ...]:
@@ -61,30 +62,48 @@ def schedule_of(
         pillars = set()
     spikes = spike_times(problem) if follow_curves and (problem.vol.table or len(problem.carry.rates) > 1) else ()
     dates = _merged({0.0, *events}, spikes, pillars)
+    is_put = problem.contract.right is not None and problem.contract.right.shares < 0
     origins, counts, floors, origin = [], [], [], maturity
     for later, earlier in pairwise(dates):
         origin = later if later in events else origin
         floors.append(start is not None and earlier >= start)
-        origins.append(origin if floors[-1] or graded else None)
+        # Before a dividend a put is not exercised for a while, and its boundary moves fastest when it returns.
+        is_quiet = is_put and origin < maturity and origin not in (*problem.features.dates, start)
+        origins.append(origin if (floors[-1] and not is_quiet) or graded else None)
         share = (later - earlier) / maturities[bisect_left(maturities, later)]
         counts.append(math.ceil(cells * (share**0.5 if later in events else share) - 0.25) or 1)
     timetable = Timetable(dates, tuple(origins), tuple(counts))
     return Schedule(timetable, tuple([date in events for date in dates[:-1]]), tuple(floors))
 
 
+@kernel
+def _marks(counts: Ints, events: Ints, floored: Ints) -> Ints:
+    marks, step = np.empty((counts.sum(), 2), np.int64), 0
+    for span, count in enumerate(counts):
+        for k in range(count):
+            marks[step + k, DATE], marks[step + k, FLOORED] = span if events[span] and k == 0 else -1, floored[span]
+        step += count
+    return marks
+
+
 def _build(schedule: Schedule, count: int) -> Steps:
     counts = schedule.timetable.counts(count)
-    ends = schedule.timetable.times(counts)
-    times = np.empty(2 * count + 1)
-    times[::2], times[1::2] = ends, (ends[1:] + ends[:-1]) / 2
-    marks = np.full((count, 2), -1)
-    marks[np.cumsum(counts) - counts, DATE] = np.where(schedule.events, np.arange(counts.size), -1)
-    marks[:, FLOORED] = np.repeat(schedule.floored, counts)
-    return Steps(times, marks, ladder_of(ends[:-1] - ends[1:], schedule.one_rung))
+    return Steps(
+        schedule.timetable.times(counts), _marks(counts, np.array(schedule.events), np.array(schedule.floored))
+    )
 
 
-_remembered = lru_cache(maxsize=512)(_build)
+def _build_ladder(schedule: Schedule, count: int) -> Ladder:
+    ends = steps_of(schedule, count).times[::2]
+    return ladder_of(ends[:-1] - ends[1:], schedule.one_rung)
+
+
+_remembered_steps, _remembered_ladder = lru_cache(maxsize=512)(_build), lru_cache(maxsize=512)(_build_ladder)
 
 
 def steps_of(schedule: Schedule, count: int) -> Steps:
-    return _remembered(schedule, count) if count <= 512 else _build(schedule, count)
+    return (_remembered_steps if count <= _MOST_REMEMBERED else _build)(schedule, count)
+
+
+def ladder_for(schedule: Schedule, count: int) -> Ladder:
+    return (_remembered_ladder if count <= _MOST_REMEMBERED else _build_ladder)(schedule, count)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from jumpgrid._planning.plan import Plan, Size
-from jumpgrid._planning.schedule import steps_of
+from jumpgrid._planning.schedule import ladder_for
 from jumpgrid._problem.problem import Problem
 
 # Work is in rough seconds of one core, for one case. So an option meets the same limits in a batch as alone.
@@ -40,7 +40,7 @@ def work_of(problem: Problem, plan: Plan, size: Size) -> Work:
     rows, layers = max(size.variance, 1), len(problem.contract.position)
     per_node, build = 20e-9 * rows, 0.0
     if plan.scheme is not None:
-        build, once = plan.scheme.work(plan.shape, size.space, lambda: steps_of(plan.schedule, size.time).ladder, rows)
+        build, once = plan.scheme.work(plan.shape, size.space, lambda: ladder_for(plan.schedule, size.time), rows)
         between_rungs = is_dense(plan) and (problem.is_constrained or plan.is_chain or not problem.is_plain)
         share = min(_COMPRESSED_AS / size.space, 1.0) if plan.compression and is_dense(plan) and rows == 1 else 1.0
         per_node += (1 + problem.is_constrained + between_rungs) * share * once / size.space

@@ -16,7 +16,7 @@ from jumpgrid._kernels.interruption import checkpoint
 from jumpgrid._operators.measure import measure_of
 from jumpgrid._operators.propagators import Propagation
 from jumpgrid._planning.plan import Plan, Size
-from jumpgrid._planning.schedule import steps_of
+from jumpgrid._planning.schedule import ladder_for, steps_of
 from jumpgrid._problem.problem import Problem
 from jumpgrid._solving import cost
 from jumpgrid._solving.tables import agenda_of, cases_of, ending_of, terms_of
@@ -103,7 +103,9 @@ class Discretised:
         splitting = NO_JUMPS
         if plan.scheme:
             pairs = [(-1, mesh.x.size), nodes] if layers > 1 and nodes != (-1, mesh.x.size) else [nodes]
-            jumps = plan.scheme.on_grid(plan.shape, size.space, pairs, steps.ladder, self._propagation)
+            jumps = plan.scheme.on_grid(
+                plan.shape, size.space, pairs, ladder_for(plan.schedule, size.time), self._propagation
+            )
             self._count.hits += sum(jumps.found)
             self._count.misses += jumps.found.count(False)
             step, splitting = (

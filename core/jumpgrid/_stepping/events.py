@@ -4,15 +4,18 @@ In calendar order a date holds a last American exercise, the dividend, and then 
 takes the dividend's shift first, while the values are smooth, and reads the events at the shifted spots.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from jumpgrid._arrays import Floats, Ints
 from jumpgrid._kernels.compiler import kernel, leaf
 from jumpgrid._kernels.interpolation import cell_of, window
 from jumpgrid._kernels.lanes import LANES
+from jumpgrid._kernels.planes import new_planes
 from jumpgrid._kernels.splice import JOIN_POINTS, SCRATCH_ROWS, mend_join, splice
 from jumpgrid._stepping.constraints import barrier_nodes, exercise_value
-from jumpgrid._stepping.dividends import shift
+from jumpgrid._stepping.dividends import Shifts, shift, shifts_on
 from jumpgrid._stepping.layout import (
     CASH,
     DIVIDEND,
@@ -30,17 +33,40 @@ from jumpgrid._stepping.layout import (
     Cases,
     Space,
     Terms,
+    Timeline,
 )
 
 # Rows of a scratch table, after those that joins use: the spots before and after the dividend, then lines of values.
-BEFORE, AFTER, LINE, OTHER, GAUGE, GAP = range(SCRATCH_ROWS, SCRATCH_ROWS + 6)
+BEFORE, AFTER, LINE, OTHER, GAUGE, GAP, GAINS = range(SCRATCH_ROWS, SCRATCH_ROWS + 7)
 # Stands in an order of events for the exercise just before the date.
 STANDING = -1
 
 
+class EventScratch(NamedTuple):
+    lines: Floats
+    plane: Floats
+    # For the date at hand: the order of its events, and [lane, (amount, fraction)] for its dividend.
+    order: Ints
+    dividends: Floats
+    moves: Floats
+    shifts: Shifts
+
+
 @kernel
-def event_scratch(size: int) -> Floats:
-    return np.zeros((GAP + 1, size))
+def scratch_lines(size: int) -> Floats:
+    return np.zeros((GAINS + 1, size))
+
+
+@kernel
+def event_scratch(space: Space, timeline: Timeline, cases: Cases, u: Floats) -> EventScratch:
+    return EventScratch(
+        scratch_lines(space.x.size),
+        new_planes(1, u.shape[1], u.shape[2])[0],
+        np.empty(timeline.agenda.shape[1], np.int64),
+        np.zeros((LANES, 2)),
+        np.empty((LANES, 2)),
+        shifts_on(space.x, cases.dividends.size > 0),
+    )
 
 
 @leaf
@@ -76,12 +102,18 @@ def fill_pieces(
     pieces: Floats, growth: float, right: Floats, u: Floats, row: int, first: int, last: int, scratch: Floats
 ) -> None:
     """The LINE that the `pieces` make of a row of `u`. A piece that ends the first layer is worth at least `right`."""
-    before, after, line, piece = scratch[BEFORE], scratch[AFTER], scratch[LINE], 0
-    for i in range(first, last + 1):
-        while piece + 1 < len(pieces) and after[i] > pieces[piece + 1, START]:
-            piece += 1
-        least = exercise_value(right, before[i]) if right.size else -np.inf
-        line[i] = _piece_value(pieces[piece], growth, least, after[i], u, i, row)
+    before, after, line = scratch[BEFORE], scratch[AFTER], scratch[LINE]
+    i = first
+    for piece in range(len(pieces)):
+        terms, end = pieces[piece], pieces[piece + 1, START] if piece + 1 < len(pieces) else np.inf
+        cash, shares, is_plain = growth * terms[CASH], growth * terms[SHARES], u.shape[0] == right.size == 0
+        while i <= last and after[i] <= end:
+            if is_plain:
+                line[i] = cash + shares * after[i]
+            else:
+                least = exercise_value(right, before[i]) if right.size else -np.inf
+                line[i] = _piece_value(terms, growth, least, after[i], u, i, row)
+            i += 1
     for piece in range(1, len(pieces)):
         cell = join_cell(pieces[piece, START], first, last, scratch)
         if cell < 0:
@@ -110,8 +142,9 @@ def _exercise(
 ) -> None:
     """Raise the LINE to what the right pays. `gains` is left with what exercise adds."""
     line, better, paid = scratch[LINE], scratch[OTHER], scratch[GAP]
-    for i in range(first, last + 1):
-        paid[i], better[i] = growth * (right[CASH] + right[SHARES] * max(spots[i], 0.0)), line[i]
+    cash, shares = growth * right[CASH], growth * right[SHARES]
+    for i in range(spots.size):
+        paid[i], better[i] = cash + shares * (spots[i] if spots[i] > 0 else 0.0), line[i]
         gains[i] = paid[i] - line[i]
     if fill_limit_gauge(right, spots, scratch[GAUGE]):
         splice(better, paid, gains, first, last, scratch)
@@ -130,91 +163,94 @@ def fill_spots(space: Space, clock: Floats, time: int, lane: int, dividends: Flo
         scratch[AFTER, i] = scratch[BEFORE, i] * kept - amount
 
 
-@kernel
-def fill_terminal(space: Space, terms: Terms, bundle: Bundle, is_one_case: bool, lines: int, u: Floats) -> None:
+@leaf
+def fill_terminal(
+    space: Space, terms: Terms, bundle: Bundle, is_one_case: bool, lines: int, u: Floats, scratch: EventScratch
+) -> None:
     """The values just before the maturity. `u` starts at zero, and its first `lines` rows are in use."""
-    scratch, none = event_scratch(space.x.size), np.zeros((LANES, 2))
+    scratch.dividends[:] = 0.0
     for lane in range(1 if is_one_case else LANES):
-        fill_spots(space, bundle.clock, 0, lane, none, scratch)
+        fill_spots(space, bundle.clock, 0, lane, scratch.dividends, scratch.lines)
         for layer in range(u.shape[0]):
             first, last = smooth_span(space, layer, u.shape[0])
-            pieces = terms.pieces[bundle.contracts[lane], layer]
-            fill_pieces(pieces, 1.0, none[0, :0], u[:0], lane, first, last, scratch)
-            for i in range(first, last + 1):
-                for row in range(lane, lines if is_one_case else lane + 1):
-                    u[layer, i, row] = scratch[LINE, i]
+            pieces, line = terms.pieces[bundle.contracts[lane], layer], scratch.lines[LINE]
+            fill_pieces(pieces, 1.0, line[:0], u[:0], lane, first, last, scratch.lines)
+            for row in range(lane, lines if is_one_case else lane + 1):
+                for i in range(first, last + 1):
+                    u[layer, i, row] = line[i]
 
 
-@kernel
-def dividends_on(cases: Cases, bundle: Bundle, agenda: Ints) -> Floats:
-    dividends = np.zeros((LANES, 2))
-    for lane in range(LANES if agenda[DIVIDEND] >= 0 else 0):
-        for column in range(2):
-            dividends[lane, column] = cases.dividends[bundle.cases[lane], agenda[DIVIDEND], column]
-    return dividends
+@leaf
+def prepare_date(cases: Cases, terms: Terms, bundle: Bundle, agenda: Ints, scratch: EventScratch) -> int:
+    """Fill in the date's dividends and the order of its events. Returns how many events there are.
 
-
-@kernel
-def shift_layers(
-    space: Space, clock: Floats, time: int, dividends: Floats, escrowed: bool, transposed: bool, u: Floats
-) -> None:
-    moves = np.empty((LANES, 2))
-    for lane in range(LANES):
-        moves[lane, 0] = 1 - dividends[lane, 1]
-        moves[lane, 1] = 0.0 if escrowed else dividends[lane, 0] / clock[time, FRAME + lane]
-    for layer in range(u.shape[0]):
-        first, last = smooth_span(space, layer, u.shape[0])
-        shift(space.x, space.spots, moves, first, last, transposed, u[layer])
-
-
-@kernel
-def order_of_events(terms: Terms, agenda: Ints) -> Ints:
-    """The exercise before a dividend comes ahead of the first layer's own events, while its values are still smooth.
-
-    If that layer has none it comes last: a knock-in that the dividend sets off is too late for it.
+    The exercise before a dividend comes ahead of the first layer's own events, while its values are still smooth. If
+    that layer has none it comes last: a knock-in that the dividend sets off is too late for it. A put never needs it.
     """
-    order, count = np.empty(agenda.size, np.int64), 0
-    is_due = agenda[EXERCISABLE] > 0 and agenda[DIVIDEND] >= 0
+    for lane in range(LANES):
+        for column in range(2):
+            due = cases.dividends[bundle.cases[lane], agenda[DIVIDEND], column] if agenda[DIVIDEND] >= 0 else 0.0
+            scratch.dividends[lane, column] = due
+    count, is_due = 0, agenda[EXERCISABLE] > 0 and agenda[DIVIDEND] >= 0 and terms.standing[0, SHARES] >= 0
     for event in agenda[FIRST_EVENT:]:
         if is_due and (event < 0 or terms.layers[event] == 0):
-            order[count], count, is_due = STANDING, count + 1, False
+            scratch.order[count], count, is_due = STANDING, count + 1, False
         if event >= 0:
-            order[count], count = event, count + 1
-    return order[:count]
+            scratch.order[count], count = event, count + 1
+    return count
 
 
-@kernel
+@leaf
+def shift_layers(
+    space: Space, clock: Floats, time: int, escrowed: bool, transposed: bool, u: Floats, scratch: EventScratch
+) -> None:
+    moves, is_moved = scratch.moves, False
+    for lane in range(LANES):
+        moves[lane, 0] = 1 - scratch.dividends[lane, 1]
+        moves[lane, 1] = 0.0 if escrowed else scratch.dividends[lane, 0] / clock[time, FRAME + lane]
+        is_moved |= moves[lane, 0] != 1 or moves[lane, 1] != 0
+    for layer in range(u.shape[0] if is_moved else 0):
+        first, last = smooth_span(space, layer, u.shape[0])
+        shift(space.x, space.spots, scratch.shifts, moves, first, last, transposed, u[layer], scratch.plane)
+
+
+@leaf
 def apply_date(
     space: Space,
     terms: Terms,
     bundle: Bundle,
-    agenda: Ints,
     time: int,
-    dividends: Floats,
+    count: int,
+    exercisable: bool,
     escrowed: bool,
-    lines: int,
+    rows: int,
     u: Floats,
     gains: Floats,
+    scratch: EventScratch,
 ) -> None:
-    """Carry the values back across a date. `gains` is empty, or [event, row, x] to record what each exercise adds."""
-    if agenda[DIVIDEND] >= 0:
-        shift_layers(space, bundle.clock, time, dividends, escrowed, False, u)
-    order, scratch, unrecorded = order_of_events(terms, agenda), event_scratch(space.x.size), np.empty(space.x.size)
-    for row in range(lines if order.size else 0):
+    """Carry the values back across a prepared date with `count` events.
+
+    `gains` is empty, or [event, row, x] to record what each exercise adds.
+    """
+    shift_layers(space, bundle.clock, time, escrowed, False, u, scratch)
+    lines, line = scratch.lines, scratch.lines[LINE]
+    for row in range(rows if count else 0):
         contract, growth = bundle.contracts[row % LANES], bundle.clock[time, GROWTH + row % LANES]
-        fill_spots(space, bundle.clock, time, row % LANES, dividends, scratch)
+        fill_spots(space, bundle.clock, time, row % LANES, scratch.dividends, lines)
         standing = terms.standing[contract]
-        for place, event in enumerate(order):
+        for place, event in enumerate(scratch.order[:count]):
             layer = 0 if event == STANDING else terms.layers[event]
             first, last = smooth_span(space, layer, u.shape[0])
+            column = u[layer, first : last + 1, row]
             if event != STANDING and terms.pieces[contract, event, 0, START] < np.inf:
-                right = standing if layer == 0 and agenda[EXERCISABLE] else standing[:0]
-                fill_pieces(terms.pieces[contract, event], growth, right, u, row, first, last, scratch)
+                right = standing if layer == 0 and exercisable else standing[:0]
+                fill_pieces(terms.pieces[contract, event], growth, right, u, row, first, last, lines)
             else:
-                for i in range(first, last + 1):
-                    scratch[LINE, i] = u[layer, i, row]
+                for i in range(column.size):
+                    line[first + i] = column[i]
                 right, spots = (standing, BEFORE) if event == STANDING else (terms.rights[contract, event], AFTER)
-                record = gains[place, row] if gains.size else unrecorded
-                _exercise(right, growth, scratch[spots], first, last, record, scratch)
-            for i in range(first, last + 1):
-                u[layer, i, row] = scratch[LINE, i]
+                _exercise(
+                    right, growth, lines[spots], first, last, gains[place, row] if gains.size else lines[GAINS], lines
+                )
+            for i in range(column.size):
+                column[i] = line[first + i]

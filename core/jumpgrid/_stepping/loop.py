@@ -13,7 +13,7 @@ from jumpgrid._kernels.planes import add_scaled, copy_scaled, new_planes, padded
 from jumpgrid._stepping.bundle import bundle_of
 from jumpgrid._stepping.constraints import reset_barriers
 from jumpgrid._stepping.diffusion_step import add_tendency, diffuse, rows_in_use, workspace_for
-from jumpgrid._stepping.events import apply_date, dividends_on, fill_terminal
+from jumpgrid._stepping.events import apply_date, event_scratch, fill_terminal, prepare_date
 from jumpgrid._stepping.jump_step import (
     BALANCED,
     CHANGE,
@@ -26,7 +26,7 @@ from jumpgrid._stepping.jump_step import (
     jump_product,
     jump_scratch,
 )
-from jumpgrid._stepping.layout import DATE, FLOORED, Cases, Space, Tape, Terms, Timeline
+from jumpgrid._stepping.layout import DATE, EXERCISABLE, FLOORED, Cases, Space, Tape, Terms, Timeline
 from jumpgrid._stepping.readout import COLUMNS, Probes, fill_position, lanes_for, read
 
 NO_TAPE = Tape(np.empty((0, 0, 0, 0)), np.empty((1, 0, 0, 0)), np.empty((0, 0, 0, 0)))
@@ -57,11 +57,12 @@ def _march(
     state = new_planes(2 * layers, padded(space.x.size), lines)
     u, sources = state[:layers], state[layers:]
     scratch, lanes, unrecorded = jump_scratch(u), lanes_for(probes, wanted), np.empty((0, 0, 0))
+    work, events = workspace_for(op), event_scratch(space, timeline, cases, u)
     change, excess, taken = scratch.planes[0], scratch.planes[1], 0
     for first in range(0, len(lanes), width):
-        bundle, work = bundle_of(op, space, timeline, cases, lanes[first : first + width]), workspace_for(op)
-        state[:] = 0.0
-        fill_terminal(space, terms, bundle, width == 1, lines, u)
+        bundle = bundle_of(op, space, timeline, cases, lanes[first : first + width])
+        state[:] = work.factored_for[:] = 0.0
+        fill_terminal(space, terms, bundle, width == 1, lines, u, events)
         for step in range(len(timeline.marks)):
             taken += 1
             if taken % timeline.patience == 0 and is_interrupted():
@@ -70,9 +71,11 @@ def _march(
             if date > 0:
                 if tape.dated.size:
                     copy_scaled(1.0, u, tape.dated[date])
-                agenda = timeline.agenda[date]
-                dividends = dividends_on(cases, bundle, agenda)
-                apply_date(space, terms, bundle, agenda, 2 * step, dividends, cases.escrowed, lines, u, unrecorded)
+                count = prepare_date(cases, terms, bundle, timeline.agenda[date], events)
+                may_exercise = timeline.agenda[date, EXERCISABLE] > 0
+                apply_date(
+                    space, terms, bundle, 2 * step, count, may_exercise, cases.escrowed, lines, u, unrecorded, events
+                )
             if date >= 0:
                 reset_barriers(space, terms, bundle, 2 * step, timeline.marks[step, FLOORED] > 0, u)
             for layer in range(layers if splitting == BALANCED or (splitting == REBALANCED and date >= 0) else 0):

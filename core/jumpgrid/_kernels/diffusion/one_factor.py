@@ -16,7 +16,7 @@ from jumpgrid._kernels.diffusion.coefficients import (
     Obstacle,
     Operator,
 )
-from jumpgrid._kernels.lanes import any_greater, broadcast, greater, lesser, load, spread, store
+from jumpgrid._kernels.lanes import any_greater, broadcast, greater, lesser, load, root, spread, store
 
 # This stage point lets both stages share one matrix, I - IMPLICIT · dt · D.
 GAMMA = 2 - math.sqrt(2)
@@ -24,8 +24,7 @@ IMPLICIT = GAMMA / 2
 STAGE_WEIGHT = 1 / (GAMMA * (2 - GAMMA))
 BELOW, ABOVE, UPWARD_PIVOT, DOWNWARD_PIVOT = range(4)
 PLANES = 2
-# The trapezoidal stage meets the exercise boundary in its explicit half too, which widens the rounding by this factor.
-_FIRST_STAGE_WIDTH = 1.5
+_TINY = 1e-100
 
 
 @leaf
@@ -99,6 +98,21 @@ def _solve(factors: Floats, size: int, values: Floats) -> None:
 
 
 @leaf
+def _pasted(gap: Any, cost: Any, coupling: Any, share: Any) -> tuple[Any, Any]:
+    """The premium at a node beside the exercise boundary, and its derivative in the `gap` that a held neighbour gives.
+
+    At t cells from the boundary the premium is height · t², where `coupling` · height is the `cost` of waiting. The
+    scheme is exact for that parabola if the neighbour has its continuation, height · (1 - t)², of which the node
+    gets a `share`. So gap = height · (t² - share · (1 - t)²).
+    """
+    height = greater(cost, _TINY) / coupling * greater(share, 1.0)
+    share = lesser(greater(share, _TINY), 1.0)
+    rise = lesser(greater(gap / height + share, 0.0), 1.0 + share)
+    cells = rise / (share + root(share * share + (1.0 - share) * rise))
+    return height * cells * cells, cells / (cells + share * (1.0 - cells))
+
+
+@leaf
 def _sweep_from(
     side: int,
     factors: Floats,
@@ -113,8 +127,7 @@ def _sweep_from(
     """Brennan and Schwartz's sweep, which is exact if the exercise region lies at the `side` end of the grid.
 
     A plain maximum would put the boundary on a node, so that prices converge erratically and bumped Greeks hardly at
-    all. Under smooth pasting the premium is a parabola, whose height is set by the cost of waiting. The rounded
-    maximum gives the first free node the value that it has on that parabola, wherever the boundary lies in its cell.
+    all. Under smooth pasting the first free node gets its value for wherever the boundary lies in the cell.
     """
     spots, line, free, size = obstacle.spots.reshape(1, -1), obstacle.line, obstacle.free[stage:], obstacle.spots.size
     behind, ahead = (factors[ABOVE], factors[BELOW]) if side < 0 else (factors[BELOW], factors[ABOVE])
@@ -123,7 +136,8 @@ def _sweep_from(
     rise, turn = load(line, 2, 0) - load(line, 0, 0), load(line, 3, 0) - load(line, 1, 0)
     share = 1.0 if stage else GAMMA
     level, slope = load(line, 0, 0) + share * rise, load(line, 1, 0) + share * turn
-    gain = IMPLICIT * (1.0 if stage else _FIRST_STAGE_WIDTH) * obstacle.pastes_smoothly
+    # The trapezoidal stage meets the boundary twice.
+    gain, meetings = IMPLICIT * obstacle.pastes_smoothly, 1.0 if stage else 2.0
     cost_level, cost_slope, cost_source = gain * rise, gain * (turn - dt * drift * slope), gain * dt
     last, recording = spread(0.0), free.size > 0
     for count in range(size):
@@ -135,14 +149,15 @@ def _sweep_from(
             spot = broadcast(spots, 0, i)
             floor = level + slope * spot
             last, gap = greater(unheld, floor), unheld - floor
-            cost = (cost_level + cost_slope * spot - cost_source * load(source, i, 0)) * pivot
-            if recording or any_greater(cost, greater(gap, 0.0 - gap)):
-                # Well inside the exercise region the gap is below -cost, and must stay outside the rounding.
-                width = greater(cost / greater(1.0 + carried, 1.25), 1e-150)
-                slope_of_maximum = lesser(greater(gap / (2.0 * width) + 0.5, 0.0), 1.0)
-                last = greater(unheld, floor + width * slope_of_maximum * slope_of_maximum)
+            cost = cost_level + cost_slope * spot - cost_source * load(source, i, 0)
+            coupling = greater(load(ahead, i, 0) + load(behind, i, 0), _TINY)
+            widest = meetings * cost
+            if recording or any_greater(lesser(widest - gap * coupling, gap + widest * pivot), spread(0.0)):
+                # Well inside the exercise region the gap is below -widest · pivot, and must give no premium.
+                premium, freedom = _pasted(gap, cost, coupling, meetings * lesser(carried, 0.9 * pivot * coupling))
+                last = greater(unheld, floor + premium)
                 if recording:
-                    store(free[0], i, 0, greater(load(free[0], i, 0), slope_of_maximum))
+                    store(free[0], i, 0, greater(load(free[0], i, 0), freedom))
         elif recording:
             store(free[0], i, 0, spread(1.0))
         store(out, i, 0, last)

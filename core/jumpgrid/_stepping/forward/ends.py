@@ -10,7 +10,7 @@ from jumpgrid._kernels.interpolation import POINTS
 from jumpgrid._kernels.lanes import LANES
 from jumpgrid._kernels.planes import add_scaled, new_planes, padded, transpose
 from jumpgrid._stepping.diffusion_step import prepare_tendency, rows_in_use, workspace_for
-from jumpgrid._stepping.events import AFTER, LINE, event_scratch, fill_pieces
+from jumpgrid._stepping.events import AFTER, LINE, fill_pieces, scratch_lines
 from jumpgrid._stepping.jump_step import RATE, MatrixStep, jump_scratch, matrix_product
 from jumpgrid._stepping.layout import ESCROW, FRAME, GROWTH, VARIANCE_NOW, Bundle, Cases, Space
 from jumpgrid._stepping.readout import BY_VARIANCE, DELTA, GAMMA, TENDENCY, fill_spot_weights, fill_variance_weights
@@ -69,7 +69,7 @@ def first_density(
 def prices_of(op: Operator, space: Space, bundle: Bundle, time: int, p: Floats, payoffs: Floats) -> Floats:
     """[payoff, lane], for `payoffs` [payoff, piece, column] that fall due at this `time` of a grid that stays still."""
     size, is_one_case = space.x.size, op.variances.size > 1
-    scratch, density, prices = event_scratch(size), np.zeros((size, LANES)), np.zeros((len(payoffs), LANES))
+    scratch, density, prices = scratch_lines(size), np.zeros((size, LANES)), np.zeros((len(payoffs), LANES))
     for i in range(size):
         scratch[AFTER, i] = space.spots[i] * space.reference
         for row in range(p.shape[2]):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jumpgrid._arrays import Floats, Ints
-from jumpgrid._kernels.compiler import kernel, leaf
+from jumpgrid._arrays import Floats
+from jumpgrid._kernels.compiler import leaf
 from jumpgrid._kernels.interpolation import window
 from jumpgrid._kernels.lanes import LANES
 from jumpgrid._kernels.splice import JOIN_POINTS, mend_join, split
@@ -15,15 +15,14 @@ from jumpgrid._stepping.events import (
     LINE,
     OTHER,
     STANDING,
-    event_scratch,
+    EventScratch,
     fill_limit_gauge,
     fill_spots,
     join_cell,
-    order_of_events,
     shift_layers,
     smooth_span,
 )
-from jumpgrid._stepping.layout import DIVIDEND, START, WEIGHTS, Bundle, Space, Terms
+from jumpgrid._stepping.layout import START, WEIGHTS, Bundle, Space, Terms
 
 
 @leaf
@@ -71,38 +70,35 @@ def _cross_right(right: Floats, spots: Floats, gains: Floats, first: int, last: 
         line[i] += within[i]
 
 
-@kernel
+@leaf
 def cross_date(
     space: Space,
     terms: Terms,
     bundle: Bundle,
-    agenda: Ints,
     time: int,
-    dividends: Floats,
+    count: int,
     escrowed: bool,
-    lines: int,
+    rows: int,
     p: Floats,
     gains: Floats,
+    scratch: EventScratch,
 ) -> None:
     """The transpose of `apply_date`, given the `gains` that it recorded."""
-    order, scratch = order_of_events(terms, agenda), event_scratch(space.x.size)
-    for row in range(lines if order.size else 0):
+    lines = scratch.lines
+    for row in range(rows if count else 0):
         contract = bundle.contracts[row % LANES]
-        fill_spots(space, bundle.clock, time, row % LANES, dividends, scratch)
-        for place in range(order.size - 1, -1, -1):
-            event = order[place]
+        fill_spots(space, bundle.clock, time, row % LANES, scratch.dividends, lines)
+        for place in range(count - 1, -1, -1):
+            event = scratch.order[place]
             layer = 0 if event == STANDING else terms.layers[event]
             first, last = smooth_span(space, layer, p.shape[0])
             for i in range(first, last + 1):
-                scratch[LINE, i], p[layer, i, row] = p[layer, i, row], 0.0
+                lines[LINE, i], p[layer, i, row] = p[layer, i, row], 0.0
             if event != STANDING and terms.pieces[contract, event, 0, START] < np.inf:
-                _cross_pieces(terms.pieces[contract, event], p, row, first, last, scratch)
+                _cross_pieces(terms.pieces[contract, event], p, row, first, last, lines)
                 continue
             right = terms.standing[contract] if event == STANDING else terms.rights[contract, event]
-            _cross_right(
-                right, scratch[BEFORE if event == STANDING else AFTER], gains[place, row], first, last, scratch
-            )
+            _cross_right(right, lines[BEFORE if event == STANDING else AFTER], gains[place, row], first, last, lines)
             for i in range(first, last + 1):
-                p[layer, i, row] = scratch[LINE, i]
-    if agenda[DIVIDEND] >= 0:
-        shift_layers(space, bundle.clock, time, dividends, escrowed, True, p)
+                p[layer, i, row] = lines[LINE, i]
+    shift_layers(space, bundle.clock, time, escrowed, True, p, scratch)

@@ -16,8 +16,9 @@ from jumpgrid._kernels.diffusion.coefficients import (
     rows_between,
 )
 from jumpgrid._kernels.lanes import LANES, broadcast, load, spread, store
-from jumpgrid._stepping.events import apply_date
-from jumpgrid._stepping.layout import DIVIDEND, FRAME, Bundle, Space, Terms
+from jumpgrid._kernels.planes import copy_scaled
+from jumpgrid._stepping.events import EventScratch, apply_date
+from jumpgrid._stepping.layout import DIVIDEND, EXERCISABLE, FRAME, Bundle, Space, Terms
 
 # As a share of the spot at x = 0. A date's events are smooth in its dividend, and their rounding is 1e-16.
 _DIVIDEND_STEP = 1e-7
@@ -76,24 +77,26 @@ def add_date(
     bundle: Bundle,
     agenda: Ints,
     time: int,
-    dividends: Floats,
+    count: int,
     escrowed: bool,
-    lines: int,
+    rows: int,
     u: Floats,
     p: Floats,
     out: Gradient,
+    scratch: EventScratch,
 ) -> Floats:
-    """Add the derivative in the date's dividend, given the values `u` after it. Returns the gains of its exercises."""
-    gains, crossed = np.zeros((agenda.size, lines, space.x.size)), u.copy()
-    apply_date(space, terms, bundle, agenda, time, dividends, escrowed, lines, crossed, gains)
+    """Add the derivative in a prepared date's dividend, given the values `u` after it. Returns its exercises' gains."""
+    gains, crossed, exercisable = np.zeros((count, rows, space.x.size)), u.copy(), agenda[EXERCISABLE] > 0
+    apply_date(space, terms, bundle, time, count, exercisable, escrowed, rows, crossed, gains, scratch)
     if agenda[DIVIDEND] >= 0:
-        step, bumped, larger = _DIVIDEND_STEP * bundle.clock[time, FRAME], u.copy(), dividends.copy()
+        step, bumped, amounts = _DIVIDEND_STEP * bundle.clock[time, FRAME], u.copy(), scratch.dividends.copy()
         for lane in range(LANES):
-            larger[lane, 0] += step
-        apply_date(space, terms, bundle, agenda, time, larger, escrowed, lines, bumped, gains[:0])
+            scratch.dividends[lane, 0] += step
+        apply_date(space, terms, bundle, time, count, exercisable, escrowed, rows, bumped, gains[:0], scratch)
+        copy_scaled(1.0, amounts, scratch.dividends)
         for layer in range(u.shape[0]):
             for i in range(space.x.size):
-                for row in range(lines):
+                for row in range(rows):
                     change = (bumped[layer, i, row] - crossed[layer, i, row]) / step
                     out.dividends[agenda[DIVIDEND], row % LANES] += p[layer, i, row] * change
     return gains

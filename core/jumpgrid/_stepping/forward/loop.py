@@ -18,7 +18,7 @@ from jumpgrid._stepping.diffusion_step import (
     rows_in_use,
     workspace_for,
 )
-from jumpgrid._stepping.events import dividends_on
+from jumpgrid._stepping.events import event_scratch, prepare_date
 from jumpgrid._stepping.forward.events import cross_barriers, cross_date
 from jumpgrid._stepping.forward.gradient import Gradient, add_date, add_half_step
 from jumpgrid._stepping.jump_step import (
@@ -132,17 +132,18 @@ def _sweep(
     layers, lines = p.shape[0], rows_in_use(op)
     by_sources = new_planes(layers if splitting >= BALANCED else 0, p.shape[1], p.shape[2])
     work, scratch, gains = workspace_for(op), jump_scratch(p), np.empty((0, 0, 0))
+    events = event_scratch(space, timeline, cases, p)
     for step in range(start - 1, end - 1, -1):
         if (start - step) % timeline.patience == 0 and is_interrupted():
             return False
         date = timeline.marks[step + 1, DATE] if step + 1 < len(timeline.marks) else -1
         if date > 0:
             agenda, time, escrowed = timeline.agenda[date], 2 * step + 2, cases.escrowed
-            dividends = dividends_on(cases, bundle, agenda)
+            count = prepare_date(cases, terms, bundle, agenda, events)
             if tape.dated.size:
-                values = tape.dated[date]
-                gains = add_date(space, terms, bundle, agenda, time, dividends, escrowed, lines, values, p, gradient)
-            cross_date(space, terms, bundle, agenda, time, dividends, escrowed, lines, p, gains)
+                u = tape.dated[date]
+                gains = add_date(space, terms, bundle, agenda, time, count, escrowed, lines, u, p, gradient, events)
+            cross_date(space, terms, bundle, time, count, escrowed, lines, p, gains, events)
         dt, is_date = timeline.times[2 * step] - timeline.times[2 * step + 2], timeline.marks[step, DATE] >= 0
         for half in range(2 * step + 1, 2 * step - 1, -1):
             _diffuse(op, space, timeline, terms, bundle, half, p, by_sources, tape, gradient, work)
