@@ -10,13 +10,21 @@ import numpy as np
 from jumpgrid._accuracy.budget import Budget, Grids, shares_of
 from jumpgrid._accuracy.extrapolation import extrapolate
 from jumpgrid._accuracy.safety import FEWEST_LEVELS, SafetyFactors
-from jumpgrid._accuracy.solution import BOUNDARY_TERM_COUNT, FIGURE_COUNT, FIRST_FLOOR_TERM, Solved, Verdicts, record
+from jumpgrid._accuracy.solution import (
+    BOUNDARY_TERM_COUNT,
+    FIGURE_COUNT,
+    FIRST_FLOOR_TERM,
+    Solved,
+    Verdicts,
+    leverage,
+    record,
+)
 from jumpgrid._arrays import Flags, Floats, Ints
 from jumpgrid._errors import InputError
 from jumpgrid._kernels.compiler import kernel, leaf
 from jumpgrid._planning.plan import Size, focused
 from jumpgrid._solving import cost
-from jumpgrid._solving.greeks import BOUNDARY, DELTA, GAMMA, HELD, PRICE
+from jumpgrid._solving.greeks import BOUNDARY, DELTA, GAMMA, HELD, MISPLACED, PRICE, STRADDLED
 from jumpgrid._solving.solver import Solver
 from jumpgrid._stepping.readout import FAR
 
@@ -24,6 +32,8 @@ SCALES = tuple(factor * 2**octave for octave in range(12) for factor in (2, 3))
 PRICE_ONLY = 1 << PRICE
 # A Greek is done when its estimate is within this share of it, plus the tolerance times `_greek_allowance`.
 _GREEK_ACCURACY = 1e-3
+# With scatter counted, an estimate was over twice the error on all but one in 500 sampled Greeks.
+_SCATTER_OVERSTATES = 2.0
 # For the Greeks alone, refinement goes on only to grids with less work than this.
 _WORK_FOR_GREEKS = cost.Work(build=0.3, steps=0.02)
 # From this much work on, a price stops if even this order of convergence would leave it over 100 tolerances out.
@@ -40,6 +50,28 @@ class Solution(NamedTuple):
 def _greek_allowance(figure: int, spot: float) -> float:
     """In tolerances. By default that is 1e-4 for delta, 2e-3 / spot for gamma, and 1e-4 · spot for the rest."""
     return 10 / spot if figure == DELTA else 200 / spot**2 if figure == GAMMA else 10.0
+
+
+@leaf
+def _with_boundary_noise(
+    scales: Floats,
+    table: Floats,
+    figure: int,
+    value: float,
+    error: float,
+    order: int,
+    safety: SafetyFactors,
+    market: Floats,
+) -> tuple[float, float]:
+    """A Greek and its error under early exercise. `table` is [grid, column]."""
+    if safety.greek_scatter and table[-3, HELD] and order == 2:
+        # Grids further apart amplify the scatter less.
+        value = table[-1, figure] + (table[-1, figure] - table[-3, figure]) / ((scales[-1] / scales[-3]) ** 2 - 1)
+    error += safety.greek_scatter * abs(value) / scales[-1] ** 2
+    if table[-1, STRADDLED]:
+        # Across the boundary the premium's second difference jumps by eight times MISPLACED.
+        error += 8 * table[-1, MISPLACED] * leverage(figure, market[0], table[-1, STRADDLED], market[4])
+    return value, error
 
 
 @kernel
@@ -65,6 +97,10 @@ def _judge(
             if not wanted[target] >> figure & 1:
                 continue
             value, error = extrapolate(scales, tables[:, target, figure], order, safety.low_order_share, safety.stalls)
+            if figure != PRICE:
+                value, error = _with_boundary_noise(
+                    scales, tables[:, target], figure, value, error, order, safety, markets[target]
+                )
             if not (tables[-1, target, HELD] and tables[-2, target, HELD]):
                 value = tables[-1, target, figure]
             record(verdicts, target, figure, value, error, shares[:, target], markets[target], width)
@@ -74,7 +110,7 @@ def _judge(
                 verdicts.levels[target] = scales.size - 1
             else:
                 allowed = _GREEK_ACCURACY * abs(value) + allowed * _greek_allowance(figure, markets[target, 0])
-                allowed = max(allowed, 1.2 * (verdicts.errors[target, figure] - error) * (error * 5 < allowed))
+                allowed *= _SCATTER_OVERSTATES if safety.greek_scatter else 1.0
             if verdicts.errors[target, figure] <= allowed and scales.size >= fewest[target]:
                 wanted[target] -= 1 << figure
 

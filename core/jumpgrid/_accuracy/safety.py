@@ -23,6 +23,8 @@ class SafetyFactors(NamedTuple):
     stalls: bool = False
     # The exercise boundary comes to rest. Under a random variance it never does.
     rests: bool = False
+    # As an exercise boundary passes the nodes, each Greek scatters by up to this share of it over the scale squared.
+    greek_scatter: float = 0.0
 
 
 def _settling(problem: Problem, spread: Spread) -> float:
@@ -67,4 +69,7 @@ def safety_factors(problem: Problem, plan: Plan, lattice: LatticeJumps | None) -
     if plan.scheme and plan.scheme.order == 1:
         # Its first- and second-order errors mix, and over four grids they can pass for one clean order.
         levels = max(levels, FEWEST_LEVELS + 1)
-    return SafetyFactors(levels, low_order_share, stalls=sheared, rests=rests and variance is None)
+    scatter = 0.0 if problem.american_from is None else 0.04
+    return SafetyFactors(
+        levels, low_order_share, stalls=sheared, rests=rests and variance is None, greek_scatter=scatter
+    )

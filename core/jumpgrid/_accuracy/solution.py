@@ -38,7 +38,7 @@ class Solved(NamedTuple):
 
 
 @leaf
-def _leverage(figure: int, spot: float, width: float, maturity: float) -> float:
+def leverage(figure: int, spot: float, width: float, maturity: float) -> float:
     """How much a figure moves for an error of 1 in prices that varies over this `width` in ln S."""
     if figure in (DELTA, GAMMA):
         return float((spot * width) ** -float(figure))
@@ -67,6 +67,6 @@ def record(
             error += shares[term]
     else:
         for term in range(TERM_COUNT):
-            error += shares[term] * _leverage(figure, market[0], width, market[4])
+            error += shares[term] * leverage(figure, market[0], width, market[4])
         error += (figure >= VEGA) * _BUMP_BIAS * abs(value) + (figure >= VEGA) * shares[-1] / (100 * BUMP)
     verdicts.errors[target, figure] = min(np.inf, error)

@@ -18,15 +18,14 @@ from jumpgrid._operators.propagators import Propagation
 from jumpgrid._planning.plan import Plan, Size
 from jumpgrid._planning.schedule import ladder_for, steps_of
 from jumpgrid._problem.problem import Problem
-from jumpgrid._solving import cost
 from jumpgrid._solving.tables import agenda_of, cases_of, ending_of, terms_of
 from jumpgrid._stepping.jump_step import BALANCED, NO_JUMPS, NO_STEP, PLAIN, REBALANCED, JumpStep, MatrixStep
 from jumpgrid._stepping.layout import Cases, Space, Terms, Timeline
 
 _ONE_LINE = np.ones(1), np.zeros((1, 3)), np.zeros((1, 3))
 _NO_OVERSHOOTS = np.empty((0, 0))
-# Work between two checkpoints.
-_PATIENCE = 0.04
+# Values stepped between two checkpoints: about 0.04 s. A jump step on this many nodes costs as much as the diffusion.
+_PATIENCE, _NODES_A_STEP = 1.5e6, 100
 
 
 @dataclass
@@ -74,6 +73,8 @@ class Discretised:
         return Operator(stencil, self._vol_times, bool(vol.table and vol.table.stepped), plan.regime.upwind, *across)
 
     def _barrier_nodes(self, x: Floats) -> tuple[int, int]:
+        if self.problem.contract.barrier is None:
+            return -1, x.size
         (lower, upper), pins = self.plan.domain.barriers, self.plan.shape.pins
         low = int(np.abs(x - lower).argmin()) if lower in pins else -1
         return low, int(np.abs(x - upper).argmin()) if upper in pins else x.size
@@ -112,6 +113,7 @@ class Discretised:
                 jumps.step,
                 REBALANCED if jumps.rebalanced else BALANCED if problem.is_constrained else PLAIN,
             )
-        patience = 1 + int(_PATIENCE * size.time / cost.work_of(problem, plan, size).steps)
+        values = size.space * max(size.variance, 1) * layers
+        patience = 1 + int(_PATIENCE / (values * (1 + bool(plan.scheme) * size.space / _NODES_A_STEP)))
         timeline = Timeline(steps.times, steps.marks, self._agenda, patience)
         return Setup(self._operator(mesh.stencil, size), space, timeline, self._cases, self._terms, step, splitting)

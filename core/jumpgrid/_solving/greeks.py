@@ -14,7 +14,7 @@ from jumpgrid._stepping.layout import BUMP, RATE_BUMP, UNBUMPED, VOL_BUMP, YIELD
 
 # Columns of a grid's table. The first seven are the figures that are extrapolated; the rest are as in a reading.
 FIGURES = ("price", "delta", "gamma", "theta", "vega", "rho", "dividend_rho")
-PRICE, DELTA, GAMMA, THETA, VEGA, RHO, DIVIDEND_RHO, MISPLACED, BOUNDARY, HELD = range(10)
+PRICE, DELTA, GAMMA, THETA, VEGA, RHO, DIVIDEND_RHO, MISPLACED, BOUNDARY, STRADDLED, HELD = range(11)
 _BY_BUMP, _BY_VARIANCE, _BY_GAMMA = range(3)
 
 
@@ -77,9 +77,6 @@ def tabulate(readings: Floats, markets: Floats, vega: int, has_rho_identity: boo
             )
         if has_rho_identity:
             row[RHO], row[DIVIDEND_RHO] = maturity * (stock - value), -maturity * stock
-        row[MISPLACED], row[BOUNDARY], row[HELD] = (
-            reading[readout.MISPLACED],
-            reading[readout.BOUNDARY],
-            reading[readout.HELD],
-        )
+        for column in range(MISPLACED, HELD + 1):
+            row[column] = reading[readout.MISPLACED + column - MISPLACED]
     return table

@@ -136,7 +136,10 @@ def diffuse(
         obstacle = Obstacle(line, space.spots, first, last, terms.exercise_side, terms.pastes_smoothly, free)
         if op.variances.size == 1:
             drift = load(bundle.clock, half, DRIFT)
-            one_factor.step(factors, dt, drift, low, high, u[layer], source, beyond, obstacle, work.planes)
+            follows_layer = chosen > 0 and terms.knocks_into == layer - 1 >= 0
+            one_factor.step(
+                factors, dt, drift, low, high, u[layer], source, beyond, follows_layer, obstacle, work.planes
+            )
             continue
         if damped and layer == 0:
             work.values[PUSH][:] = 0.0

@@ -32,11 +32,16 @@ from jumpgrid._stepping.layout import (
 )
 
 # Columns of a reading. TENDENCY is the generator applied to the value, without carry or discounting. MISPLACED is the
-# error that an exercise boundary between nodes may hide. BOUNDARY is the x of the nearest one, or FAR. HELD is 1
-# unless exercise is best. The value was read from nodes between FIRST_NODE and LAST_NODE.
-VALUE, DELTA, GAMMA, TENDENCY, BY_VARIANCE, MISPLACED, BOUNDARY, HELD, FIRST_NODE, LAST_NODE, COLUMNS = range(11)
+# error that an exercise boundary between nodes may hide. BOUNDARY is the x of the nearest one, or FAR. STRADDLED is the
+# grid step if the spot may lie on either side of it, or 0. HELD is 1 unless exercise is best. The value was read from
+# nodes between FIRST_NODE and LAST_NODE.
+VALUE, DELTA, GAMMA, TENDENCY, BY_VARIANCE, MISPLACED, BOUNDARY, STRADDLED, HELD, FIRST_NODE, LAST_NODE, COLUMNS = (
+    range(12)
+)
 FAR = 1e9
 _NEAR = 3
+# The boundary is placed to within this share of a cell.
+_PLACING = 0.35
 
 
 class Probes(NamedTuple):
@@ -155,6 +160,8 @@ def _read(
         if not has_step:
             out[BOUNDARY] = _nearest_boundary(x, premium, at, first + 1, last - 1)
             out[MISPLACED] = _misplacement(premium, cell, low + 2, min(high - 2, x.size - 1))
+            step = x[cell + 1] - x[cell]
+            out[STRADDLED] = step if abs(at - out[BOUNDARY]) < _PLACING * step else 0.0
             edge = 1 if cell < start and start > low + 1 else -1 if cell == end and end < high - 1 else 0
         if held and end - start >= 3:
             first = max(first, start - (has_step or start == low + 1))

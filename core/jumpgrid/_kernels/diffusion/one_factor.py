@@ -23,7 +23,7 @@ GAMMA = 2 - math.sqrt(2)
 IMPLICIT = GAMMA / 2
 STAGE_WEIGHT = 1 / (GAMMA * (2 - GAMMA))
 BELOW, ABOVE, UPWARD_PIVOT, DOWNWARD_PIVOT = range(4)
-PLANES = 2
+PLANES = 3
 _TINY = 1e-100
 
 
@@ -98,14 +98,15 @@ def _solve(factors: Floats, size: int, values: Floats) -> None:
 
 
 @leaf
-def _pasted(gap: Any, cost: Any, coupling: Any, share: Any) -> tuple[Any, Any]:
+def _pasted(gap: Any, next_gap: Any, cost: Any, coupling: Any, share: Any) -> tuple[Any, Any]:
     """The premium at a node beside the exercise boundary, and its derivative in the `gap` that a held neighbour gives.
 
     At t cells from the boundary the premium is height · t², where `coupling` · height is the `cost` of waiting. The
     scheme is exact for that parabola if the neighbour has its continuation, height · (1 - t)², of which the node
-    gets a `share`. So gap = height · (t² - share · (1 - t)²).
+    gets a `share`. So gap = height · (t² - share · (1 - t)²). A premium that has not risen to the height by
+    the next node is flatter than that parabola.
     """
-    height = greater(cost, _TINY) / coupling * greater(share, 1.0)
+    height = greater(lesser(cost / coupling * greater(share, 1.0), next_gap), _TINY)
     share = lesser(greater(share, _TINY), 1.0)
     rise = lesser(greater(gap / height + share, 0.0), 1.0 + share)
     cells = rise / (share + root(share * share + (1.0 - share) * rise))
@@ -154,7 +155,13 @@ def _sweep_from(
             widest = meetings * cost
             if recording or any_greater(lesser(widest - gap * coupling, gap + widest * pivot), spread(0.0)):
                 # Well inside the exercise region the gap is below -widest · pivot, and must give no premium.
-                premium, freedom = _pasted(gap, cost, coupling, meetings * lesser(carried, 0.9 * pivot * coupling))
+                share_of_neighbour, k = (
+                    meetings * lesser(carried, 0.9 * pivot * coupling),
+                    min(max(i - side, 0), size - 1),
+                )
+                following = load(out, k, 0) + load(ahead, k, 0) * load(pivots, k, 0) * floor
+                next_gap = following - level - slope * broadcast(spots, 0, k)
+                premium, freedom = _pasted(gap, next_gap, cost, coupling, share_of_neighbour)
                 last = greater(unheld, floor + premium)
                 if recording:
                     store(free[0], i, 0, greater(load(free[0], i, 0), freedom))
@@ -196,15 +203,21 @@ def step(
     u: Floats,
     source: Floats,
     beyond: Floats,
+    follows_layer: bool,
     obstacle: Obstacle,
     planes: Floats,
 ) -> None:
-    """Advance u' = D u + source above the obstacle, in place. Nodes at or past the barriers move to `beyond`."""
-    size, stage = obstacle.spots.size, planes[0]
+    """Advance u' = D u + source above the obstacle, in place. Nodes at or past the barriers move to `beyond`.
+
+    If that `follows_layer` which was stepped last, they follow its first stage too. A straight line there would leave
+    gamma and theta beside the barrier first order.
+    """
+    size, stage = obstacle.spots.size, planes[2 if follows_layer else 0]
     add_coupled(factors, size, u, GAMMA * dt, source, 1.0, stage)
     for first, end in ((0, low + 1), (high, size)):
         for i in range(first, end):
-            store(stage, i, 0, (1 - GAMMA) * load(u, i, 0) + GAMMA * load(beyond, i, 0))
+            between = (1 - GAMMA) * load(u, i, 0) + GAMMA * load(beyond, i, 0)
+            store(stage, i, 0, load(planes[0], i, 0) if follows_layer else between)
     _solve_above(factors, dt, drift, obstacle, 0, source, stage, planes[1])
     for i in range(size):
         here = load(u, i, 0)
