@@ -47,6 +47,12 @@ def test_each_row_gets_its_model_and_a_bad_one_fails_alone(run, where, terminal)
         assert shown in screen.getvalue()
 
 
+def test_a_book_in_which_every_row_fails_names_each_cause(run, where):
+    save(["a", "P", -95, 1, 1, "", 2], ["b", "P", 200, 1, 1, "", 2])
+    status, _, err = run("price book.csv --with with.json --output out.xlsx", *where)
+    assert (status, "line 2, payoff.strike" in err, "line 3, market_price" in err) == (1, True, True)
+
+
 def test_text_stays_text_in_a_workbook(run):
     save(*([name, "P", 95, 1, -2, "", ""] for name in FORMULAS), scenarios=[{"id": "=1+1", "spot_factor": 0.9}])
     assert run("price book.csv --with with.json --output out.xlsx") == (0, "", "")

@@ -51,17 +51,20 @@ def _price_positions(positions: Positions, routes: Routes) -> Any:
             if each["loc"][1:2] == ["items"]:
                 each["loc"][2] = index
     entries |= {index: {"id": items[index].get("id"), "error": {"detail": detail}} for index, detail in failed.items()}
-    reply["totals"]["failed"] += len(failed)
+    if failed:
+        reply["totals"]["failed"] += len(failed)
     return {**reply, "results": [entries[index] for index in range(len(items))]}
 
 
 def _imply_models(positions: Positions, routes: Routes) -> dict[int, list[Problem]]:
     """Give each item that has a market price the Black-Scholes model that matches it. Returns why some have none."""
-    items, failed = positions.body["items"], {}
+    items = positions.body["items"]
+    failed: dict[int, list[Problem]] = {}
     by_market: dict[bytes, list[int]] = defaultdict(list)
 
-    def fail(index: int, msg: str) -> None:
-        failed[index] = [problem((*BODY, "items", index, "market_price"), msg, "value_error")]
+    def fail(index: int, msg: str, field: Sequence[str | int] = ()) -> None:
+        place = ("payoff", *field) if field and field[0] in _QUOTE_TERMS else ("market_price",)
+        failed.setdefault(index, []).append(problem((*BODY, "items", index, *place), msg, "value_error"))
 
     for index in positions.market_prices:
         payoff, market = items[index]["payoff"], market_of(positions.body, items[index])
@@ -80,7 +83,8 @@ def _imply_models(positions: Positions, routes: Routes) -> dict[int, list[Proble
         reply = routes.ask(IMPLIED_VOL, {"market": orjson.loads(market_json), "quotes": quotes})
         for index, result in zip(indices, reply["results"], strict=True):
             if "error" in result:
-                fail(index, "; ".join(each["msg"] for each in result["error"]["detail"]))
+                for each in result["error"]["detail"]:
+                    fail(index, each["msg"], each["loc"][3:])
             else:
                 items[index]["model"] = black_scholes(result["implied_vol"])
     return failed
