@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from jumpgrid._calibration.api import calibrate
+from jumpgrid._calibration.quotes.quote import Quote
 from jumpgrid._contracts import American, Vanilla
 from jumpgrid._diffusions import Heston, Leverage, LocalVol
 from jumpgrid._jumps.kou import Kou
@@ -36,4 +38,5 @@ def warm_up() -> None:
     price(market, local, put, Grid(space_steps=128, time_steps=8))
     for group in split([Item(market, local, replace(put, strike=strike)) for strike in (0.9, 1.0, 1.1, 1.2)]):
         solve(group)
+    calibrate(market, "local_vol", [Quote(1.0, 0.5, implied_vol=0.2)])
     is_interrupted()

@@ -94,9 +94,11 @@ def prices_of(op: Operator, space: Space, bundle: Bundle, time: int, p: Floats, 
 def payoffs_at_nodes(space: Space, payoffs: Floats) -> Floats:
     """[payoff, x]: what `prices_of` weighs the density with, for a caller that prices many densities."""
     size = space.x.size
-    scratch, paid = event_scratch(size), np.empty((len(payoffs), size))
-    scratch[AFTER, :size] = space.spots[:size] * space.reference
+    scratch, paid = scratch_lines(size), np.empty((len(payoffs), size))
+    for i in range(size):
+        scratch[AFTER, i] = space.spots[i] * space.reference
     for payoff in range(len(payoffs)):
         fill_pieces(payoffs[payoff], 1.0, paid[0, :0], np.empty((0, 1, 1)), 0, 0, size - 1, scratch)
-        paid[payoff] = scratch[LINE, :size]
+        for i in range(size):
+            paid[payoff, i] = scratch[LINE, i]
     return paid
