@@ -89,6 +89,6 @@ def calibrate(
         else:
             fitter = ParametricFitter(template, targets, solver, start)
         fit, repriced = fit_by_solver(fitter, targets, screening, solver)
-        if template.surface or not template.fits_jumps:
-            warnings += heavy_jump_warnings(fit.model.jumps, targets, repriced.at(targets.places)[0])
+        if template.holds_jumps:
+            warnings += heavy_jump_warnings(fit.model.jumps, targets, repriced.vol[targets.places])
     return report(listed, screening, fit, repriced, warnings, started)

@@ -6,11 +6,11 @@ from time import perf_counter
 
 import numpy as np
 
-from jumpgrid._arrays import Floats
-from jumpgrid._calibration.correction import Repriced
-from jumpgrid._calibration.quotes.chain import Flags, optional
+from jumpgrid._arrays import Flags, Floats
+from jumpgrid._calibration.quotes.chain import optional
 from jumpgrid._calibration.quotes.quote import Quote
 from jumpgrid._calibration.quotes.screening import Screening
+from jumpgrid._calibration.repricing import Repriced
 from jumpgrid._calibration.results import Calibration, FitDiagnostics, FittedQuote
 from jumpgrid._calibration.solver import DEFAULT_TOLERANCE
 from jumpgrid._calibration.targets import Fit
@@ -46,11 +46,11 @@ def _rows(
 def _fit_warnings(fit: Fit, errors: Floats, share: float | None, screening: Screening) -> list[Notice]:
     warnings, rms = [], float(np.sqrt(np.mean(errors**2)))
     if rms > _POOR_RMS if share is None else share < _POOR_SHARE:
-        place = np.flatnonzero(screening.used)[np.abs(errors).argmax()]
+        place = int(np.flatnonzero(screening.used)[np.abs(errors).argmax()])
         within = "" if share is None else f"only {share:.0%} of the quotes are priced within their spread; "
         message = (
             f"{within}the rms vol error is {100 * rms:.2g} points, and the worst is {100 * np.abs(errors).max():.3g} "
-            f"at quotes[{place}]. The model may be too rigid for these quotes, or the quotes may hold arbitrage"
+            f"at {screening.chain.name(place, place)}. The model may be too rigid, or the quotes may hold arbitrage"
         )
         warnings.append(Notice("poor_fit", message))
     if not fit.converged:
@@ -60,7 +60,7 @@ def _fit_warnings(fit: Fit, errors: Floats, share: float | None, screening: Scre
 
 
 def _price_warnings(repriced: Repriced, screening: Screening) -> list[Notice]:
-    warnings, errors = [], repriced.prices.error[screening.used[repriced.places]]
+    warnings, errors = [], repriced.error[screening.used]
     if count := np.count_nonzero(errors > DEFAULT_TOLERANCE * screening.chain.market.spot):
         message = f"{count} model price(s) missed the solver's default tolerance, so their vol errors are less certain"
         warnings.append(Notice("price_not_converged", message))
@@ -71,8 +71,7 @@ def report(
     quotes: Sequence[Quote], screening: Screening, fit: Fit, repriced: Repriced, warnings: list[Notice], started: float
 ) -> Calibration:
     chain, used = screening.chain, screening.used
-    price, vol = np.full((2, chain.size), np.nan)
-    price[repriced.places], vol[repriced.places] = repriced.prices.value, repriced.vol
+    price, _, vol = repriced
     within = (chain.bid <= price) & (price <= chain.ask)
     errors, quoted = (vol - screening.vol)[used], used & ~np.isnan(chain.bid)
     share = float(within[quoted].mean()) if quoted.any() else None

@@ -4,7 +4,7 @@ import numpy as np
 
 from jumpgrid._arrays import Floats
 from jumpgrid._calibration.quotes.chain import Chain
-from jumpgrid._calibration.solver import DEFAULT_TOLERANCE, DensitySweep, Prices, extrapolate
+from jumpgrid._calibration.solver import DEFAULT_TOLERANCE, DensitySweep, extrapolate
 from jumpgrid._contracts.payoff import SAME_DATE
 from jumpgrid._diffusions import Heston
 from jumpgrid._request import Model
@@ -24,7 +24,9 @@ class ChainSweep:
     Escrowed dividends make the start of the sweep depend on the maturity, so each set of them has a sweep of its own.
     """
 
-    def __init__(self, chain: Chain, model: Model, scales: tuple[int, int] | None = None, signs: Floats | None = None) -> None:
+    def __init__(
+        self, chain: Chain, model: Model, scales: tuple[int, int] | None = None, signs: Floats | None = None
+    ) -> None:
         """Without `signs` it prices the option that is out of the money at each strike."""
         self._chain, self._places = chain, list(chain.expiries(np.ones(chain.size, dtype=bool)))
         self._times = [float(chain.maturity[places[0]]) for places in self._places]
@@ -79,8 +81,8 @@ class ChainSweep:
             self._densities = sweep.advance(self._densities, time, kept[None])
 
 
-def refined_prices(chain: Chain, model: Model, tolerances: Floats) -> Prices:
-    """Europeans by the batch's sweep and error estimate, without its 0.2 ms of bookkeeping for each option.
+def refined_prices(chain: Chain, model: Model, tolerances: Floats) -> Floats:
+    """[price or error estimate, option], as the batch finds them, without its 0.2 ms of bookkeeping an option.
 
     Refinement ends when all are within the default tolerance, and nearly all within their own.
     """
@@ -94,4 +96,4 @@ def refined_prices(chain: Chain, model: Model, tolerances: Floats) -> Prices:
             )
             if np.mean(error > tolerances) <= _SHARE_LEFT and error.max() <= DEFAULT_TOLERANCE * chain.market.spot:
                 break
-    return Prices(np.maximum(value, 0), error, np.zeros(chain.size))
+    return np.array((np.maximum(value, 0), error))

@@ -167,6 +167,11 @@ class Template:
         return self.diffusion.free() + (self.jumps.free() if self.jumps else [])
 
     @property
+    def holds_jumps(self) -> bool:
+        """Whether any of their parameters is held."""
+        return bool(self.jumps and len(self.jumps.free()) < len(self.jumps.kind._search))
+
+    @property
     def fits_jumps(self) -> bool:
         return bool(self.jumps and self.jumps.free())
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from jumpgrid._arrays import Floats, Ints
+from jumpgrid._arrays import Flags, Floats, Ints
 from jumpgrid._calendar import Time
 from jumpgrid._calibration.quotes import black
 from jumpgrid._calibration.quotes.quote import Quote
@@ -17,8 +17,6 @@ from jumpgrid._contracts.payoff import SAME_DATE
 from jumpgrid._errors import InputError
 from jumpgrid._market import Market
 from jumpgrid._problem.forwards import Forwards
-
-Flags = NDArray[np.bool_]
 
 
 def optional(values: Floats) -> list[float | None]:
@@ -91,6 +89,11 @@ class Chain:
     @property
     def size(self) -> int:
         return self.strike.size
+
+    def name(self, index: int, place: int) -> str:
+        """For a message about the entry at `index`, which is the request's quote at `place`."""
+        kind = "call" if self.sign[index] > 0 else "put"
+        return f"quotes[{place}] (the {self.strike[index]:.10g} {kind} in {365 * self.maturity[index]:.4g} days)"
 
     def in_order(self, among: Flags) -> Ints:
         """The places of the chosen quotes, by maturity and then strike."""

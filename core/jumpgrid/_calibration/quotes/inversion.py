@@ -59,8 +59,9 @@ def prices_at(chain: Chain, vols: Floats, solver: Solver) -> Floats:
     return prices
 
 
-def _tolerances(chain: Chain, at: Inverted, precision: Floats | float) -> Floats:
-    return np.maximum(np.minimum(precision * at.vega, (at.price - at.floor) / 10), _RESOLUTION * chain.market.spot)
+def _tolerances(chain: Chain, at: Inverted, precision: float) -> Floats:
+    wanted: Floats = np.minimum(precision * at.vega, (at.price - at.floor) / 10)
+    return np.maximum(wanted, _RESOLUTION * chain.market.spot)
 
 
 def _step_error(step: Floats, vol: Floats) -> Floats:

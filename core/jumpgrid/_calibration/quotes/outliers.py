@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from jumpgrid._arrays import Floats
-from jumpgrid._calibration.quotes.chain import Flags
+from jumpgrid._arrays import Flags, Floats
 
 # A quote must stand out by a vol point beyond the spreads, and by this many times its expiry's usual roughness.
 # Without spreads it takes three points: the published DAX table, in which every quote counts, has bumps of 1.7.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jumpgrid._arrays import Floats, Ints
-from jumpgrid._calibration.quotes.chain import Chain, Flags, forwards_of
+from jumpgrid._arrays import Flags, Floats, Ints
+from jumpgrid._calibration.quotes.chain import Chain, forwards_of
 from jumpgrid._calibration.quotes.inversion import prices_at
 from jumpgrid._calibration.solver import Solver
 from jumpgrid._errors import MAX_VOL, InputError
@@ -16,7 +16,7 @@ from jumpgrid._results import Notice
 # Strikes nearest the forward that are read. Americans' are fewer: away from the money their premium outgrows the rest.
 _STRIKES = 10
 _AMERICAN_STRIKES = 4
-_MOST_ROUNDS = 12
+_MOST_ROUNDS = 8
 _SETTLED = 2e-6
 # A gap between the spot and parity is a stale spot if it would take a yield this large to close it by the first expiry.
 _IMPLAUSIBLE_YIELD = 0.1
@@ -136,7 +136,7 @@ def parity_market(pairs: Pairs, solver: Solver) -> Market:
             break
         moves = np.abs(implied.forwards - forwards_of(market, implied.times))
         market = _market_with(given, implied)
-        if (moves < _SETTLED * implied.forwards + implied.leeway / 50).all():
+        if (moves < _SETTLED * implied.forwards + implied.leeway / 10).all():
             break
     return market
 

@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
-from jumpgrid._arrays import Floats, Ints
-from jumpgrid._calibration.quotes.chain import Chain, Flags
+from jumpgrid._arrays import Flags, Floats, Ints
+from jumpgrid._calibration.quotes.chain import Chain
 from jumpgrid._calibration.quotes.inversion import PRECISION, Inverted, invert, resolution
 from jumpgrid._calibration.quotes.outliers import stands_out
 from jumpgrid._calibration.solver import Solver

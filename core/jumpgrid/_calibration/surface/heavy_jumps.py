@@ -1,4 +1,4 @@
-"""Tells when a surface missed quotes because the jumps are too heavy for them."""
+"""Tells when a fit missed quotes because the jumps are too heavy for them."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _ALMOST_NO_VOL = 0.01
 # The warning takes this share of the quotes priced above their ask; or, without spreads, one priced this much vol high.
 _NOTABLE_SHARE = 0.02
 _NOTABLE_VOL = 0.002
-_MOST_NAMED = 8
+_MOST_NAMED = 5
 
 
 def heavy_jump_warnings(jumps: JumpLaw | None, targets: Targets, model_vols: Floats) -> list[Notice]:
@@ -30,9 +30,10 @@ def heavy_jump_warnings(jumps: JumpLaw | None, targets: Targets, model_vols: Flo
     over = over[alone > _JUMPS_SHARE * black.values(chain.moneyness, targets.vol[over] * chain.root_time)]
     if over.size <= _NOTABLE_SHARE * excess.size * targets.has_spreads:
         return []
-    worst = targets.places[over[np.argsort(-excess[over], kind="stable")[:_MOST_NAMED]]]
+    worst = over[np.argsort(-excess[over], kind="stable")[:_MOST_NAMED]]
+    names = ", ".join(targets.chain.name(index, targets.places[index]) for index in worst)
     message = (
-        f"the jumps are too heavy for {over.size} quote(s), worst first {', '.join(f'quotes[{i}]' for i in worst)}: no "
-        "surface can take away what jumps put in. Hold lighter jumps, or leave their parameters out to have them fitted"
+        f"the jumps are too heavy for {over.size} quote(s), and no diffusion can take away what jumps put in; hold "
+        f"lighter jumps, or fewer of their parameters. The worst are {names}"
     )
     return [Notice("jumps_too_heavy", message)]
