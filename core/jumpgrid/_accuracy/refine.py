@@ -35,7 +35,7 @@ _GREEK_ACCURACY = 1e-3
 # With scatter counted, an estimate was over twice the error on all but one in 500 sampled Greeks.
 _SCATTER_OVERSTATES = 2.0
 # For the Greeks alone, refinement goes on only to grids with less work than this.
-_WORK_FOR_GREEKS = cost.Work(build=0.3, steps=0.02)
+_WORK_FOR_GREEKS = cost.Work(build=0.06, steps=0.02)
 # From this much work on, a price stops if even this order of convergence would leave it over 100 tolerances out.
 _DEAR, _BEST_ORDER = 0.2, 3.0
 
@@ -170,7 +170,7 @@ def refine(solver: Solver, figures: int = PRICE_ONLY, fewest: Ints | None = None
         )
         if not wanted.any():
             break
-        if may_focus and fewest is None and len(levels) == FEWEST_LEVELS and solver.problem.american_from == 0:
+        if may_focus and fewest is None and len(levels) == FEWEST_LEVELS and budget.misplacement == 1:
             beside = (shares[:BOUNDARY_TERM_COUNT].sum(axis=0) > tolerances) & (wanted & PRICE_ONLY > 0)
             if sharper := _refocused(solver, tables[done], beside):
                 return refine(sharper, figures, may_focus=False)

@@ -65,12 +65,11 @@ class Ladder(NamedTuple):
 def ladder_of(steps: Floats, one_rung: bool) -> Ladder:
     """The commonest step is a rung, or else the longest; any other is under twice the rung below it.
 
-    With `one_rung` that is the common size of all the steps, or half the longest.
+    With `one_rung` it is the longest.
     """
     if one_rung:
-        longest = float(steps.max())
-        size = float(f"{longest if steps.min() > longest * (1 - 1e-7) else longest / 2:.11e}")
-        return Ladder((size,), np.zeros(steps.size, np.int64), steps / size)
+        longest = float(f"{steps.max():.11e}")
+        return Ladder((longest,), np.zeros(steps.size, np.int64), steps / longest)
     _, first, counts = np.unique(np.round(np.log2(steps), 7), return_index=True, return_counts=True)
     anchor = float(f"{steps[first[counts == counts.max()][-1]]:.11e}")
     octaves = np.floor(np.log2(steps / anchor) + 1e-7)

@@ -25,8 +25,8 @@ from jumpgrid._stepping.jump_scheme import Exponential, JumpScheme
 
 # Beyond this the grid's spots leave the floating-point range.
 _MOST_DRIFT = 200.0
-# With up to this many jumps expected in a base step, the parabola through one exponential costs no accuracy.
-_MILD_JUMPS = 2.0
+# With up to this many jumps expected in a base step, the layer beside a barrier needs no rebalanced step.
+_MILD_JUMPS = 1.0
 
 
 class Size(NamedTuple):
@@ -117,11 +117,13 @@ def _time_cells(problem: Problem, regime: Regime, tail_model: TailModel) -> floa
     return cells
 
 
-def _has_mild_jumps(problem: Problem, regime: Regime, cells: float) -> bool:
-    if regime.rebalanced or regime.rough or not regime.smoothing.finite_activity:
+def _is_staggered(problem: Problem, regime: Regime, schedule: Schedule) -> bool:
+    """Whether the staggered jump step suits. With even steps and no constraint, plain splitting is as cheap."""
+    is_uneven = problem.is_constrained or len(schedule.events) > 1
+    if not is_uneven or regime.rough or regime.strips or regime.smoothing.jump_dominated:
         return False
     intensity = sum(side.table.item(MASS, 0) for side in measure_of(problem.law).sides)
-    return intensity * problem.maturity <= _MILD_JUMPS * max(cells, 1.0)
+    return not regime.rebalanced or intensity * problem.maturity <= _MILD_JUMPS * sum(schedule.timetable.cells)
 
 
 def _reference(problems: Sequence[Problem], spot: float) -> float:
@@ -199,8 +201,8 @@ def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = Fal
         scheme, shape, extra_cells = method.scheme_for(planned)
         cells += extra_cells
     schedule = schedule_of(problem, maturities, cells, not drift_free, graded=barrier is not None or wild > 0.5)
-    if scheme and method.takes_any_grid and _has_mild_jumps(problem, regime, cells):
-        schedule = schedule._replace(one_rung=True)
+    if scheme and method.takes_any_grid and _is_staggered(problem, regime, schedule):
+        schedule = schedule._replace(staggered=True)
     variance = _variance_shape(problem, maturities[0], tail_model.factor, domain.allowed_truncation)
     error = _truncation_error(domain, shape)
     return Plan(reference, domain, shape, variance, schedule, method, scheme, regime, error, is_chain)

@@ -29,8 +29,8 @@ class Schedule(NamedTuple):
     timetable: Timetable
     events: tuple[bool, ...]
     floored: tuple[bool, ...]
-    # The jumps are so mild that one exponential serves every step.
-    one_rung: bool = False
+    # The jump step is staggered, so that one exponential serves steps of every length.
+    staggered: bool = False
 
 
 class Steps(NamedTuple):
@@ -95,7 +95,7 @@ def _build(schedule: Schedule, count: int) -> Steps:
 
 def _build_ladder(schedule: Schedule, count: int) -> Ladder:
     ends = steps_of(schedule, count).times[::2]
-    return ladder_of(ends[:-1] - ends[1:], schedule.one_rung)
+    return ladder_of(ends[:-1] - ends[1:], schedule.staggered)
 
 
 _remembered_steps, _remembered_ladder = lru_cache(maxsize=512)(_build), lru_cache(maxsize=512)(_build_ladder)

@@ -43,7 +43,8 @@ def work_of(problem: Problem, plan: Plan, size: Size) -> Work:
         build, once = plan.scheme.work(plan.shape, size.space, lambda: ladder_for(plan.schedule, size.time), rows)
         between_rungs = is_dense(plan) and (problem.is_constrained or plan.is_chain or not problem.is_plain)
         share = min(_COMPRESSED_AS / size.space, 1.0) if plan.compression and is_dense(plan) and rows == 1 else 1.0
-        per_node += (1 + problem.is_constrained + between_rungs) * share * once / size.space
+        products = 1 if plan.schedule.staggered else 1 + problem.is_constrained + between_rungs
+        per_node += products * share * once / size.space
     return Work(min(layers, 2) * build, layers * size.time * size.space * per_node)
 
 

@@ -19,7 +19,7 @@ from jumpgrid._planning.plan import Plan, Size
 from jumpgrid._planning.schedule import ladder_for, steps_of
 from jumpgrid._problem.problem import Problem
 from jumpgrid._solving.tables import agenda_of, cases_of, ending_of, terms_of
-from jumpgrid._stepping.jump_step import BALANCED, NO_JUMPS, NO_STEP, PLAIN, REBALANCED, JumpStep, MatrixStep
+from jumpgrid._stepping.jump_step import BALANCED, NO_JUMPS, NO_STEP, PLAIN, REBALANCED, STAGGERED, JumpStep, MatrixStep
 from jumpgrid._stepping.layout import Cases, Space, Terms, Timeline
 
 _ONE_LINE = np.ones(1), np.zeros((1, 3)), np.zeros((1, 3))
@@ -62,7 +62,7 @@ class Discretised:
         self.pastes_smoothly = self._terms.pastes_smoothly
         # Rounded, so that the propagators serve other maturities too.
         a_year = plan.compression / 2.0 ** math.ceil(math.log2(max(self.problem.maturity, 1.0)))
-        self._propagation = Propagation(plan.regime.rebalanced, a_year, plan.variance is not None)
+        self._propagation = Propagation(plan.regime.rebalanced and not plan.schedule.staggered, a_year, plan.variance is not None)
 
     def _operator(self, stencil: Floats, size: Size) -> Operator:
         vol, plan, across = self.problem.vol, self.plan, _ONE_LINE
@@ -109,10 +109,8 @@ class Discretised:
             )
             self._count.hits += sum(jumps.found)
             self._count.misses += jumps.found.count(False)
-            step, splitting = (
-                jumps.step,
-                REBALANCED if jumps.rebalanced else BALANCED if problem.is_constrained else PLAIN,
-            )
+            step, splitting = jumps.step, BALANCED if problem.is_constrained else PLAIN
+            splitting = STAGGERED if plan.schedule.staggered else REBALANCED if jumps.rebalanced else splitting
         values = size.space * max(size.variance, 1) * layers
         patience = 1 + int(_PATIENCE / (values * (1 + bool(plan.scheme) * size.space / _NODES_A_STEP)))
         timeline = Timeline(steps.times, steps.marks, self._agenda, patience)

@@ -21,6 +21,7 @@ from jumpgrid._stepping.jump_step import (
     RATE,
     REBALANCED,
     ROUGH_CHANGE,
+    STAGGERED,
     JumpStep,
     MatrixStep,
     jump_product,
@@ -51,7 +52,8 @@ def _march(
     Under a constraint that drops to first order, so the step is then balanced: the jumps' present rate of change
     goes to the diffusion as a source, and the jump step adds only the departure from that rate. Beside a barrier it
     may be rebalanced instead: the source is carried from step to step, and relaxes towards J·u. That keeps the steady
-    layer there exact, however many jumps a step holds.
+    layer there exact, however many jumps a step holds. Where the diffusion smooths the value it is staggered: the rate
+    of change in the middle of one step is the source until the middle of the next, which takes one product a step.
     """
     layers, lines, width = terms.positions.shape[1], rows_in_use(op), LANES if op.variances.size == 1 else 1
     state = new_planes(2 * layers, padded(space.x.size), lines)
@@ -78,7 +80,7 @@ def _march(
                 )
             if date >= 0:
                 reset_barriers(space, terms, bundle, 2 * step, timeline.marks[step, FLOORED] > 0, u)
-            for layer in range(layers if splitting == BALANCED or (splitting == REBALANCED and date >= 0) else 0):
+            for layer in range(layers if splitting == BALANCED or (splitting > BALANCED and date >= 0) else 0):
                 values, is_last = u[layer], layer == layers - 1
                 if splitting == REBALANCED:
                     jump_product(jumps, RATE, is_last, step, values, excess, scratch)
@@ -89,6 +91,14 @@ def _march(
                 diffuse(op, space, timeline, terms, bundle, half, u, sources, tape, work)
                 for layer in range(layers if splitting != NO_JUMPS and half % 2 == 0 else 0):
                     values, source, is_last = u[layer], sources[layer], layer == layers - 1
+                    if splitting == STAGGERED:
+                        copy_scaled(-dt / 2 / jumps.ratios[step], source, excess)
+                        add_scaled(1.0, values, excess)
+                        jump_product(jumps, ROUGH_CHANGE, is_last, step, excess, change, scratch)
+                        add_scaled(-dt / 2, source, values)
+                        add_scaled(0.5, change, values)
+                        copy_scaled(1 / dt, change, source)
+                        continue
                     if splitting == REBALANCED:
                         jump_product(jumps, RATE, is_last, step, values, excess, scratch)
                         add_scaled(-1.0, source, excess)

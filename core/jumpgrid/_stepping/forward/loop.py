@@ -28,6 +28,7 @@ from jumpgrid._stepping.jump_step import (
     RATE,
     REBALANCED,
     ROUGH_CHANGE,
+    STAGGERED,
     JumpScratch,
     MatrixStep,
     jump_scratch,
@@ -85,7 +86,12 @@ def _jump(
     change, excess = scratch.planes[0], scratch.planes[1]
     for layer in range(p.shape[0]):
         density, is_last = p[layer], layer == p.shape[0] - 1
-        if splitting == REBALANCED:
+        if splitting == STAGGERED:
+            combine(0.5, density, 1 / dt, by_sources[layer])
+            matrix_product(jumps, ROUGH_CHANGE, is_last, step, True, by_sources[layer], change, scratch)
+            copy_scaled(-dt / 2, density, by_sources[layer])
+            add_scaled(-dt / 2 / jumps.ratios[step], change, by_sources[layer])
+        elif splitting == REBALANCED:
             copy_scaled(0.5, density, change)
             add_scaled(1 / dt, by_sources[layer], change)
             matrix_product(jumps, ROUGH_CHANGE, is_last, step, True, change, excess, scratch)
@@ -149,7 +155,7 @@ def _sweep(
             _diffuse(op, space, timeline, terms, bundle, half, p, by_sources, tape, gradient, work)
             if half % 2 and splitting != NO_JUMPS:
                 _jump(jumps, splitting, step, dt, p, by_sources, scratch)
-        if splitting == BALANCED or (splitting == REBALANCED and is_date):
+        if splitting == BALANCED or (splitting > BALANCED and is_date):
             _set_sources(jumps, splitting, step, dt, p, by_sources, scratch)
         if is_date:
             cross_barriers(space, terms, p)
