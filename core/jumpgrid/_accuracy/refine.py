@@ -40,6 +40,13 @@ _WORK_FOR_GREEKS = cost.Work(build=0.06, steps=0.02)
 _DEAR, _BEST_ORDER = 0.2, 3.0
 
 
+class Series(NamedTuple):
+    """Grids to repeat: the first one's scale, and how many each target needs at least."""
+
+    first_scale: float
+    levels: Ints
+
+
 class Solution(NamedTuple):
     solver: Solver
     levels: list[Solved]
@@ -142,18 +149,18 @@ def _drop_the_hopeless(work: cost.Work, verdicts: Verdicts, tolerances: Floats, 
         wanted *= (verdicts.errors[:, PRICE] <= 100 * gain * tolerances) | (verdicts.errors[:, PRICE] == np.inf)
 
 
-def refine(solver: Solver, figures: int = PRICE_ONLY, fewest: Ints | None = None, may_focus: bool = True) -> Solution:
-    """`figures` has a bit for each one wanted. `fewest` may ask for a number of levels for each target."""
+def refine(solver: Solver, figures: int = PRICE_ONLY, like: Series | None = None, may_focus: bool = True) -> Solution:
+    """`figures` has a bit for each one wanted. The grids may have to be `like` an earlier series."""
     plan, count, budget = solver.plan, len(solver.targets), Budget(solver)
     base, tolerances = plan.base, np.array([target.tolerance for target in solver.targets])
-    least_levels = np.full(count, budget.safety.levels) if fewest is None else fewest
+    least_levels = np.full(count, budget.safety.levels) if like is None else like.levels
     levels: list[Solved] = []
     scales, tables = np.empty(len(SCALES)), np.empty((len(SCALES), count, HELD + 1))
     wanted, verdicts = np.full(count, figures), Verdicts.empty(count)
     for scale in SCALES:
         size, done = Size(base.space * scale, base.variance * scale, base.time * scale), len(levels)
         work = cost.work_of(solver.problem, plan, size)
-        if not levels and sum(work) < cost.NEGLIGIBLE:
+        if not levels and (scale < like.first_scale if like else sum(work) * solver.case_count < cost.NEGLIGIBLE):
             continue
         if done >= FEWEST_LEVELS:
             _drop_the_hopeless(work, verdicts, tolerances, wanted)
@@ -170,7 +177,7 @@ def refine(solver: Solver, figures: int = PRICE_ONLY, fewest: Ints | None = None
         )
         if not wanted.any():
             break
-        if may_focus and fewest is None and len(levels) == FEWEST_LEVELS and budget.misplacement == 1:
+        if may_focus and like is None and len(levels) == FEWEST_LEVELS and budget.misplacement == 1:
             beside = (shares[:BOUNDARY_TERM_COUNT].sum(axis=0) > tolerances) & (wanted & PRICE_ONLY > 0)
             if sharper := _refocused(solver, tables[done], beside):
                 return refine(sharper, figures, may_focus=False)

@@ -8,7 +8,7 @@ import numpy as np
 from jumpgrid._accuracy.budget import NAMES
 from jumpgrid._accuracy.extrapolation import observed_order, weight
 from jumpgrid._accuracy.fixed import is_fixed, solve_fixed
-from jumpgrid._accuracy.refine import PRICE_ONLY, refine
+from jumpgrid._accuracy.refine import PRICE_ONLY, Series, refine
 from jumpgrid._accuracy.solution import Verdicts
 from jumpgrid._arrays import Floats, Ints
 from jumpgrid._errors import InputError
@@ -62,9 +62,9 @@ class Certain:
 
 
 class OnGrid:
-    def __init__(self, solver: Solver, grid: Grid, figures: int = PRICE_ONLY, fewest: Ints | None = None) -> None:
+    def __init__(self, solver: Solver, grid: Grid, figures: int = PRICE_ONLY, like: Series | None = None) -> None:
         self.targets, self.is_fixed = solver.targets, is_fixed(grid)
-        solution = solve_fixed(solver, grid, figures) if self.is_fixed else refine(solver, figures, fewest)
+        solution = solve_fixed(solver, grid, figures) if self.is_fixed else refine(solver, figures, like)
         self.solver, self.levels, self.verdicts = solution
         if not np.isfinite(self.verdicts.values[:, PRICE]).all():
             raise InputError("model", "takes values on the grid out of floating-point range; use milder parameters")

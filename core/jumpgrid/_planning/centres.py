@@ -11,6 +11,8 @@ from jumpgrid._problem.problem import Problem
 
 # Levels within this many widths of each other share a centre, and only the centres nearest the spot are kept.
 _CLUSTER, _MOST_CENTRES = 3.0, 4
+# In widths: from where an American is deep in the money, and beyond where it is simply exercised.
+_DEEP, _DEEPEST = 1.0, 3.0
 
 
 def _side_of_close_boundary(problems: Sequence[Problem], width: float) -> float:
@@ -20,6 +22,24 @@ def _side_of_close_boundary(problems: Sequence[Problem], width: float) -> float:
         return 0.0
     side = math.copysign(1.0, right.shares)
     return side if -side * problem.carry.integral(problem.maturity) > 0.1 * width else 0.0
+
+
+def depth_in_the_money(problem: Problem, spot: float, core: float) -> float:
+    """How many widths an American's spot lies from its strike towards exercise, if that is deep; otherwise 0."""
+    right = problem.contract.right
+    if right is None or problem.american_from is None or right.is_limited or problem.features.barriers:
+        return 0.0
+    depth = right.shares * math.log(spot * right.shares / -right.cash) / core / abs(right.shares)
+    return min(depth, _DEEPEST) if depth > _DEEP else 0.0
+
+
+def _at_deep_spots(problem: Problem, spots: Sequence[float], strike: float, core: float) -> list[Centre]:
+    """Such spots lie near the exercise boundary, which limits the accuracy of their Greeks."""
+    depths = [round(2 * depth_in_the_money(problem, spot, core)) / 2 for spot in spots]
+    if not all(depths) or problem.contract.right is None:
+        return []
+    middle, half = (max(depths) + min(depths)) / 2, (max(depths) - min(depths)) / 2
+    return [Centre(strike + math.copysign(middle * core, problem.contract.right.shares), max(half, 0.5) * core)]
 
 
 def _clustered(places: Sequence[float], width: float, spot: float) -> list[Centre]:
@@ -46,9 +66,9 @@ def _width_on_dates(problem: Problem, vol: float, width: float) -> float:
 
 
 def centres_of(
-    problems: Sequence[Problem], reference: float, spot: float, vol: float, regime: Regime
+    problems: Sequence[Problem], reference: float, spots: Sequence[float], vol: float, regime: Regime
 ) -> tuple[Centre, ...]:
-    problem, core, here = problems[0], regime.spread.core, math.log(spot / reference)
+    problem, core, here = problems[0], regime.spread.core, math.log(spots[0] / reference)
     width = core if regime.moving and problem.is_undated else max(core, regime.travel / 2)
     strikes = sorted({math.log(strike / reference) for each in problems for strike in each.features.strikes})
     centres = _clustered(strikes or [0.0], width, here)
@@ -56,6 +76,8 @@ def centres_of(
         # A fitted surface has its finest detail at the spot.
         centres.append(Centre(round(here / width) * width, width))
     if not problem.features.barriers:
+        if deep := _at_deep_spots(problem, spots, centres[0].at, core):
+            return *centres, *deep
         # A boundary that lingers near the strike is what limits the accuracy, so the nodes lean towards it.
         side = _side_of_close_boundary(problems, width) if len(strikes) == len(centres) == 1 else 0.0
         return (Centre(centres[0].at + 0.5 * side * width, 0.7 * width),) if side else tuple(centres)

@@ -12,11 +12,11 @@ from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._kernels.jump_kernel import MASS
 from jumpgrid._operators.measure import has_jumps, measure_of
 from jumpgrid._operators.schemes import AutoScheme
-from jumpgrid._planning.centres import centres_of, focus_on
+from jumpgrid._planning.centres import centres_of, depth_in_the_money, focus_on
 from jumpgrid._planning.domain import Domain, domain_ends, shape_of, truncation_error_of
 from jumpgrid._planning.regime import Regime, regime_of
 from jumpgrid._planning.scales import excursion, outward, spread_of, tail_model_of, typical_vol, wildness
-from jumpgrid._planning.schedule import Schedule, schedule_of
+from jumpgrid._planning.schedule import Schedule, finer_today, schedule_of
 from jumpgrid._planning.tails import TailModel, variance_range
 from jumpgrid._problem.bounds import exposure
 from jumpgrid._problem.problem import Problem, Target
@@ -108,7 +108,7 @@ def _time_cells(problem: Problem, regime: Regime, tail_model: TailModel) -> floa
     """The base time steps. These figures give the least work for a tolerance, over a wide sample of requests."""
     cells = 1.0 if problem.is_plain else 2.0
     if problem.is_constrained and has_jumps(problem.law) and (problem.contract.barrier or not tail_model.variance):
-        cells = 4.0
+        cells = 4.0 if problem.contract.barrier or regime.rough else 3.0
     if not (regime.moving and problem.is_undated):
         cells += min(regime.travel / regime.spread.core, 10.0) - 1.5
     if tail_model.variance:
@@ -187,7 +187,7 @@ def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = Fal
     domain = Domain(
         tail_model,
         domain_ends(problems, spots, reference, head_start, pad, regime.spread.whole),
-        (centre,) if is_chain else centres_of(problems, reference, spots[0], vol / (1 + wild), regime),
+        (centre,) if is_chain else centres_of(problems, reference, spots, vol / (1 + wild), regime),
         _barrier_places(problem, reference),
         close=barrier is not None and barrier.knocks_into < 0,
         pin_strike=problem.has_exercise_step,
@@ -201,6 +201,8 @@ def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = Fal
         scheme, shape, extra_cells = method.scheme_for(planned)
         cells += extra_cells
     schedule = schedule_of(problem, maturities, cells, not drift_free, graded=barrier is not None or wild > 0.5)
+    if depth_in_the_money(problem, spots[0], regime.spread.core):
+        schedule = finer_today(schedule)
     if scheme and method.takes_any_grid and _is_staggered(problem, regime, schedule):
         schedule = schedule._replace(staggered=True)
     variance = _variance_shape(problem, maturities[0], tail_model.factor, domain.allowed_truncation)
@@ -220,12 +222,13 @@ def focused(plan: Plan, boundaries: Sequence[float]) -> Plan | None:
 def borrow_grids(plan: Plan, lender: Plan) -> Plan | None:
     """`plan` on the lender's grids, if they suit it."""
     own, other = plan.domain, lender.domain
-    alike = (
-        (plan.reference, own.barriers, own.close, plan.regime.upwind, plan.is_chain)
-        == (lender.reference, other.barriers, other.close, lender.regime.upwind, lender.is_chain)
-        and len(own.centres) == len(other.centres)
-        and 0.4 < own.centres[0].width / other.centres[0].width < 2.5
-    )
+    alike = (plan.reference, own.barriers, own.close, plan.regime.upwind, plan.is_chain) == (
+        lender.reference,
+        other.barriers,
+        other.close,
+        lender.regime.upwind,
+        lender.is_chain,
+    ) and 0.4 < own.centres[0].width / other.centres[0].width < 2.5
     if not alike or (truncation_error := _truncation_error(own, lender.shape)) > 10 * own.allowed_truncation:
         return None
     variance, theirs = plan.variance, lender.variance

@@ -21,6 +21,8 @@ _MOST_PILLARS = 8
 # A pillar that is no spike gets no date of its own this near another date.
 _NEAR = 1e-6
 _MOST_REMEMBERED = 512
+# Of the last span. On a listed chain this took the least work for the Greeks, among shares from 0.03 to 0.4.
+_LAST_SHARE = 0.2
 
 
 class Schedule(NamedTuple):
@@ -84,6 +86,14 @@ def _marks(counts: Ints, events: Ints, floored: Ints) -> Ints:
             marks[step + k, DATE], marks[step + k, FLOORED] = span if events[span] and k == 0 else -1, floored[span]
         step += count
     return marks
+
+
+def finer_today(schedule: Schedule) -> Schedule:
+    """With shorter steps just before today. Beside an exercise boundary, the last steps' errors are not smoothed."""
+    table = schedule.timetable
+    dates = (*table.dates[:-1], _LAST_SHARE * table.dates[-2], 0.0)
+    timetable = Timetable(dates, (*table.origins, None), (*table.cells, 1))
+    return Schedule(timetable, (*schedule.events, False), schedule.floored + schedule.floored[-1:])
 
 
 def _build(schedule: Schedule, count: int) -> Steps:

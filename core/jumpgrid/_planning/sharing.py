@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._operators.volatility import Volatility
+from jumpgrid._planning.centres import depth_in_the_money
 from jumpgrid._planning.regime import DRIFT_DOMINATES, smoothing_of
 from jumpgrid._planning.scales import excursion, rounded_vol, spread_of, typical_vol
 from jumpgrid._problem.certain import is_certain
@@ -39,12 +40,22 @@ def _dynamics(rate: Forwards, carry: Forwards, vol: Volatility, law: JumpLaw | N
     return rate.starts, carry.starts, signs, drift, size, vol[2:], law
 
 
-def _likeness(problem: Problem) -> Hashable:
+def _core(problem: Problem, spot: float) -> float:
+    return spread_of(problem.law, typical_vol(problem.vol, problem.maturity, spot, spot), problem.maturity).core
+
+
+def _likeness(problem: Problem, spot: float, by_depth: bool) -> Hashable:
     if is_certain(problem.contract, problem.vol, problem.law):
         return None
     dynamics = _dynamics(problem.rate, problem.carry, problem.vol, problem.law, problem.maturity)
     dates = problem.dividend_times, problem.escrowed, problem.exercised_before_dividends
-    return dynamics, dates, problem.features.structure
+    is_american = by_depth and problem.american_from is not None
+    return (
+        dynamics,
+        dates,
+        problem.features.structure,
+        is_american and depth_in_the_money(problem, spot, _core(problem, spot)) > 0,
+    )
 
 
 def _by_strikes(places: list[int], targets: Sequence[Target]) -> Iterator[Shared]:
@@ -54,7 +65,7 @@ def _by_strikes(places: list[int], targets: Sequence[Target]) -> Iterator[Shared
     if len(places) <= most and len(set(strikes.values())) == 1:
         yield Shared(places)
         return
-    width = spread_of(problem.law, typical_vol(problem.vol, problem.maturity, spot, spot), problem.maturity).core
+    width = _core(problem, spot)
     by_problem = defaultdict(list)
     for place in sorted(places, key=strikes.__getitem__):
         by_problem[targets[place].problem].append(place)
@@ -125,13 +136,16 @@ def _is_start_of(problem: Problem, longest: Problem, crowded: set[float]) -> boo
     )
 
 
-def shared_solves(targets: Sequence[Target], chain_readings: int) -> list[Shared]:
-    """`chain_readings` is how many figures a forward sweep would have to give for each target, or 0 to allow none."""
+def shared_solves(targets: Sequence[Target], chain_readings: int, by_depth: bool = True) -> list[Shared]:
+    """`chain_readings` is how many figures a forward sweep would have to give for each target, or 0 to allow none.
+
+    `by_depth` gives Americans that are deep in the money grids of their own.
+    """
     chains = _chains(targets, chain_readings) if chain_readings and len(targets) > 2 else []
     chained, alike = {place for chain in chains for place in chain}, defaultdict(list)
     for place, target in enumerate(targets):
         if place not in chained:
-            alike[_likeness(target.problem)].append(place)
+            alike[_likeness(target.problem, target.spot, by_depth)].append(place)
     shared = [Shared(chain, True) for chain in chains]
     for likeness, places in alike.items():
         shared += _in_parts(places) if likeness is None else _by_strikes(places, targets)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._accuracy.fixed import is_fixed
+from jumpgrid._accuracy.refine import Series
 from jumpgrid._accuracy.valuation import TRUNCATION, Certain, OnGrid, Valuation, bounded_price
 from jumpgrid._errors import InputError
 from jumpgrid._kernels.interruption import checkpoint
@@ -41,12 +42,12 @@ def _revalue(base: Valuation, members: list[_Moved], is_chain: bool, same_units:
     problem = targets[0].problem
     if is_certain(problem.contract, problem.vol, problem.law):
         return Certain(targets)
-    lender = base.solver.plan if isinstance(base, OnGrid) and same_units else None
-    like = lender if lender and lender.is_chain == is_chain else None
-    plan, fewest = plan_for(targets, method_of(grid), is_chain, like), None
-    if like and (borrowed := borrow_grids(plan, like)):
-        plan, fewest = borrowed, base.verdicts.levels[[member.place for member in members]] + 1
-    return OnGrid(solver_for(targets, plan, count), grid, fewest=fewest)
+    lender = base if isinstance(base, OnGrid) and same_units and base.solver.plan.is_chain == is_chain else None
+    plan, series = plan_for(targets, method_of(grid), is_chain, lender.solver.plan if lender else None), None
+    if lender and (borrowed := borrow_grids(plan, lender.solver.plan)):
+        levels = base.verdicts.levels[[member.place for member in members]] + 1
+        plan, series = borrowed, Series(lender.levels[0].scale, levels)
+    return OnGrid(solver_for(targets, plan, count), grid, like=series)
 
 
 def _moved_jobs(
@@ -75,7 +76,9 @@ def _prices(
     for first in range(0, len(scenarios), turn):
         for (_, same_units), moved in _moved_jobs(jobs, scenarios[first : first + turn], first).items():
             checkpoint()
-            for places, is_chain in shared_solves([member.job.target for member in moved], int(may_chain)):
+            for places, is_chain in shared_solves(
+                [member.job.target for member in moved], int(may_chain), by_depth=False
+            ):
                 members = [moved[place] for place in places]
                 values, errors, budgets, _ = _revalue(base, members, is_chain, same_units, count).verdicts
                 figures = np.column_stack((values[:, PRICE], errors[:, PRICE], budgets[:, TRUNCATION])).tolist()

@@ -62,7 +62,9 @@ class Discretised:
         self.pastes_smoothly = self._terms.pastes_smoothly
         # Rounded, so that the propagators serve other maturities too.
         a_year = plan.compression / 2.0 ** math.ceil(math.log2(max(self.problem.maturity, 1.0)))
-        self._propagation = Propagation(plan.regime.rebalanced and not plan.schedule.staggered, a_year, plan.variance is not None)
+        self._propagation = Propagation(
+            plan.regime.rebalanced and not plan.schedule.staggered, a_year, plan.variance is not None
+        )
 
     def _operator(self, stencil: Floats, size: Size) -> Operator:
         vol, plan, across = self.problem.vol, self.plan, _ONE_LINE

@@ -29,6 +29,7 @@ class Solver:
         self.targets, self.plan, self.count = targets, plan, count
         problems, self.case_of = self._cases()
         self.problem, self.discretised = problems[0], Discretised(problems, plan, count)
+        self.case_count = len(problems)
         self.sources, self.markets = Sources.of(self.problem), np.array([market_figures(each) for each in targets])
         order = np.argsort(self.case_of, kind="stable")
         offsets = self.case_of[order].searchsorted(np.arange(len(problems) + 1))
