@@ -10,7 +10,7 @@ from jumpgrid._diffusions import Heston
 from jumpgrid._request import Model
 
 # Multiples of the sweep's base grid in space and in time.
-_ONE_FACTOR, _TWO_FACTORS, ROUGH = (6, 3), (4, 2), (4, 2)
+_ONE_FACTOR, _TWO_FACTORS, ROUGH = (6, 3), (8, 3), (4, 2)
 _SCALES = (2, 3, 4, 6, 8, 12, 16)
 _FEWEST_LEVELS, _ORDER = 4, 2
 # Three times the solver's allowance for terms of lower order on a surface.

@@ -65,8 +65,10 @@ class SurfaceFitter:
             limits = np.array((_LOWEST_SHARE * vol, np.clip(_HIGHEST_MULTIPLE * vol, _HIGH_VOL, MAX_VOL)))
             low, high = np.log(np.minimum(limits / size, MAX_LEVERAGE)) - 1e-9
             unit = expiry.unit * (1 if targets.has_spreads else _VOL_UNIT)
-            # A local vol's skew is about twice the smile's. This guess sizes the grid, and starts the first row.
-            guess = np.log(np.interp(knots, expiry.chain.strike, expiry.vol) ** 2 / (vol * size)).clip(low, high)
+            # A local vol's skew is about twice the smile's. This guess sizes the grid and starts the first row, so it
+            # errs high: a quote whose value is lost in the grid's noise shows no way to go.
+            smile = np.maximum(np.interp(knots, expiry.chain.strike, expiry.vol), vol)
+            guess = np.log(smile**2 / (vol * size)).clip(low, high)
             self._rows.append(Row(expiry, unit, knots, (low, high), guess))
         middles = self._times - np.diff(self._times, prepend=0) / 2
         self._anchors = [
