@@ -42,10 +42,14 @@ class Valuation(Protocol):
 
 
 class Certain:
-    def __init__(self, targets: Sequence[Target]) -> None:
+    def __init__(self, targets: Sequence[Target], figures: int = PRICE_ONLY) -> None:
         self.targets, self.verdicts = targets, Verdicts.empty(len(targets))
         values, errors, budgets, _ = self.verdicts
-        values[:] = [certain_greeks(problem, spot, BUMP) for problem, spot, _ in targets]
+        if figures == PRICE_ONLY:
+            values[:] = 0.0
+            values[:, PRICE] = [certain_value(problem, spot) for problem, spot, _ in targets]
+        else:
+            values[:] = [certain_greeks(problem, spot, BUMP) for problem, spot, _ in targets]
         sizes = np.array([exposure(target) if target.problem.maturity else 0.0 for target in targets])
         # Greeks are differences over steps of 1e-4 in the spot and 1e-6 in a rate.
         errors[:] = 1e-4 * np.abs(values) + 1e-9 * sizes[:, None]
@@ -117,7 +121,7 @@ class OnGrid:
 def value(targets: Sequence[Target], grid: Grid, count: CacheCount, figures: int, is_chain: bool = False) -> Valuation:
     problem = targets[0].problem
     if is_certain(problem.contract, problem.vol, problem.law):
-        return Certain(targets)
+        return Certain(targets, figures)
     return OnGrid(solver_for(targets, plan_for(targets, method_of(grid), is_chain), count), grid, figures)
 
 

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from time import perf_counter
 from typing import Any, Literal
 
+import numpy as np
+
 from jumpgrid import _errors as check
 from jumpgrid._calibration.correction import fit_by_solver
 from jumpgrid._calibration.parametric.fitter import ParametricFitter
@@ -25,6 +27,7 @@ from jumpgrid._request import Model
 
 FORWARDS = ("market", "parity")
 MAX_SMOOTHNESS = 1e6
+MAX_EXPIRIES = 1_000
 
 
 def implied_vols(
@@ -74,6 +77,8 @@ def calibrate(
     start = market._calendar.in_years(start.model if isinstance(start, Calibration) else start, "start")
     with solver.running():
         screening = Screening(Chain.of(market, listed))
+        if (count := np.unique(screening.chain.maturity).size) > MAX_EXPIRIES:
+            raise InputError("quotes", f"have {count} maturities, and a fit takes {MAX_EXPIRIES}; round them to days")
         pairs = find_pairs(screening.chain, screening.used)
         if forwards == "parity":
             screening = Screening(screening.chain.on(parity_market(pairs, solver)))
@@ -87,8 +92,8 @@ def calibrate(
             fitter, limits = surface_fitter(template, targets, solver, start, smoothness)
             warnings += limits
         else:
-            fitter = ParametricFitter(template, targets, solver, start)
+            fitter = ParametricFitter(template, targets, start)
         fit, repriced = fit_by_solver(fitter, targets, screening, solver)
         if template.holds_jumps:
             warnings += heavy_jump_warnings(fit.model.jumps, targets, repriced.vol[targets.places])
-    return report(listed, screening, fit, repriced, warnings, started)
+        return report(listed, screening, fit, repriced, warnings, started)

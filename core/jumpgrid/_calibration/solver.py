@@ -12,7 +12,7 @@ from jumpgrid._arrays import Floats
 from jumpgrid._calibration.quotes.chain import Chain
 from jumpgrid._contracts.vanilla import Vanilla
 from jumpgrid._errors import InputError
-from jumpgrid._kernels.interruption import Cancelled, Stop, never, stopped_by
+from jumpgrid._kernels.interruption import Stop, checkpoint, never, stopped_by
 from jumpgrid._pricing.api import price_batch
 from jumpgrid._pricing.batch import solve, split
 from jumpgrid._pricing.blas import single_threaded_blas
@@ -28,6 +28,7 @@ __all__ = [
     "Progress",
     "Solver",
     "Stop",
+    "checkpoint",
     "extrapolate",
     "never",
 ]
@@ -60,12 +61,8 @@ class Solver:
         with single_threaded_blas(), stopped_by(self.stop):
             yield
 
-    def check(self) -> None:
-        if self.stop():
-            raise Cancelled
-
     def report(self, stage: str, done: int, total: int) -> None:
-        self.check()
+        checkpoint()
         if self.progress:
             self.progress(stage, done, total)
 
@@ -82,7 +79,7 @@ class Solver:
         terms = zip(chain.sign.tolist(), chain.strike.tolist(), chain.maturity.tolist(), chain.exercise, strict=True)
         for index, (sign, strike, maturity, exercise) in enumerate(terms):
             if index % _ITEMS_A_CHECK == 0:
-                self.check()
+                checkpoint()
             payoff = Vanilla("call" if sign > 0 else "put", strike, maturity, exercise=exercise)
             grid = None if tolerances is None else Grid(tolerance=float(tolerances[index]))
             items.append(

@@ -4,7 +4,7 @@ import numpy as np
 
 from jumpgrid._arrays import Floats
 from jumpgrid._calibration.quotes.chain import Chain
-from jumpgrid._calibration.solver import DEFAULT_TOLERANCE, DensitySweep, extrapolate
+from jumpgrid._calibration.solver import DEFAULT_TOLERANCE, DensitySweep, checkpoint, extrapolate
 from jumpgrid._contracts.payoff import SAME_DATE
 from jumpgrid._diffusions import Heston
 from jumpgrid._request import Model
@@ -51,6 +51,7 @@ class ChainSweep:
             if index == 0 or self._sweeps[index] is not self._sweeps[index - 1]:
                 sweep = self._sweeps[index].with_model(model) if model else self._sweeps[index]
                 densities = sweep.start()
+            checkpoint()
             densities = sweep.advance(densities, time)
             prices[places] = sweep.prices(densities, self._payoffs[index])[0]
         return prices
@@ -64,6 +65,7 @@ class ChainSweep:
 
     def try_rows(self, rows: Floats) -> Floats:
         """[row, option]: the next expiry's values under each row, given on the spots of the model's surface."""
+        checkpoint()
         index = len(self._kept)
         sweep, places = self._sweeps[index], self._places[index]
         densities = sweep.advance(self._densities, self._times[index], rows)

@@ -8,7 +8,6 @@ from jumpgrid._arrays import Floats
 from jumpgrid._calibration.parametric.fourier import FourierGuide, has_fourier_prices
 from jumpgrid._calibration.parametric.search import QUICK, THOROUGH, Descent, Misfit, Search
 from jumpgrid._calibration.parametric.space import Space
-from jumpgrid._calibration.solver import Solver
 from jumpgrid._calibration.sweep import ChainSweep
 from jumpgrid._calibration.targets import Fit, Targets, vols_of
 from jumpgrid._calibration.template import Template
@@ -34,8 +33,8 @@ def typical_point(space: Space, targets: Targets, start: Model | None) -> Floats
 
 
 class ParametricFitter:
-    def __init__(self, template: Template, targets: Targets, solver: Solver, start: Model | None) -> None:
-        self._space, self._targets, self._solver = Space(template), targets, solver
+    def __init__(self, template: Template, targets: Targets, start: Model | None) -> None:
+        self._space, self._targets = Space(template), targets
         self._point = typical_point(self._space, targets, start)
         self._is_near = len(self._space.values_in(start)) == self._point.size
         self._anchor, self._pull = self._point, _PULL_OF_A_START * self._is_near
@@ -51,7 +50,7 @@ class ParametricFitter:
         return lambda model: vols_of(targets.chain, values(model))
 
     def fit(self, wanted: Floats) -> Fit:
-        search = Search(self._space, self._solver, negligible_for(self._targets), self._anchor, self._pull)
+        search = Search(self._space, negligible_for(self._targets), self._anchor, self._pull)
         best = self._best(search, wanted)
         self._point, self._is_near = best.point, True
         warnings = tuple(self._space.limit_warnings(best.point, self._space.paths))

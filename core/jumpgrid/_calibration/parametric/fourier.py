@@ -8,6 +8,7 @@ from jumpgrid._arrays import Floats
 from jumpgrid._calibration.parametric.exponent import CONTOUR, FREQUENCIES, FREQUENCY_EDGES, jump_exponent
 from jumpgrid._calibration.parametric.filon import Complexes, wave_weights
 from jumpgrid._calibration.quotes.chain import Chain
+from jumpgrid._calibration.solver import checkpoint
 from jumpgrid._diffusions import BlackScholes, Diffusion, Heston
 from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._request import Model
@@ -35,17 +36,20 @@ def _heston_exponent(heston: Heston, maturities: Floats) -> Complexes:
     return np.asarray(from_mean + heston.v0 * limit * (1 - decay) / rest)
 
 
+def _weights(moneyness: Floats) -> Floats:
+    """[option, 2 · frequency]. The real part of a complex product is a real product with the conjugate."""
+    checkpoint()
+    weights = wave_weights(FREQUENCY_EDGES, -moneyness) * np.exp(moneyness / 2)[:, None]
+    return np.ascontiguousarray(weights.conj() / (np.pi * (FREQUENCIES**2 + 0.25))).view(np.float64)
+
+
 class FourierGuide:
     """Prices one chain, sorted by maturity, under many models. A bump of one part of a model recomputes only that."""
 
     def __init__(self, chain: Chain) -> None:
         maturities, starts = np.unique(chain.maturity, return_index=True)
-        moneyness = chain.moneyness
-        weights = wave_weights(FREQUENCY_EDGES, -moneyness) * np.exp(moneyness / 2)[:, None]
-        weights /= np.pi * (FREQUENCIES**2 + 0.25)
-        # The real part of a complex product is a real product with the conjugate.
-        self._weights = np.split(np.ascontiguousarray(weights.conj()).view(np.float64), starts[1:])
-        self._maturities, self._bounds = maturities[:, None], np.exp(np.minimum(moneyness, 0))
+        self._weights = [_weights(moneyness) for moneyness in np.split(chain.moneyness, starts[1:])]
+        self._maturities, self._bounds = maturities[:, None], np.exp(np.minimum(chain.moneyness, 0))
         self._diffusion_factor = lru_cache(maxsize=8)(self._of_diffusion)
         self._jump_factor = lru_cache(maxsize=8)(self._of_jumps)
 

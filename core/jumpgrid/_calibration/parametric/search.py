@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 
 from jumpgrid._arrays import Floats
 from jumpgrid._calibration.parametric.space import Space
-from jumpgrid._calibration.solver import Solver
+from jumpgrid._calibration.solver import checkpoint
 from jumpgrid._request import Model
 
 # A model's errors, whose squares are to be least in sum.
@@ -21,6 +21,8 @@ THOROUGH = (32, 5, 2)
 # For a search whose prices are dear, or whose result a surface will make up for.
 QUICK = (16, 2, 1)
 _SHORT, _FULL = 10, 200
+# A descent that still creeps along a flat valley has converged if its errors are within this many negligible ones.
+_NEAR_ENOUGH = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +41,6 @@ class Search:
     """
 
     space: Space
-    solver: Solver
     negligible: float
     anchor: Floats
     pull: float
@@ -59,7 +60,7 @@ class Search:
         return min(full, key=lambda descent: descent.cost)
 
     def _errors(self, misfit: Misfit, point: Floats) -> Floats:
-        self.solver.check()
+        checkpoint()
         if (model := self.space.model(point)) is None:
             return np.array([np.inf])
         errors = misfit(model)
@@ -104,4 +105,4 @@ class Search:
         )
         cost = 2 * float(found.cost) / first.size
         point = np.clip(found.x + shift, self.space.lower, self.space.upper)
-        return Descent(point, cost, bool(found.success or cost < self.negligible))
+        return Descent(point, cost, bool(found.success or cost < _NEAR_ENOUGH**2 * self.negligible))

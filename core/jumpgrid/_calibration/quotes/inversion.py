@@ -66,7 +66,8 @@ def _tolerances(chain: Chain, at: Inverted, precision: float) -> Floats:
 
 def _step_error(step: Floats, vol: Floats) -> Floats:
     """What a Newton step leaves, with a vega that is 1 % off and changes along the step."""
-    return np.abs(step) * (0.01 + 5 * np.abs(step) / vol)
+    size: Floats = np.abs(step)
+    return size * (0.01 + 5 * size / vol)
 
 
 def _moved(chain: Chain, near: Inverted, prices: Floats) -> Inverted:

@@ -8,7 +8,7 @@ from jumpgrid._arrays import Flags, Floats, Ints
 from jumpgrid._calibration.quotes.chain import Chain
 from jumpgrid._calibration.quotes.inversion import PRECISION, Inverted, invert, resolution
 from jumpgrid._calibration.quotes.outliers import stands_out
-from jumpgrid._calibration.solver import Solver
+from jumpgrid._calibration.solver import Solver, checkpoint
 from jumpgrid._errors import MAX_VOL, PERCENT_HINT, InputError
 
 # Vendors write vols such as 0.00001 where they have none.
@@ -51,6 +51,7 @@ class Screening:
         self._prefer_out_of_the_money()
         self._find_vols(solver)
         for places in self.chain.expiries(self.used):
+            checkpoint()
             self._settle_repeats(places)
             self._drop_outliers(places[self.used[places]])
         if not self.used.any():

@@ -78,7 +78,7 @@ def _base_parameters(template: Template, targets: Targets, solver: Solver, start
         return space, point
     solver.report("fitting parameters", 0, 1)
     misfit = _Misfit(targets)
-    search = Search(space, solver, negligible_for(targets), point, _PULL, _LEAST_GAIN)
+    search = Search(space, negligible_for(targets), point, _PULL, _LEAST_GAIN)
     if not template.fits_jumps:
         return space, search.descend(partial(misfit, 0), point).point
     trial = _trial_quotes(targets)
