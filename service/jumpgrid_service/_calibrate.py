@@ -63,8 +63,9 @@ def implied_vol_reply(document: Any, stop: Stop, progress: Progress | None = Non
         quotes = [outcome for outcome in outcomes if isinstance(outcome, jg.Quote)]
         found = iter(jg.implied_vols(market, quotes, progress=progress, stop=stop))
     results = []
-    for index, (given, outcome) in enumerate(zip(document["quotes"], outcomes, strict=True)):
+    for index, outcome in _numbered(outcomes, stop):
         if isinstance(outcome, Refusal):
+            given = document["quotes"][index]
             name = given.get("id") if isinstance(given, dict) else None
             results.append(_failure(name if is_id(name) else None, outcome.detail[:MAX_PROBLEMS_AN_ITEM]))
         elif (vol := next(found)).error:

@@ -8,10 +8,10 @@ from pathlib import Path
 import orjson
 import pytest
 
-from jumpgrid._engine import never
+from jumpgrid._engine import Cancelled, never
 from jumpgrid_service._calibrate import calibrate_reply, implied_vol_reply
 from jumpgrid_service._problems import Refusal
-from jumpgrid_service._schemas.calibration import CalibrateReply, ImpliedVolReply
+from jumpgrid_service._schemas.calibration import CalibrateReply, ImpliedVolReply, Quote
 from jumpgrid_service._single import price_one
 
 HERE = Path(__file__).parent
@@ -83,3 +83,25 @@ def test_a_refusal_names_the_field(changes, loc):
     with pytest.raises(Refusal) as caught:
         fitted(example(**changes))
     assert (caught.value.status, caught.value.detail[0]["loc"]) == (422, ["body", *loc])
+
+
+def test_a_saved_reply_still_prices_and_starts_a_fit():
+    """The file is a stored format: users keep such replies, so it must never be written again."""
+    saved = json.loads((HERE / "saved_reply.json").read_text())
+    CalibrateReply.model_validate(saved)
+    used = [quote for quote in saved["quotes"] if quote["used"]]
+    assert [price_of(saved, quote) for quote in used] == pytest.approx([q["model_price"] for q in used], abs=1e-3)
+    quotes = [{name: quote[name] for name in Quote.model_fields if name in quote} for quote in saved["quotes"]]
+    for start in (saved, saved["model"]):
+        reply = fitted({"market": saved["market"], "model": "local_vol+merton", "quotes": quotes, "start": start})
+        assert reply["model"]["jumps"] == pytest.approx(saved["model"]["jumps"])
+        assert reply["diagnostics"]["share_within_spread"] == 1
+        for old, new in ((saved, reply), (saved["diagnostics"], reply["diagnostics"]), (used[0], reply["quotes"][0])):
+            assert old.keys() <= new.keys()
+
+
+def test_reading_stops_when_the_caller_has_gone():
+    body = {"market": {"spot": 100, "rate": 0}, "quotes": ["malformed"] * 5_000}
+    answers = iter([False, False, True])
+    with pytest.raises(Cancelled):
+        implied_vol_reply(body, lambda: next(answers))

@@ -176,3 +176,16 @@ def test_smoothness_trades_the_fit_for_a_calmer_surface():
 def test_one_quote_gives_a_flat_surface():
     quote = jg.Quote(110, 0.5, "call", price=black_scholes(1, 100, 110, 0.5, 0.05, 0.02, 0.3))
     assert jg.calibrate(MARKET, "local_vol", [quote]).model.diffusion.vols == ((pytest.approx(0.3, abs=1e-4),),)
+
+
+@pytest.mark.parametrize(("exercise", "strikes"), [("european", 270), ("american", 85)])
+def test_a_large_chains_report_is_what_the_batch_finds(exercise, strikes):
+    """These sizes take the array path for Europeans, and interpolated premiums for Americans."""
+    market = jg.Market(100, 0.06, 0.01, [jg.Dividend(0.3, 1)])
+    listed = options((0.1, 0.5), strikes, exercise=exercise)
+    quotes = [quote_of(each, implied_vol=0.25 * (each.strike / 100) ** -0.3) for each in listed]
+    twins = [replace(each, option_type="put" if each.option_type == "call" else "call", weight=0) for each in quotes]
+    fit = jg.calibrate(market, "local_vol", quotes + twins)
+    prices = batch_prices(market, fit.model, fit.quotes, 2e-4)
+    assert [quote.model_price for quote in fit.quotes] == pytest.approx(prices, abs=1e-5 * market.spot)
+    assert fit.diagnostics.rms_vol_error < 2 * BASIS_POINT

@@ -41,7 +41,7 @@ class Repriced(NamedTuple):
 
 def _by_batch(chain: Chain, model: Model, tolerances: Floats, solver: Solver) -> Floats:
     """[price or error estimate, option], as all the functions below return."""
-    found = solver.prices(chain, model, tolerances, stage=_STAGE)
+    found = solver.prices(_STAGE, chain, [model] * chain.size, tolerances)
     if found.refusal:
         raise found.refusal
     return np.array((found.value, found.error))

@@ -18,11 +18,10 @@ from jumpgrid._pricing.batch import solve, split
 from jumpgrid._pricing.blas import single_threaded_blas
 from jumpgrid._request import Grid, Item, Model
 from jumpgrid._results import ItemResult
-from jumpgrid._solving.density import Densities, DensitySweep
+from jumpgrid._solving.density import DensitySweep
 
 __all__ = [
     "DEFAULT_TOLERANCE",
-    "Densities",
     "DensitySweep",
     "Prices",
     "Progress",
@@ -36,17 +35,17 @@ __all__ = [
 Progress = Callable[[str, int, int], None]
 # In spots, for a vanilla.
 DEFAULT_TOLERANCE = 1e-5
-# Items made between two calls of `stop`: about 20 ms of work.
-_ITEMS_A_CHECK = 1_000
+# A batch's bookkeeping cannot be stopped, and takes 0.1 s for this many items.
+_MOST_ITEMS = 1_000
 
 
 class Prices(NamedTuple):
-    """NaN where the solver refused an option; `refusal` is its first reason."""
+    """NaN where the solver refused an option; `refusal` is one of its reasons."""
 
     value: Floats
     error: Floats
     vega: Floats
-    refusal: InputError | None = None
+    refusal: InputError | None
 
 
 @dataclass(frozen=True)
@@ -58,6 +57,7 @@ class Solver:
 
     @contextmanager
     def running(self) -> Iterator[None]:
+        """Within it, every `checkpoint` asks `stop`."""
         with single_threaded_blas(), stopped_by(self.stop):
             yield
 
@@ -67,38 +67,28 @@ class Solver:
             self.progress(stage, done, total)
 
     def prices(
-        self,
-        chain: Chain,
-        models: Model | Sequence[Model],
-        tolerances: Floats | None = None,
-        greeks: Sequence[str] = (),
-        stage: str = "",
+        self, stage: str, chain: Chain, models: Sequence[Model], tolerances: Floats | None = None, vega: bool = False
     ) -> Prices:
-        """What /price gives for each option, under one model or under its own."""
-        items = []
-        terms = zip(chain.sign.tolist(), chain.strike.tolist(), chain.maturity.tolist(), chain.exercise, strict=True)
-        for index, (sign, strike, maturity, exercise) in enumerate(terms):
-            if index % _ITEMS_A_CHECK == 0:
-                checkpoint()
-            payoff = Vanilla("call" if sign > 0 else "put", strike, maturity, exercise=exercise)
-            grid = None if tolerances is None else Grid(tolerance=float(tolerances[index]))
-            items.append(
-                Item(chain.market, models if isinstance(models, Model) else models[index], payoff, grid, greeks)
-            )
-        outcomes = self._solve(items, stage)
-        table = np.full((len(items), 3), np.nan)
-        for index, outcome in enumerate(outcomes):
-            if result := outcome.result:
-                table[index] = result.price, result.diagnostics.error_estimate, result.greeks.vega or 0.0
-        value, error, vega = table.T
-        return Prices(value, error, vega, next((each.error for each in outcomes if each.error), None))
+        """What /price gives for each option under its model."""
+        table, refusal, done = np.full((3, chain.size), np.nan), None, 0
+        order, greeks = np.argsort(chain.maturity, kind="stable").tolist(), ("vega",) if vega else ()
+        for first in range(0, chain.size, _MOST_ITEMS):
+            places, items = order[first : first + _MOST_ITEMS], []
+            for index in places:
+                terms = chain.strike.item(index), chain.maturity.item(index)
+                payoff = Vanilla("call" if chain.sign[index] > 0 else "put", *terms, exercise=chain.exercise[index])
+                grid = None if tolerances is None else Grid(tolerance=tolerances.item(index))
+                items.append(Item(chain.market, models[index], payoff, grid, greeks))
+            for indices, outcomes in self._solved(items):
+                for index, outcome in zip(indices, outcomes, strict=True):
+                    refusal = refusal or outcome.error
+                    if result := outcome.result:
+                        table[:, places[index]] = result.price, result.diagnostics.error_estimate, result.greeks.vega
+                self.report(stage, done := done + len(outcomes), chain.size)
+        return Prices(table[0], table[1], table[2], refusal)
 
-    def _solve(self, items: list[Item], stage: str) -> list[ItemResult]:
-        if items and self.stop is never and self.progress is None:
-            return price_batch(items)
-        outcomes: dict[int, ItemResult] = {}
-        for group in split(items):
-            outcomes.update(zip(group.indices, solve(group, self.stop), strict=True))
-            if stage:
-                self.report(stage, len(outcomes), len(items))
-        return [outcomes[index] for index in range(len(items))]
+    def _solved(self, items: list[Item]) -> Iterator[tuple[Sequence[int], list[ItemResult]]]:
+        if self.stop is never:
+            yield range(len(items)), price_batch(items)
+        else:
+            yield from ((group.indices, solve(group, self.stop)) for group in split(items))

@@ -8,7 +8,7 @@ from jumpgrid._arrays import Floats, Ints
 from jumpgrid._calibration.quotes.chain import Chain, optional
 from jumpgrid._calibration.quotes.inversion import invert, prices_at, resolution
 from jumpgrid._calibration.results import ImpliedVol
-from jumpgrid._calibration.solver import Solver
+from jumpgrid._calibration.solver import Solver, checkpoint
 from jumpgrid._errors import MAX_VOL, InputError
 
 # In spots: a price this close to its floor is taken to be on it when the range of vols is looked for.
@@ -69,6 +69,7 @@ def implied_vols_of(chain: Chain, ids: list[str | int | None], solver: Solver) -
             results[index] = ImpliedVol(ids[index], error=fault)
         elif vol is not None:
             results[index] = ImpliedVol(ids[index], vol, error_estimate=0.0)
+    checkpoint()
     priced = [index for index in range(chain.size) if index not in results]
     found = _from_prices(chain.take(np.array(priced, dtype=np.int64)), [ids[index] for index in priced], solver)
     results.update(zip(priced, found, strict=True))

@@ -49,7 +49,7 @@ def resolution(chain: Chain) -> Floats:
 
 def _solved(chain: Chain, vols: Floats, solver: Solver, tolerances: Floats | None = None, vega: bool = False) -> Prices:
     models = [Model(BlackScholes(vol)) for vol in vols.tolist()]
-    return solver.prices(chain, models, tolerances, ("vega",) if vega else (), "implied vols")
+    return solver.prices("implied vols", chain, models, tolerances, vega)
 
 
 def prices_at(chain: Chain, vols: Floats, solver: Solver) -> Floats:
