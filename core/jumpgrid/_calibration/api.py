@@ -69,7 +69,7 @@ def calibrate(
     started, solver = perf_counter(), Solver(stop, progress)
     check.instance("market", market, Market, "a Market")
     check.instance("start", start, (Model, Calibration, type(None)), "an earlier fit, or its model")
-    check.one_of("forwards", forwards, FORWARDS)
+    by_parity = check.one_of("forwards", forwards, FORWARDS) == "parity"
     smoothness = check.number("smoothness", smoothness, 0, MAX_SMOOTHNESS)
     template, listed = Template.of(model, market.spot), read_quotes(quotes)
     if not listed:
@@ -80,7 +80,7 @@ def calibrate(
         if (count := np.unique(screening.chain.maturity).size) > MAX_EXPIRIES:
             raise InputError("quotes", f"have {count} maturities, and a fit takes {MAX_EXPIRIES}; round them to days")
         pairs = find_pairs(screening.chain, screening.used)
-        if forwards == "parity":
+        if by_parity:
             screening = Screening(screening.chain.on(parity_market(pairs, solver)))
             warnings = spot_warnings(market, screening.chain.market)
         else:
