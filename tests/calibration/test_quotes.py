@@ -38,6 +38,7 @@ CLEAN = [quoted(strike, time, kind) for time in (0.1, 0.5) for strike in range(8
         (jg.Quote(60, 0.5, "call", price=30), "arbitrage"),
         (jg.Quote(120, 0.5, "call", price=101), "arbitrage"),
         (jg.Quote(140, 0.5, "put", price=40, exercise="american"), "no time value"),
+        (jg.Quote(140, 0.5, "put", implied_vol=0.2, exercise="american"), "no time value"),
         (quoted(95, 0.5, "put", vol=0.3), "stale"),
         (jg.Quote(110, 0.5, "call", bid=5, ask=5.2), "duplicate"),
         (quoted(95, 0.5, "call"), "in the money"),
@@ -56,7 +57,7 @@ def test_a_dirty_quote_is_left_out_with_its_reason(dirty, reason):
 
 def test_parity_gives_the_yield_and_a_stale_spot():
     for spot, codes in ((100, set()), (101.1, {"spot_moved"})):
-        fit = jg.calibrate(jg.Market(spot, 0.05), "black_scholes", CLEAN, forwards="parity")
+        fit = jg.calibrate(jg.Market(spot, 0.05), "black_scholes", CLEAN, forwards="Parity")
         assert fit.market.spot == pytest.approx(100, abs=1e-6)
         assert fit.market.dividend_yield.zero_rates == pytest.approx([0.02, 0.02], abs=1e-6)
         assert fit.model.diffusion.sigma == pytest.approx(0.25, abs=1e-5)

@@ -6,9 +6,9 @@ import numpy as np
 
 from jumpgrid._arrays import Flags, Floats, Ints
 from jumpgrid._calibration.quotes.chain import Chain
-from jumpgrid._calibration.quotes.inversion import PRECISION, Inverted, invert, resolution
+from jumpgrid._calibration.quotes.inversion import PRECISION, Inverted, invert, prices_at, resolution
 from jumpgrid._calibration.quotes.outliers import stands_out
-from jumpgrid._calibration.solver import Solver, checkpoint
+from jumpgrid._calibration.solver import DEFAULT_TOLERANCE, Solver, checkpoint
 from jumpgrid._errors import MAX_VOL, PERCENT_HINT, InputError
 
 # Vendors write vols such as 0.00001 where they have none.
@@ -18,6 +18,7 @@ _LEAST_TIME_VALUE = 1e-7
 # Two quotes on one strike and maturity disagree if their vols, or their spreads, are this far apart.
 _DISAGREEMENT = 0.01
 _ENOUGH_ON_A_SIDE = 3
+_NO_TIME_VALUE = "no time value: a whole range of vols gives the price"
 # A vol that takes solves is wanted to this share of its half spread.
 _SHARE_OF_SPREAD = 0.1
 
@@ -50,6 +51,7 @@ class Screening:
     def settle(self, solver: Solver) -> None:
         self._prefer_out_of_the_money()
         self._find_vols(solver)
+        self._drop_idle_vols(solver)
         for places in self.chain.expiries(self.used):
             checkpoint()
             self._settle_repeats(places)
@@ -89,10 +91,18 @@ class Screening:
             vols[places] = invert(part, side, solver, mids, 2 * leeway).vol
         excess, margin = part.mid - mids.floor, resolution(part)
         self._leave_out(places[excess < -margin], "arbitrage: the price is below the option's intrinsic value")
-        self._leave_out(places[excess <= margin], "no time value: a whole range of vols gives the price")
+        self._leave_out(places[excess <= margin], _NO_TIME_VALUE)
         self._leave_out(np.isnan(self.vol), "arbitrage: the price is above what any vol gives")
         too_small = chain.black_prices(self.vol) - chain.intrinsic < _LEAST_TIME_VALUE * chain.market.spot
         self._leave_out(too_small, "too far from the money: its time value is under 1e-7 of the spot")
+
+    def _drop_idle_vols(self, solver: Solver) -> None:
+        """A vol says nothing of an option that it would have exercised at once."""
+        chain = self.chain
+        places = np.flatnonzero(self.used & ~chain.is_european & (chain.intrinsic > 0) & np.isnan(chain.mid))
+        part = chain.take(places)
+        excess = prices_at(part, part.given_vol, solver) - prices_at(part, np.zeros(part.size), solver)
+        self._leave_out(places[excess <= DEFAULT_TOLERANCE * chain.market.spot], _NO_TIME_VALUE)
 
     def _settle_repeats(self, places: Ints) -> None:
         """Of the quotes on one strike, the tightest stays, with those that agree with it."""
