@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._accuracy.lattice_jumps import lattice_jumps_of
+from jumpgrid._accuracy.rough_surface import RoughSurface
 from jumpgrid._accuracy.safety import safety_factors
 from jumpgrid._arrays import Floats
 from jumpgrid._grids.space import mesh_of
@@ -43,6 +44,9 @@ class Budget:
         self.exposures: Floats = np.array([exposure(target) for target in solver.targets])
         features = solver.problem.features
         self.has_step = bool(features.barriers) or any(each.problem.features.has_step for each in solver.targets)
+        self.surface = (
+            RoughSurface(solver.problem, solver.targets, solver.plan) if solver.problem.vol.has_surface else None
+        )
         is_placed = solver.discretised.pastes_smoothly and solver.plan.variance is None
         self.misplacement = _LEFT_BY_SMOOTH_PASTING if is_placed else 1.0
 
@@ -99,6 +103,16 @@ def lattice_jumps(budget: Budget, grids: Grids) -> Shares:
     return budget.exposures * budget.lattice.unresolved_error(budget.nodes(grids), budget.has_step)
 
 
+def rough_surface(budget: Budget, grids: Grids) -> Shares:
+    """A surface that bends between two nodes makes convergence erratic, and grids can then agree by accident.
+
+    The term is the price's slope times how far the bends shift the nodes' weight. Test: `test_rough_surface`.
+    """
+    if budget.surface is None:
+        return 0.0
+    return budget.surface.unresolved_error(budget.nodes(grids), grids.tables[-1, :, PRICE], budget.exposures)
+
+
 def jump_scheme(budget: Budget, grids: Grids) -> Shares:
     """A jump scheme may reach its order only on finer grids; the default one does so at once.
 
@@ -142,7 +156,7 @@ Term = Callable[[Budget, Grids], Shares]
 # More nodes at the exercise boundary lower the first group, finer grids the second, and nothing lowers the third.
 BOUNDARY_TERMS: tuple[Term, ...] = (exercise_boundary, resting_boundary)
 FLOOR_TERMS: tuple[Term, ...] = (compression, truncation, rounding)
-TERMS = (*BOUNDARY_TERMS, exercise_strip, lattice_jumps, jump_scheme, *FLOOR_TERMS)
+TERMS = (*BOUNDARY_TERMS, exercise_strip, lattice_jumps, rough_surface, jump_scheme, *FLOOR_TERMS)
 NAMES = tuple(term.__name__ for term in TERMS)
 
 

@@ -88,8 +88,12 @@ class Volatility(NamedTuple):
                 return Volatility(0.0 if table else 1.0, table=table, variance=variance)
 
     @property
+    def has_surface(self) -> bool:
+        return self.table is not None and self.table.log_spots.size > 1
+
+    @property
     def depends_on_spot(self) -> bool:
-        return self.elasticity != 0 or (self.table is not None and self.table.log_spots.size > 1)
+        return self.elasticity != 0 or self.has_surface
 
     @property
     def is_constant(self) -> bool:

@@ -13,6 +13,8 @@ from jumpgrid._problem.problem import Problem
 _CLUSTER, _MOST_CENTRES = 3.0, 4
 # In widths: from where an American is deep in the money, and beyond where it is simply exercised.
 _DEEP, _DEEPEST = 1.0, 3.0
+# On surfaces fitted to index chains, nodes closer than this many times gained nothing more.
+_FINEST_DETAIL = 10
 
 
 def _side_of_close_boundary(problems: Sequence[Problem], width: float) -> float:
@@ -65,6 +67,16 @@ def _width_on_dates(problem: Problem, vol: float, width: float) -> float:
     return min(width, 1.5 * spread_of(problem.law, vol, 2.0 ** round(math.log2(gaps[len(gaps) // 2]))).core)
 
 
+def _for_a_surface(problem: Problem, width: float, here: float, nearest: float) -> list[Centre]:
+    """A fitted surface has its finest detail at the spot, in its first rows. The last centre confines the one before."""
+    times = problem.vol.rows(problem.maturity)[0]
+    first = float(times[times > 0].min(initial=problem.maturity))
+    narrow = outward(width * math.sqrt(first / problem.maturity), width / _FINEST_DETAIL)
+    centres = [Centre(round(here / width) * width, width)] if abs(nearest - here) > width else []
+    at = round(here / narrow) * narrow
+    return [*centres, Centre(at, narrow), Centre(at, width, -1.0)] if narrow < width / 2 else centres
+
+
 def centres_of(
     problems: Sequence[Problem], reference: float, spots: Sequence[float], vol: float, regime: Regime
 ) -> tuple[Centre, ...]:
@@ -72,20 +84,18 @@ def centres_of(
     width = core if regime.moving and problem.is_undated else max(core, regime.travel / 2)
     strikes = sorted({math.log(strike / reference) for each in problems for strike in each.features.strikes})
     centres = _clustered(strikes or [0.0], width, here)
-    if problem.vol.table and problem.vol.depends_on_spot and abs(centres[0].at - here) > centres[0].width:
-        # A fitted surface has its finest detail at the spot.
-        centres.append(Centre(round(here / width) * width, width))
+    detail = _for_a_surface(problem, centres[0].width, here, centres[0].at) if problem.vol.has_surface else []
     if not problem.features.barriers:
         if deep := _at_deep_spots(problem, spots, centres[0].at, core):
-            return *centres, *deep
+            return *centres, *deep, *detail
         # A boundary that lingers near the strike is what limits the accuracy, so the nodes lean towards it.
-        side = _side_of_close_boundary(problems, width) if len(strikes) == len(centres) == 1 else 0.0
-        return (Centre(centres[0].at + 0.5 * side * width, 0.7 * width),) if side else tuple(centres)
+        side = _side_of_close_boundary(problems, width) if len(strikes) == 1 else 0.0
+        return (Centre(centres[0].at + 0.5 * side * width, 0.7 * width), *detail) if side else (*centres, *detail)
     watched = problem.contract.barrier[:2] if problem.contract.barrier else ()
     centres += [Centre(math.log(level / reference), regime.layer) for level in watched if 0 < level < math.inf]
     checked = [math.log(level / reference) for level in problem.features.barriers if level not in watched]
     on_dates = width if regime.moving or not checked else _width_on_dates(problem, vol, width)
-    return (*centres, *_clustered(checked, on_dates, here))
+    return (*centres, *_clustered(checked, on_dates, here), *detail)
 
 
 def focus_on(boundaries: Sequence[float], core: float) -> tuple[Centre, ...]:

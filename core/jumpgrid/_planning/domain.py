@@ -13,6 +13,8 @@ from jumpgrid._problem.bounds import MOST_EXPOSURE
 from jumpgrid._problem.problem import Problem
 
 _SIDES = (DOWN, UP)
+# The share of the nodes that the far tails of a surface do without.
+_THINNING = 0.65
 
 
 class DomainEnd(NamedTuple):
@@ -34,6 +36,9 @@ class Domain(NamedTuple):
     close: bool
     pin_strike: bool
     allowed_truncation: float
+    # A factor on the number of nodes.
+    density: float
+    thin_tails: bool
 
 
 def _exercise_levels(problem: Problem) -> list[float]:
@@ -101,7 +106,12 @@ def shape_of(domain: Domain) -> Shape:
     low, high = ends
     # A strike beyond a knock-out, or a barrier out of reach, needs no nodes.
     centres = [centre for centre in domain.centres if low <= centre.at <= high]
-    total = max(sum(centre.weight for centre in centres) ** 0.5, 1.0)
+    net = sum(centre.weight for centre in centres)
+    total = max(net**0.5, 1.0) / domain.density
+    if domain.thin_tails and net > 0:
+        # High vols in a surface's wings make the domain long, but the value is all but straight out there.
+        reach_of_centres = max(max(8 * centre.width, 2 * abs(centre.at)) for centre in centres)
+        centres.append(Centre(0.0, max(reach_of_centres, 1.0), -_THINNING * net))
     pins = [barrier for barrier in domain.barriers if low <= barrier <= high]
     # The spacing changes a little at a pin between two others, and a payoff's jump needs it smooth.
     if domain.pin_strike or not pins:

@@ -25,6 +25,8 @@ from jumpgrid._stepping.jump_scheme import Exponential, JumpScheme
 
 # Beyond this the grid's spots leave the floating-point range.
 _MOST_DRIFT = 200.0
+# A surface with this many rows makes the time steps so many that all the error is in space, which gets more nodes.
+_MANY_ROWS, _BESIDE_MANY_ROWS = 8, 1.5
 # With up to this many jumps expected in a base step, the layer beside a barrier needs no rebalanced step.
 _MILD_JUMPS = 1.0
 
@@ -183,7 +185,10 @@ def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = Fal
         raise InputError(
             "model", "drifts by over 200 in ln S by the maturity; use fewer or smaller jumps, or less time"
         )
-    barrier = problem.contract.barrier
+    barrier, cells = problem.contract.barrier, _time_cells(problem, regime, tail_model)
+    graded = barrier is not None or wild > 0.5
+    schedule = schedule_of(problem, maturities, cells, not drift_free, graded)
+    on_surface = problem.vol.has_surface and not is_chain
     domain = Domain(
         tail_model,
         domain_ends(problems, spots, reference, head_start, pad, regime.spread.whole),
@@ -192,15 +197,17 @@ def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = Fal
         close=barrier is not None and barrier.knocks_into < 0,
         pin_strike=problem.has_exercise_step,
         allowed_truncation=_allowed_truncation(targets),
+        density=_BESIDE_MANY_ROWS if on_surface and len(schedule.events) >= _MANY_ROWS else 1.0,
+        thin_tails=on_surface,
     )
-    scheme, shape, cells = None, shape_of(domain), _time_cells(problem, regime, tail_model)
+    scheme, shape = None, shape_of(domain)
     if law and has_jumps(law):
         wanted = (*domain.barriers, 0.0) if domain.pin_strike else domain.barriers
         pins = tuple(pin for pin in shape.pins if pin in wanted)
         planned = Planned(law, regime.handed_drift, shape, pins, maturity, tail_model.variance is not None)
         scheme, shape, extra_cells = method.scheme_for(planned)
-        cells += extra_cells
-    schedule = schedule_of(problem, maturities, cells, not drift_free, graded=barrier is not None or wild > 0.5)
+        if extra_cells:
+            schedule = schedule_of(problem, maturities, cells + extra_cells, not drift_free, graded)
     if depth_in_the_money(problem, spots[0], regime.spread.core):
         schedule = finer_today(schedule)
     if scheme and method.takes_any_grid and _is_staggered(problem, regime, schedule):

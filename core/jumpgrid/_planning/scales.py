@@ -60,7 +60,7 @@ def _factor_sizes(vol: Volatility, spot: float, maturity: float) -> tuple[float,
 def typical_vol(vol: Volatility, maturity: float, strike: float, spot: float) -> float:
     """The volatility that sets the grid's width. On a surface that is the lower of the strike's and the spot's."""
     typical = vol.level if not (vol.table or vol.elasticity) else _factor_sizes(vol, strike, maturity)[0]
-    if vol.table and vol.depends_on_spot:
+    if vol.has_surface:
         typical = min(typical, _factor_sizes(vol, spot, maturity)[0])
     factor = rounded_vol(typical) / math.sqrt(_VOL_RATIO)
     if vol.variance is None:
