@@ -56,7 +56,7 @@ class Batch:
         self._origins: list[_Origin] = []
         self._read_items(request, stop)
         try:
-            self.groups = _engine.split([origin.item for origin in self._origins], scenarios)
+            self.groups = _engine.split([origin.item for origin in self._origins], scenarios, stop)
         except InputError as error:
             raise Refusal(422, [input_problem(BODY, error)]) from None
 

@@ -122,7 +122,7 @@ def test_a_book_may_have_hundreds_of_underlyings_that_share_the_batchs_model(api
 
 def test_a_surface_that_items_repeat_is_one_object_but_a_lookalike_is_read_anew(api, monkeypatch):
     seen, split = [], _engine.split
-    monkeypatch.setattr(_engine, "split", lambda items, scenarios: seen.extend(items) or split(items, scenarios))
+    monkeypatch.setattr(_engine, "split", lambda items, *rest: seen.extend(items) or split(items, *rest))
     surface = {"type": "local_vol", "spots": [90, 110], "times": [0], "vols": [[0.25, 0.2]]}
     items = [edited({"model": {"diffusion": surface}, "market.spot": spot}) for spot in (99, 100, 101)]
     entries(api, {"items": items})

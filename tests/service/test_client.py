@@ -177,7 +177,7 @@ NEW_PAYOFFS = [
 def test_the_service_rebuilds_the_very_item_that_python_holds(api, monkeypatch, payoff):
     surface = jg.LocalVol([90, 110], [date(2027, 2, 1), LATER], np.full((2, 2), 0.2), time_interpolation="step")
     item, seen = jg.Item(DATED, jg.Model(surface), payoff), []
-    monkeypatch.setattr(_engine, "split", lambda items, _: seen.extend(items) or 1 / 0)
+    monkeypatch.setattr(_engine, "split", lambda items, *_: seen.extend(items) or 1 / 0)
     requests = [[item], {"market": DATED, "model": jg.Model(surface), "items": [{"id": 0, "payoff": item.payoff}]}]
     for request in requests:
         with pytest.raises(ServiceError):

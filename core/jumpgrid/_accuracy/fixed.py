@@ -6,7 +6,7 @@ import numpy as np
 
 from jumpgrid._accuracy.budget import NAMES, Budget, Grids, shares_of
 from jumpgrid._accuracy.extrapolation import unextrapolated_error
-from jumpgrid._accuracy.refine import Solution, refine
+from jumpgrid._accuracy.refine import TIME_VALUE, Solution, refine
 from jumpgrid._accuracy.safety import FEWEST_LEVELS
 from jumpgrid._accuracy.solution import FIGURE_COUNT, Solved, Verdicts, record
 from jumpgrid._arrays import Flags, Floats
@@ -113,12 +113,12 @@ def _refined(solver: Solver, errors: Floats, figures: int) -> Verdicts:
 def solve_fixed(solver: Solver, grid: Grid, figures: int) -> Solution:
     size, count = _size(solver, grid), len(solver.targets)
     _check_cost(solver, grid, size)
-    sizes, wanted = [*_coarser(solver, size), (1.0, size)], np.full(count, figures)
+    sizes, wanted = [*_coarser(solver, size), (1.0, size)], np.full(count, figures & ~TIME_VALUE)
     levels = [Solved(scale, each, solver.solve(each, wanted)) for scale, each in sizes]
     tables = np.array([level.table for level in levels])
     values, (errors, trusted) = tables[-1, :, :FIGURE_COUNT], _own_errors(solver, tables)
     if not trusted.all():
-        reference = _refined(solver, errors[:, PRICE], figures)
+        reference = _refined(solver, errors[:, PRICE], figures & ~TIME_VALUE)
         errors = np.where(
             trusted[:, None], errors, np.maximum(errors, abs(values - reference.values) + reference.errors)
         )

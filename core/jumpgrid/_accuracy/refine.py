@@ -23,6 +23,7 @@ from jumpgrid._arrays import Flags, Floats, Ints
 from jumpgrid._errors import InputError
 from jumpgrid._kernels.compiler import kernel, leaf
 from jumpgrid._planning.plan import Size, focused
+from jumpgrid._problem.bounds import bounds_of
 from jumpgrid._solving import cost
 from jumpgrid._solving.greeks import BOUNDARY, DELTA, GAMMA, HELD, MISPLACED, PRICE, STRADDLED
 from jumpgrid._solving.solver import Solver
@@ -32,6 +33,10 @@ SCALES = tuple(factor * 2**octave for octave in range(12) for factor in (2, 3))
 PRICE_ONLY = 1 << PRICE
 # A Greek is done when its estimate is within this share of it, plus the tolerance times `_greek_allowance`.
 _GREEK_ACCURACY = 1e-3
+# Beside the figures' bits: the price should also resolve its time value, so that its implied vol is sound.
+TIME_VALUE = 1 << FIGURE_COUNT
+# That is to this share of it, but no further than to this share of the tolerance.
+_TIME_VALUE_ACCURACY, _LEAST_TOLERANCE = 2e-3, 0.02
 # With scatter counted, an estimate was over twice the error on all but one in 500 sampled Greeks.
 _SCATTER_OVERSTATES = 2.0
 # For the Greeks alone, refinement goes on only to grids with less work than this.
@@ -90,6 +95,7 @@ def _judge(
     markets: Floats,
     width: float,
     tolerances: Floats,
+    intrinsics: Floats,
     fewest: Ints,
     wanted: Ints,
     verdicts: Verdicts,
@@ -115,6 +121,8 @@ def _judge(
             allowed = tolerance if floor < 0.9 * tolerance else 2 * floor
             if figure == PRICE:
                 verdicts.levels[target] = scales.size - 1
+                aim = max(_TIME_VALUE_ACCURACY * (value - intrinsics[target]), _LEAST_TOLERANCE * tolerance, 2 * floor)
+                allowed = min(allowed, aim)
             else:
                 allowed = _GREEK_ACCURACY * abs(value) + allowed * _greek_allowance(figure, markets[target, 0])
                 allowed *= _SCATTER_OVERSTATES if safety.greek_scatter else 1.0
@@ -139,10 +147,10 @@ def _is_affordable(solver: Solver, size: Size, work: cost.Work, needed: bool) ->
     return False
 
 
-def _drop_the_hopeless(work: cost.Work, verdicts: Verdicts, tolerances: Floats, wanted: Ints) -> None:
-    """Before a grid with this `work`, give up what it is not worth solving for."""
+def _give_up(work: cost.Work, verdicts: Verdicts, tolerances: Floats, is_early: Flags, wanted: Ints) -> None:
+    """Drop what a grid with this `work` is not worth solving for. A target `is_early` if it needs more levels."""
     if work.steps > _WORK_FOR_GREEKS.steps or work.build > _WORK_FOR_GREEKS.build:
-        wanted *= wanted & PRICE_ONLY
+        wanted *= wanted & PRICE_ONLY & (is_early | (verdicts.errors[:, PRICE] > tolerances))
     if work.steps > _DEAR:
         # Work grows at least with the square of the scale, and this grid is already a level beyond the last.
         gain = (2 * cost.REFINEMENT_LIMIT / sum(work)) ** (_BEST_ORDER / 2)
@@ -156,14 +164,17 @@ def refine(solver: Solver, figures: int = PRICE_ONLY, like: Series | None = None
     least_levels = np.full(count, budget.safety.levels) if like is None else like.levels
     levels: list[Solved] = []
     scales, tables = np.empty(len(SCALES)), np.empty((len(SCALES), count, HELD + 1))
-    wanted, verdicts = np.full(count, figures), Verdicts.empty(count)
+    wanted, verdicts = np.full(count, figures & ~TIME_VALUE), Verdicts.empty(count)
+    intrinsics = (
+        np.array([bounds_of(each)[0] for each in solver.targets]) if figures & TIME_VALUE else np.full(count, -np.inf)
+    )
     for scale in SCALES:
         size, done = Size(base.space * scale, base.variance * scale, base.time * scale), len(levels)
         work = cost.work_of(solver.problem, plan, size)
         if not levels and (scale < like.first_scale if like else sum(work) * solver.case_count < cost.NEGLIGIBLE):
             continue
         if done >= FEWEST_LEVELS:
-            _drop_the_hopeless(work, verdicts, tolerances, wanted)
+            _give_up(work, verdicts, tolerances, done < least_levels, wanted)
         if not (wanted.any() and _is_affordable(solver, size, work, needed=done < FEWEST_LEVELS)):
             break
         scales[done], tables[done] = scale, solver.solve(size, wanted)
@@ -173,7 +184,17 @@ def refine(solver: Solver, figures: int = PRICE_ONLY, like: Series | None = None
         grids = Grids(size.space, scales[: done + 1], tables[: done + 1])
         shares, width = shares_of(budget, grids), plan.regime.spread.core
         _judge(
-            grids, plan.order, budget.safety, shares, solver.markets, width, tolerances, least_levels, wanted, verdicts
+            grids,
+            plan.order,
+            budget.safety,
+            shares,
+            solver.markets,
+            width,
+            tolerances,
+            intrinsics,
+            least_levels,
+            wanted,
+            verdicts,
         )
         if not wanted.any():
             break

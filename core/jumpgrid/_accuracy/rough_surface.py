@@ -15,7 +15,7 @@ from jumpgrid._planning.plan import Plan
 from jumpgrid._problem.problem import Problem, Target
 
 # On 200 random surfaces of 8 to 100 knots, with vols up to five times apart, this kept every error within its estimate.
-_SAFETY = 1.0
+_SAFETY = 1.2
 
 
 @kernel

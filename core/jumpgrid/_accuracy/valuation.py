@@ -8,9 +8,9 @@ import numpy as np
 from jumpgrid._accuracy.budget import NAMES
 from jumpgrid._accuracy.extrapolation import observed_order, weight
 from jumpgrid._accuracy.fixed import is_fixed, solve_fixed
-from jumpgrid._accuracy.refine import PRICE_ONLY, Series, refine
+from jumpgrid._accuracy.refine import PRICE_ONLY, TIME_VALUE, Series, refine
 from jumpgrid._accuracy.solution import Verdicts
-from jumpgrid._arrays import Floats, Ints
+from jumpgrid._arrays import Floats
 from jumpgrid._errors import InputError
 from jumpgrid._planning.jump_method import method_of
 from jumpgrid._planning.plan import plan_for
@@ -121,7 +121,7 @@ class OnGrid:
 def value(targets: Sequence[Target], grid: Grid, count: CacheCount, figures: int, is_chain: bool = False) -> Valuation:
     problem = targets[0].problem
     if is_certain(problem.contract, problem.vol, problem.law):
-        return Certain(targets, figures)
+        return Certain(targets, figures & ~TIME_VALUE)
     return OnGrid(solver_for(targets, plan_for(targets, method_of(grid), is_chain), count), grid, figures)
 
 

@@ -91,4 +91,4 @@ class Solver:
         if self.stop is never:
             yield range(len(items)), price_batch(items)
         else:
-            yield from ((group.indices, solve(group, self.stop)) for group in split(items))
+            yield from ((group.indices, solve(group, self.stop)) for group in split(items, (), self.stop))

@@ -11,6 +11,7 @@ import numpy as np
 
 from jumpgrid._arrays import Floats
 from jumpgrid._kernels.compiler import kernel, leaf
+from jumpgrid._kernels.interruption import checkpoint
 from jumpgrid._kernels.lanes import LANES, broadcast, load, spread, store
 from jumpgrid._kernels.planes import new_planes
 
@@ -111,6 +112,7 @@ def compressed(matrices: list[Floats], spots: Floats, allowed: list[float], most
         for half, chain in zip(
             _ramp_form(matrix, spots, lines[_FIRST_PRODUCT + 2 * index :]), blocks[index], strict=True
         ):
+            checkpoint()
             found = _fill_chain(half, allowed[index], chain)
             rank = max(rank, -(-found // LANES) * LANES)
             if found < 0 or rank > most_rank:

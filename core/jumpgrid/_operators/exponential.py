@@ -17,7 +17,7 @@ _TAYLOR_NORM = 0.5
 # Up to these norms, three and six terms leave less than that share of X.
 _SHORTER_SERIES = (1e-3, 0.08)
 # Rows of a product between two checkpoints: under 0.1 s at the largest size.
-_PANEL = 200
+_PANEL = 128
 # Products of smaller entries would be denormal, and slow.
 _NEGLIGIBLE = 1e-100
 
@@ -28,7 +28,7 @@ def _flush(matrix: Floats) -> Floats:
 
 
 def _product(left: Floats, right: Floats) -> Floats:
-    if len(left) <= 4 * _PANEL:
+    if len(left) <= 6 * _PANEL:
         return left @ right
     out = np.empty_like(left)
     for start in range(0, len(left), _PANEL):
@@ -50,6 +50,7 @@ def _taylor(x: Floats, shift: int = 0) -> Floats:
         if power < highest:
             total = _product(cube, total)
         for offset, term in enumerate((x, square, cube)):
+            checkpoint()
             total += term * (1 / math.factorial(power + offset + shift))
     return _flush(total)
 

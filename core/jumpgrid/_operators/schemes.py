@@ -10,6 +10,7 @@ from jumpgrid._arrays import Floats
 from jumpgrid._grids.space import GHOSTS, Mesh
 from jumpgrid._jumps.law import DOWN, UP, JumpLaw
 from jumpgrid._kernels.diffusion.coefficients import CURVE_ABOVE, CURVE_BELOW, SLOPE_ABOVE, SLOPE_BELOW
+from jumpgrid._kernels.interruption import checkpoint
 from jumpgrid._kernels.jump_kernel import add_hat_integrals
 from jumpgrid._operators.measure import measure_of
 
@@ -49,6 +50,7 @@ class AutoScheme:
         smoothing = np.zeros((size, size))
         for side in sides.values():
             add_hat_integrals(side.sign, side.table, side.total, side.moment, x, smoothing)
+            checkpoint()
         below, above = smoothing * stencil[CURVE_BELOW], smoothing * stencil[CURVE_ABOVE]
         below.flat[:: size + 1] += self.handed_drift * stencil[SLOPE_BELOW]
         above.flat[:: size + 1] += self.handed_drift * stencil[SLOPE_ABOVE]

@@ -68,7 +68,7 @@ def _width_on_dates(problem: Problem, vol: float, width: float) -> float:
 
 
 def _for_a_surface(problem: Problem, width: float, here: float, nearest: float) -> list[Centre]:
-    """A fitted surface has its finest detail at the spot, in its first rows. The last centre confines the one before."""
+    """A fitted surface has its finest detail at the spot, in its first rows. The negative centre confines that one."""
     times = problem.vol.rows(problem.maturity)[0]
     first = float(times[times > 0].min(initial=problem.maturity))
     narrow = outward(width * math.sqrt(first / problem.maturity), width / _FINEST_DETAIL)

@@ -4,24 +4,28 @@ import zlib
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from time import perf_counter
 
 from jumpgrid import _errors as check
 from jumpgrid._accuracy.fixed import is_fixed
+from jumpgrid._accuracy.refine import TIME_VALUE
 from jumpgrid._accuracy.valuation import value
 from jumpgrid._errors import InputError
-from jumpgrid._kernels.interruption import Stop, never, stopped_by
+from jumpgrid._kernels.interruption import Cancelled, Stop, never, stopped_by
 from jumpgrid._operators.volatility import Volatility
 from jumpgrid._planning.jump_method import method_of
 from jumpgrid._planning.sharing import shared_solves
 from jumpgrid._pricing.blas import single_threaded_blas
-from jumpgrid._pricing.report import results_of
+from jumpgrid._pricing.report import reports_implied_vol, results_of
 from jumpgrid._problem.resolve import Job, resolve
 from jumpgrid._request import Item, Scenario
 from jumpgrid._results import ItemResult
 from jumpgrid._risk.scenarios import with_scenarios
 from jumpgrid._solving.discretised import CacheCount
 from jumpgrid._solving.greeks import FIGURES
+
+_ITEMS_A_CHECKPOINT = 500
 
 
 @dataclass(frozen=True)
@@ -42,12 +46,29 @@ class Group:
         return f"{zlib.crc32(repr(likeness).encode()):08x}"
 
 
+def _figures(job: Job) -> int:
+    """What refinement must make accurate, as bits. A caller who gives a tolerance has said all about the price."""
+    has_implied_vol = job.grid.tolerance is None and reports_implied_vol(job)
+    return _greek_bits(tuple(job.item.greeks)) | TIME_VALUE * has_implied_vol
+
+
+@lru_cache(maxsize=256)
+def _greek_bits(greeks: tuple[str, ...]) -> int:
+    return sum({1 << FIGURES.index(name) for name in ("price", *greeks) if name in FIGURES})
+
+
 def _settings(job: Job) -> Hashable:
     """What items must have in common before their problems are compared."""
     grid, item = job.grid, job.item
     steps = grid.space_steps, grid.time_steps, grid.variance_steps, grid.jump_scheme, grid.jump_step
     # A fixed grid must be the one that the item gets alone.
-    return steps, item.greeks, "model" in item.greeks and item.model, is_fixed(grid) and job.target[:2]
+    return (
+        steps,
+        item.greeks,
+        grid.tolerance is None,
+        "model" in item.greeks and item.model,
+        is_fixed(grid) and job.target[:2],
+    )
 
 
 def _groups(members: list[tuple[int, Job]], scenarios: tuple[Scenario, ...]) -> list[Group]:
@@ -74,12 +95,14 @@ def _checked(scenarios: Sequence[Scenario]) -> tuple[Scenario, ...]:
     return tuple(scenarios)
 
 
-def split(items: Sequence[Item], scenarios: Sequence[Scenario] = ()) -> list[Group]:
+def split(items: Sequence[Item], scenarios: Sequence[Scenario] = (), stop: Stop = never) -> list[Group]:
     moves, groups = _checked(tuple(scenarios)), []
     vols: dict[tuple[int, bool], Volatility] = {}
     alike: dict[Hashable, list[tuple[int, Job]]] = defaultdict(list)
     for index, item in enumerate(items):
         check.instance(("items", index), item, Item, "an Item")
+        if index % _ITEMS_A_CHECKPOINT == 0 and index and stop():
+            raise Cancelled
         if (key := (id(item.model.diffusion), "buckets" in item.greeks)) not in vols:
             vols[key] = volatility_of(item)
         try:
@@ -98,8 +121,7 @@ def split(items: Sequence[Item], scenarios: Sequence[Scenario] = ()) -> list[Gro
 
 def solve_together(jobs: Sequence[Job], scenarios: Sequence[Scenario] = (), is_chain: bool = False) -> list[ItemResult]:
     started, count, first = perf_counter(), CacheCount(), jobs[0]
-    figures = sum({1 << FIGURES.index(name) for name in ("price", *first.item.greeks) if name in FIGURES})
-    valuation = value([job.target for job in jobs], first.grid, count, figures, is_chain)
+    valuation = value([job.target for job in jobs], first.grid, count, max(map(_figures, jobs)), is_chain)
     results = results_of(jobs, valuation, count, started)
     if scenarios:
         return with_scenarios(jobs, results, valuation, scenarios, count)

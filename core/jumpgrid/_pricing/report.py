@@ -34,11 +34,15 @@ def _unconverged(job: Job, error: float, budget: dict[str, float]) -> Notice:
     )
 
 
+def reports_implied_vol(job: Job) -> bool:
+    payoff, problem = job.item.payoff, job.target.problem
+    is_plain_vanilla = isinstance(payoff, Vanilla) and isinstance(payoff.exercise, European) and not payoff.barrier
+    return is_plain_vanilla and problem.maturity > 0 and not problem.cash_dividends
+
+
 def _implied_vol(job: Job, price: float, error: float) -> float | None:
     payoff, problem = job.item.payoff, job.target.problem
-    if not (isinstance(payoff, Vanilla) and isinstance(payoff.exercise, European)) or payoff.barrier:
-        return None
-    if problem.maturity == 0 or any(amount for amount, _ in problem.dividends):
+    if not (isinstance(payoff, Vanilla) and reports_implied_vol(job)):
         return None
     worth = discounts_of(problem.rate, problem.carry, problem.maturity)
     forward = job.spot * worth.share / worth.cash * math.prod([1 - fraction for _, fraction in problem.dividends])
