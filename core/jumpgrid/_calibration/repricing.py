@@ -59,10 +59,10 @@ def _europeans(chain: Chain, model: Model, tolerances: Floats, solver: Solver) -
 
 
 def _interpolated(strikes: Floats, premiums: Floats, known: Ints) -> tuple[Floats, Floats]:
-    """The premiums at all strikes, and their errors: a third of what leaving out every other known one changes."""
-    half = np.union1d(known[::2], known[-1:])
-    fine, coarse = (CubicSpline(strikes[nodes], premiums[nodes])(strikes) for nodes in (known, half))
-    errors = np.abs(fine - coarse) / 3
+    """The premiums at all strikes, and their errors: what leaving out either half of the known ones changes."""
+    halves = (np.union1d(known[first::2], known[[0, -1]]) for first in (0, 1))
+    fine, *coarse = (CubicSpline(strikes[nodes], premiums[nodes])(strikes) for nodes in (known, *halves))
+    errors = np.abs(fine - coarse).max(axis=0)
     errors[known] = 0
     return fine, errors
 
@@ -87,7 +87,7 @@ def _americans(chain: Chain, model: Model, tolerances: Floats, solver: Solver) -
         for side in sides:
             known, rest = np.flatnonzero(is_solved[side]), ~is_solved[side]
             premiums, errors = _interpolated(chain.strike[side], found[0, side] - european[side], known)
-            gaps = np.unique(np.searchsorted(known, np.flatnonzero(errors > tolerances[side] / 2)))
+            gaps = np.unique(np.searchsorted(known, np.flatnonzero(errors > tolerances[side])))
             wanted[side[(known[gaps - 1] + known[gaps]) // 2]] = True
             exercised = np.maximum(chain.sign[side] * (chain.market.spot - chain.strike[side]), 0)
             found[0, side[rest]] = np.maximum(european[side] + premiums, exercised)[rest]

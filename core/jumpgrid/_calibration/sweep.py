@@ -9,12 +9,15 @@ from jumpgrid._contracts.payoff import SAME_DATE
 from jumpgrid._diffusions import Heston
 from jumpgrid._request import Model
 
-# Multiples of the sweep's base grid in space and in time.
+# Multiples of the sweep's base grid in space and in time. With the first, an SPX chain needs no correction. With half
+# the second, the SX5E table's furthest 9-day call is lost in the grid's noise. The third only compares two fits.
 _ONE_FACTOR, _TWO_FACTORS, ROUGH = (6, 3), (8, 3), (4, 2)
+# As in the batch's refinement.
 _SCALES = (2, 3, 4, 6, 8, 12, 16)
 _FEWEST_LEVELS, _ORDER = 4, 2
 # Three times the solver's allowance for terms of lower order on a surface.
 _LOW_ORDER_SHARE = 0.1
+# The share of the options that may miss a tolerance tighter than the default.
 _SHARE_LEFT = 0.02
 
 

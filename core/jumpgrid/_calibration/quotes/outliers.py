@@ -5,7 +5,7 @@ import numpy as np
 from jumpgrid._arrays import Flags, Floats
 
 # A quote must stand out by a vol point beyond the spreads, and by this many times its expiry's usual roughness.
-# Without spreads it takes three points: the published DAX table, in which every quote counts, has bumps of 1.7.
+# Without spreads it takes three points: the published DAX table, in which every quote counts, has bumps above one.
 _LEAST_GAP, _LEAST_GAP_WITHOUT_SPREADS = 0.01, 0.03
 _ROUGHNESSES = 8
 # The pairs of neighbours, by offset, whose straight lines predict a quote's vol. A smooth bend puts the lines

@@ -82,9 +82,8 @@ def _base_parameters(template: Template, targets: Targets, solver: Solver, start
     if not template.fits_jumps:
         return space, search.descend(partial(misfit, 0), point).point
     trial = _trial_quotes(targets)
-    allowed = _LOSS_FACTOR * _loss(None, trial, solver) + (
-        _LOSS_SLACK if targets.has_spreads else _LOSS_SLACK_WITHOUT_SPREADS
-    )
+    slack = _LOSS_SLACK if targets.has_spreads else _LOSS_SLACK_WITHOUT_SPREADS
+    allowed = _LOSS_FACTOR * _loss(None, trial, solver) + slack
     for margin in _MARGINS:
         if margin > 1:
             point = search.descend(partial(misfit, margin), point).point

@@ -7,6 +7,7 @@ from jumpgrid._calibration.targets import Targets
 
 # Neighbouring spots of the surface are this share of their distance from the spot apart, or more.
 _LATTICE_STEP = 0.06
+# On the roughest chain tried, 60 knots and almost no penalty brought only 2 % more of the quotes within their spread.
 _MOST_KNOTS = 24
 # In units of `reach`: a wider gap between strikes gets knots of its own.
 _WIDEST_GAP = 0.6

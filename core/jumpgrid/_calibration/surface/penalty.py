@@ -9,12 +9,12 @@ from jumpgrid._calibration.quotes import black
 from jumpgrid._calibration.targets import Targets
 
 # Each is the cost of a mean square of 1, where a quote on the edge of its spread costs 0.8. On four SPX chains, a
-# fifth of these gained under 0.3 % of the quotes within their spread, and made the rows half as rough again.
+# fifth of these brought under 0.1 % more of the quotes within their spread, and made the rows a quarter rougher.
 _CURVATURE, _SHAPE_CHANGE, _LEVEL_CHANGE = 0.03, 0.1, 0.03
 # Leaving an earlier fit costs this many times as much as leaving the row before.
 _ANCHORING = 30
 # Without spreads, the share of butterflies with a negative price shows how noisy the quotes are. These weights of the
-# penalty fit the SX5E table (0.8 %) to 1 bp, and keep spikes out of the DAX table's surface (8 %).
+# penalty fit the SX5E table (1 in 131) to 1 bp, and keep spikes out of the DAX table's surface (7 in 88).
 _ARBITRAGE_SHARES, _WEIGHTS = (0.01, 0.1), (0.002, 0.06)
 
 
