@@ -44,7 +44,7 @@ def test_a_digital_struck_next_to_its_barrier_keeps_second_order():
     assert result.diagnostics.observed_order == pytest.approx(2, abs=0.2)
 
 
-def test_jumps_that_leap_over_a_barrier_count():
+def test_jumps_past_a_barrier_count():
     """Every jump lands far beyond the barrier, and the drift leads away from it."""
     model = jg.Model(jg.BlackScholes(0), jg.Merton(0.7, -2, 0.01))
     payoff = jg.Digital("call", 50, 1, barrier=jg.KnockOut(lower=90, rebate=0.25))

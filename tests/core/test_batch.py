@@ -5,6 +5,7 @@ import pytest
 
 import jumpgrid as jg
 from jumpgrid import _engine
+from reference.closed_forms import black_scholes
 from reference.fourier import fourier_price
 from reference.models import HESTON, KOU, LOCAL_VOL, MARKET, assert_agree, assert_holds, priced
 
@@ -123,3 +124,58 @@ def test_bad_scenarios_are_named():
 def test_work_stops_when_nobody_waits():
     with pytest.raises(_engine.Cancelled):
         _engine.price_item(jg.Item(MARKET, MODEL, PUT), stop=lambda: True)
+
+
+QUARTERLY = jg.Market(100, 0.045, dividends=[jg.Dividend(0.11 + quarter / 4, 0.6) for quarter in range(4)])
+
+
+@pytest.mark.parametrize("law", [None, KOU], ids=["diffusion", "kou"])
+def test_americans_with_their_own_vols_and_dividends_share_lanes_and_leave_when_done(law):
+    items = [
+        jg.Item(
+            QUARTERLY,
+            jg.Model(jg.BlackScholes(0.2 + strike / 5e3), law),
+            jg.Vanilla(kind, strike, 0.7, exercise=jg.American()),
+        )
+        for strike in range(70, 145, 6)
+        for kind in ("call", "put")
+    ]
+    assert len(_engine.split(items)) == 3
+    outcomes = jg.price_batch(items)
+    assert len({len(outcome.result.diagnostics.levels) for outcome in outcomes}) > 1
+    for item, outcome in zip(items, outcomes, strict=True):
+        assert_agree(outcome.result, priced(item.market, item.model, item.payoff, 1e-4))
+
+
+def test_a_roll_over_an_ex_date_lowers_the_spot_before_the_spot_factor():
+    call = jg.Vanilla("call", 100, 88 / 365, exercise=jg.American())
+    item = jg.Item(jg.Market(100, 0.04, dividends=[jg.Dividend(1 / 365, 2)]), jg.Model(jg.BlackScholes(0.25)), call)
+    (outcome,) = jg.price_batch(
+        [item], [jg.Scenario("roll", time_shift=1 / 365), jg.Scenario("fall", 0.9, time_shift=1 / 365)]
+    )
+    for name, spot in (("roll", 98), ("fall", 88.2)):
+        assert outcome.scenarios[name] == pytest.approx(black_scholes(1, spot, 100, 87 / 365, 0.04, 0, 0.25), abs=1e-3)
+    assert round(outcome.scenarios["roll"], 3) == 4.287
+
+
+@pytest.mark.parametrize(
+    "diffusion", [jg.BlackScholes(0.05), jg.CEV(0.05, 0.5, 100), jg.LocalVol((90, 110), (0,), [[0.04, 0.06]])]
+)
+def test_a_vol_shifted_below_zero_is_floored_with_a_warning(diffusion):
+    put = replace(PUT, strike=110)
+    (outcome,) = jg.price_batch(
+        [jg.Item(MARKET, jg.Model(diffusion), put)], [jg.Scenario("a"), jg.Scenario("b", vol_shift=-0.1)]
+    )
+    assert outcome.scenarios["b"] == pytest.approx(110 * np.exp(-0.025) - 100 * np.exp(-0.01))
+    assert [warning.code for warning in outcome.result.diagnostics.warnings] == ["vol_floored"]
+
+
+@pytest.mark.parametrize("model", [jg.Model(jg.BlackScholes(0.2)), MODEL], ids=["in-the-time-loop", "in-a-build"])
+def test_work_stops_inside_a_solve(model):
+    """A fixed grid that is too fine to halve in time is one solve, which is asked once before it starts."""
+    asked = []
+    grid = jg.Grid(space_steps=20_000 if model.jumps is None else 1_001, time_steps=1_001 if model.jumps is None else 1)
+    with pytest.raises(_engine.Cancelled):
+        _engine.price_item(jg.Item(MARKET, model, PUT, grid), lambda: asked.append(1) or len(asked) > 5)
+    assert len(asked) == 6
+    assert jg.price(MARKET, model, PUT).diagnostics.converged

@@ -69,3 +69,10 @@ def test_a_certain_american_is_exercised_at_the_best_time():
 def test_a_tiny_volatility_gives_nearly_the_certain_price(payoff):
     market = replace(MARKET, dividends=[jg.Dividend(0.6, 5)])
     assert_agree(*(priced(market, model, payoff, 2e-3) for model in (jg.Model(jg.BlackScholes(1e-4)), STILL)))
+
+
+@pytest.mark.parametrize("elapsed", [0, 1])
+def test_deltas_at_the_money_keep_their_parity_at_expiry(elapsed):
+    market, model = jg.Market(100, 0.05), jg.Model(jg.BlackScholes(0.2))
+    call, put = (jg.price(market, model, jg.Vanilla(kind, 100, elapsed * 1e-12)) for kind in ("call", "put"))
+    assert (call.price, put.price, call.greeks.delta, put.greeks.delta) == (0, 0, 0.5, -0.5)

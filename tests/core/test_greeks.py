@@ -110,3 +110,16 @@ def test_a_greek_that_overflows_is_refused_by_name():
     model = jg.Model(jg.BlackScholes(0), jg.Merton(1e-9, -0.07, 0.27))
     with pytest.raises(jg.InputError, match=r"^greeks\.1: 'model' cannot be computed"):
         jg.price(MARKET, model, jg.Digital("call", 95.5, 0.08), jg.Grid(tolerance=0.01), ["vega", "model"])
+
+
+def test_asking_for_greeks_does_not_change_the_price():
+    request = MARKET, jg.Model(jg.BlackScholes(0.25)), jg.Vanilla("put", 125, 1, exercise=jg.American()), None
+    assert jg.price(*request, ()).price == jg.price(*request).price
+
+
+def test_a_spot_just_outside_the_exercise_region_has_its_gamma():
+    """Beside the boundary, theta is nil and ½σ²S²·gamma is the interest on the strike."""
+    result = jg.price(
+        jg.Market(100, 0.035), jg.Model(jg.BlackScholes(0.29)), jg.Vanilla("put", 141, 0.624, exercise=jg.American())
+    )
+    assert result.greeks.gamma == pytest.approx(2 * 0.035 * 141 / 29**2, rel=0.01)

@@ -106,3 +106,27 @@ def test_earnings_days_in_a_surface_get_steps_of_their_own(tolerance):
     exact = knock_out(lambda level: max(level - 100, 0), 125, 100, 100, 1, 0, 0, math.sqrt(variance))
     call = jg.Vanilla("call", 100, 1, barrier=jg.KnockOut(upper=125))
     assert_holds(priced(jg.Market(100, 0), jg.Model(surface), call, tolerance), exact)
+
+
+@pytest.mark.parametrize("width", [1e-4, 1e-7, 1e-10])
+@pytest.mark.parametrize(
+    "exercise", [jg.American(), jg.Bermudan([0.5]), jg.Bermudan([0.5 - 5e-7, 0.5 + 5e-7])], ids=str
+)
+def test_a_narrow_spike_in_the_yield_is_a_proportional_dividend(width, exercise):
+    """The call is best exercised just before the spike, or never."""
+    curve = jg.Curve([0.5, 0.5 + width, 1], [0, 0.1 / (0.5 + width), 0.1])
+    result = jg.price(
+        jg.Market(100, 0.05, curve), jg.Model(jg.BlackScholes(0.2)), jg.Vanilla("call", 100, 1, exercise=exercise)
+    )
+
+    def best(spot):
+        return max(spot - 100, black_scholes(1, spot * math.exp(-0.1), 100, 0.5, 0.05, 0, 0.2))
+
+    assert_holds(result, expected(best, 100, 0.5, 0.05, 0, 0.2), 2e-5 + 5 * width)
+
+
+def test_a_narrow_spike_in_a_surface_counts():
+    surface = jg.LocalVol([100], [0.3, 0.3 + 9e-7, 1], [[0.02], [5], [0.02]], "step")
+    call = jg.Vanilla("call", 100, 0.5, barrier=jg.KnockOut(lower=50))
+    sigma = ((0.02**2 * (0.5 - 9e-7) + 25 * 9e-7) / 0.5) ** 0.5
+    assert_holds(jg.price(jg.Market(100, 0), jg.Model(surface), call), black_scholes(1, 100, 100, 0.5, 0, 0, sigma))

@@ -16,6 +16,7 @@ from jumpgrid._accuracy.safety import safety_factors
 from jumpgrid._arrays import Floats
 from jumpgrid._grids.space import mesh_of
 from jumpgrid._jumps.law import UP
+from jumpgrid._planning.plan import delta_variation
 from jumpgrid._problem.bounds import exposure
 from jumpgrid._solving.greeks import BOUNDARY, HELD, MISPLACED, PRICE
 from jumpgrid._solving.solver import Solver
@@ -132,11 +133,7 @@ def compression(budget: Budget, grids: Grids) -> Shares:
     Under a payoff with a step, delta varies by the step over the spread. Test: `test_compression`.
     """
     plan = budget.plan
-    return (
-        budget.exposures * (plan.compression * (1 + budget.has_step / plan.regime.spread.core))
-        if plan.compression
-        else 0.0
-    )
+    return budget.exposures * (plan.compression * delta_variation(budget.solver.problem, plan.regime))
 
 
 def truncation(budget: Budget, grids: Grids) -> Shares:

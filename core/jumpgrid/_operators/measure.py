@@ -12,7 +12,7 @@ from jumpgrid._jumps.law import DOWN, UP, JumpLaw, Tail
 from jumpgrid._kernels.jump_kernel import KERNEL, MASS, ONCE, SIZE, TWICE, accumulate
 
 SMALLEST, LARGEST = 1e-10, 200.0
-_RATIO = 1.06
+_RATIO = 1.04
 _HUGE = 1e100
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
 # Tails are bounded through E exp((1 + t) X) upwards and E exp(-t X) downwards, for these t.
@@ -65,7 +65,7 @@ def _tabulate(law: JumpLaw, sign: int, tail: Tail) -> Side:
     count = math.ceil(math.log(largest / SMALLEST, _RATIO))
     sizes = SMALLEST * (largest / SMALLEST) ** (np.arange(count + 1) / count)
     if tail.peak:
-        landmarks = tail.peak[0] + tail.peak[1] * np.arange(-40, 40) / 4
+        landmarks = tail.peak[0] + tail.peak[1] * np.arange(-80, 80) / 8
         sizes = np.unique(np.concatenate((sizes, landmarks[(landmarks > SMALLEST) & (landmarks < largest)])))
     table = np.zeros((5, sizes.size))
     table[SIZE] = sizes

@@ -23,28 +23,28 @@ class Generator:
     ) -> None:
         self._operator, self._handed_drift, self._spots = operator, handed_drift, mesh.spots
         self._top_is_closed = closed[1]
-        # The value may jump at a wall. As in `AutoScheme` it is continued flat, and leaps pay the difference.
+        # The value may jump at a barrier. As in `AutoScheme` it is continued flat, and jumps past it pay the difference.
         ends = ((GHOSTS, slice(0, GHOSTS)), (-1 - GHOSTS, slice(-GHOSTS, None)))
         sides = {side.sign: side for side in measure_of(law).sides}
-        self._walls = [
-            (wall, ghosts, sides[sign].mass_beyond(np.abs(mesh.x - mesh.x[wall]) + 1e-300) if sign in sides else None)
-            for is_closed, sign, (wall, ghosts) in zip(closed, (DOWN, UP), ends, strict=True)
+        self._barriers = [
+            (node, ghosts, sides[sign].mass_beyond(np.abs(mesh.x - mesh.x[node]) + 1e-300) if sign in sides else None)
+            for is_closed, sign, (node, ghosts) in zip(closed, (DOWN, UP), ends, strict=True)
             if is_closed
         ]
-        self.nbytes = operator.nbytes + (1 + len(self._walls)) * mesh.x.nbytes
+        self.nbytes = operator.nbytes + (1 + len(self._barriers)) * mesh.x.nbytes
 
     def __call__(self, rows: Floats) -> Floats:
         spots = self._spots
         slopes = np.zeros(len(rows)) if self._top_is_closed else (rows[:, -1] - rows[:, -2]) / (spots[-1] - spots[-2])
         values = np.multiply.outer(spots, -slopes)
         values += rows.T
-        for wall, ghosts, _ in self._walls:
-            values[ghosts] = rows[:, wall] - np.multiply.outer(spots[ghosts], slopes)
+        for node, ghosts, _ in self._barriers:
+            values[ghosts] = rows[:, node] - np.multiply.outer(spots[ghosts], slopes)
         result = self._operator(values)
         result += np.multiply.outer(spots, self._handed_drift * slopes, out=values)
-        for wall, ghosts, leaps in self._walls:
-            if leaps is not None:
-                result += leaps[:, None] * (rows[:, ghosts].mean(axis=1) - rows[:, wall])
+        for node, ghosts, overshoots in self._barriers:
+            if overshoots is not None:
+                result += overshoots[:, None] * (rows[:, ghosts].mean(axis=1) - rows[:, node])
         return result.T
 
     def dense(self) -> Floats:

@@ -53,6 +53,8 @@ class Plan:
     regime: Regime
     truncation_error: float
     is_chain: bool
+    # The relative error allowed to compressed propagators, for each unit by which delta varies; or 0.
+    compression: float
 
     @property
     def order(self) -> int:
@@ -68,21 +70,26 @@ class Plan:
             sum(self.shape.cells), self.variance.cells if self.variance else 0, sum(self.schedule.timetable.cells)
         )
 
-    @property
-    def compression(self) -> float:
-        """The relative error allowed to compressed propagators. Its noise needs a diffusion to smooth it."""
-        is_smoothed = self.scheme is not None and not (self.regime.rough or self.regime.smoothing.jump_dominated)
-        return self.domain.allowed_truncation * is_smoothed
-
     def with_law(self, law: JumpLaw | None) -> "Plan":
         if not (law and has_jumps(law)):
             return replace(self, scheme=None)
         return replace(self, scheme=self.scheme.with_law(law) if self.scheme else Exponential(AutoScheme(law, 0.0)))
 
 
-def _allowed_truncation(targets: Sequence[Target]) -> float:
-    relative = min([target.tolerance / exposure(target) for target in targets])
-    return float(100.0 ** min(max(math.floor(math.log(min(max(relative, 1e-99), 1) / 30, 100)), -7), -4))
+def _allowed_truncation(relative_tolerance: float) -> float:
+    return float(100.0 ** min(max(math.floor(math.log(relative_tolerance / 30, 100)), -7), -4))
+
+
+def delta_variation(problem: Problem, regime: Regime) -> float:
+    """How much delta varies over the grid, in exposures. Across a step it rises to the step over the spread."""
+    return 1 + (problem.features.has_step or bool(problem.features.barriers)) / regime.spread.core
+
+
+def _compression(problem: Problem, regime: Regime, relative_tolerance: float) -> float:
+    """Its noise needs a diffusion to smooth it."""
+    if regime.rough or regime.smoothing.jump_dominated:
+        return 0.0
+    return float(10.0 ** min(math.floor(math.log10(relative_tolerance / 20 / delta_variation(problem, regime))), -7))
 
 
 def _barrier_places(problem: Problem, reference: float) -> tuple[float, float]:
@@ -188,6 +195,7 @@ def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = Fal
     barrier, cells = problem.contract.barrier, _time_cells(problem, regime, tail_model)
     graded = barrier is not None or wild > 0.5
     schedule = schedule_of(problem, maturities, cells, not drift_free, graded)
+    relative = min(max(min([target.tolerance / exposure(target) for target in targets]), 1e-99), 1.0)
     on_surface = problem.vol.has_surface and not is_chain
     domain = Domain(
         tail_model,
@@ -196,7 +204,7 @@ def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = Fal
         _barrier_places(problem, reference),
         close=barrier is not None and barrier.knocks_into < 0,
         pin_strike=problem.has_exercise_step,
-        allowed_truncation=_allowed_truncation(targets),
+        allowed_truncation=_allowed_truncation(relative),
         density=_BESIDE_MANY_ROWS if on_surface and len(schedule.events) >= _MANY_ROWS else 1.0,
         thin_tails=on_surface,
     )
@@ -213,8 +221,9 @@ def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = Fal
     if scheme and method.takes_any_grid and _is_staggered(problem, regime, schedule):
         schedule = schedule._replace(staggered=True)
     variance = _variance_shape(problem, maturities[0], tail_model.factor, domain.allowed_truncation)
+    compression = _compression(problem, regime, relative) if scheme else 0.0
     error = _truncation_error(domain, shape)
-    return Plan(reference, domain, shape, variance, schedule, method, scheme, regime, error, is_chain)
+    return Plan(reference, domain, shape, variance, schedule, method, scheme, regime, error, is_chain, compression)
 
 
 def focused(plan: Plan, boundaries: Sequence[float]) -> Plan | None:
@@ -250,4 +259,9 @@ def borrow_grids(plan: Plan, lender: Plan) -> Plan | None:
     if mine.moving != lent.moving or abs(drift_gap) * own.tail_model.maturity > mine.spread.core / 4:
         return plan
     # The same split of the drift gives the same propagators, and the same error.
-    return replace(plan, scheme=lender.scheme, regime=mine._replace(handed_drift=lent.handed_drift))
+    return replace(
+        plan,
+        scheme=lender.scheme,
+        compression=min(plan.compression, lender.compression),
+        regime=mine._replace(handed_drift=lent.handed_drift),
+    )

@@ -101,7 +101,7 @@ def cases_of(problems: Sequence[Problem], contracts: Sequence[int], plan: Plan) 
         times, knots, surfaces = (
             vol.table.times[live] - vol.elapsed,
             vol.table.log_spots - shift,
-            vol.table.values[None, live],
+            np.ascontiguousarray(vol.table.values[None, live]),
         )
     forwards = [
         (each.rate.rates if each.rate.starts == pillars else [each.rate.at(time) for time in pillars], each.carry.rates)
