@@ -2,6 +2,7 @@
 
 published: figures from the literature, each with its `source`. awkward: inputs on which pricers tend to fail.
 exotic: contracts and models without a Fourier price, computed outside this project.
+contracts: likewise for autocallables, touches, piecewise payoffs, dividend models and step surfaces.
 """
 
 import json

@@ -50,7 +50,9 @@ class Quadrature:
             self.before.append(np.exp(self.x[k]) + escrow)
             self.spots.append(np.maximum(self.before[k] * kept - amount, 0.0))
             fallen += -math.log(kept) + (0.0 if escrow else 20 * amount / market.spot)
-        self.starts = [np.log(np.maximum(spots - each, 1e-300)) for spots, each in zip(self.spots, escrows, strict=True)]
+        self.starts = [
+            np.log(np.maximum(spots - each, 1e-300)) for spots, each in zip(self.spots, escrows, strict=True)
+        ]
         self._density = cache(self._density)
 
     def _between(self, curve, k):
@@ -93,7 +95,11 @@ def autocallable(market, model, note):
     """Follows the term sheet, with one state for each sum of missed coupons."""
     lower, checks = (note.knock_in.lower, note.knock_in.monitoring_times) if note.knock_in else (None, ())
     observations = {each.time: each for each in note.observations}
-    levels = [note.strike, lower, *(level for each in note.observations for level in (each.call_level, each.coupon_level))]
+    levels = [
+        note.strike,
+        lower,
+        *(level for each in note.observations for level in (each.call_level, each.coupon_level)),
+    ]
     grid = Quadrature(market, model, [*observations, *(checks or ())], {level for level in levels if level})
 
     @cache
@@ -136,8 +142,8 @@ def option(market, model, pays, maturity, levels, *, barrier=None, knocks_in=Fal
 
     def exercised(values, spots):
         gain = pays(spots) - values
-        for i in np.flatnonzero((gain[:-1] * gain[1:] < 0) & (abs(np.diff(gain)) > 1e-7)):
-            kinks.append(spots[i] - gain[i] * (spots[i + 1] - spots[i]) / (gain[i + 1] - gain[i]))
+        i = np.flatnonzero((gain[:-1] * gain[1:] < 0) & (abs(np.diff(gain)) > 1e-7))
+        kinks.extend(spots[i] - gain[i] * (spots[i + 1] - spots[i]) / (gain[i + 1] - gain[i]))
         return values + np.maximum(gain, 0)
 
     for _ in range(3 if exercise else 1):
@@ -163,4 +169,6 @@ def piecewise_payment(payoff):
     """What a `Piecewise` pays on an array of spots."""
     spots, values = np.array(payoff.spots), np.array(payoff.values)
     first, last = ((values[j] - values[i]) / (spots[j] - spots[i] or math.inf) for i, j in ((0, 1), (-2, -1)))
-    return lambda s: np.interp(s, spots, values) + first * np.minimum(s - spots[0], 0) + last * np.maximum(s - spots[-1], 0)
+    return lambda s: (
+        np.interp(s, spots, values) + first * np.minimum(s - spots[0], 0) + last * np.maximum(s - spots[-1], 0)
+    )
