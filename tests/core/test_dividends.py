@@ -170,6 +170,8 @@ def test_escrowed_proportional_dividends_allow_a_continuous_barrier():
     market = paying([jg.Dividend(0.5, 0, 0.1)], "escrowed")
     payoff = replace(CALL, barrier=jg.KnockOut(lower=1))
     assert_holds(priced(market, PLAIN, payoff), black_scholes(1, 90, 95, 1, 0.05, 0.02, 0.25))
+    with pytest.raises(jg.InputError, match=r"'buckets' moves .* no cash is due"):
+        priced(market, PLAIN, payoff, None, ["buckets"])
 
 
 @pytest.mark.parametrize(

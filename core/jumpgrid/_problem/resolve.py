@@ -83,12 +83,19 @@ def _check_escrow(problem: Problem, spot: float) -> None:
     if problem.escrow() >= spot:
         message = "under the escrowed model they must be worth less than the spot; use the 'spot' dividend_model"
         raise InputError(("market", "dividends"), message)
-    if problem.contract.barrier or problem.has_exercise_step:
+    if not (problem.contract.barrier or problem.has_exercise_step):
+        return
+    if not problem.cash_dividends:
         raise InputError(
-            ("market", "dividend_model"),
-            "'escrowed' cannot price a continuous barrier or an American digital with cash dividends due, because the "
-            "level would drift across the grid; give monitoring_times or Bermudan dates, or use 'spot'",
+            "greeks",
+            "'buckets' moves each dividend's cash amount, which 'escrowed' cannot price with a continuous barrier or "
+            "an American digital; no cash is due, so the 'spot' dividend_model gives the same price, and has buckets",
         )
+    raise InputError(
+        ("market", "dividend_model"),
+        "'escrowed' cannot price a continuous barrier or an American digital with cash dividends due, because the "
+        "level would drift across the grid; give monitoring_times or Bermudan dates, or use 'spot'",
+    )
 
 
 def resolve(item: Item, vol: Volatility, scenario: Scenario = TODAY) -> Job:
