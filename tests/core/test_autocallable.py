@@ -92,6 +92,14 @@ def test_a_dividend_comes_before_the_observation_on_its_date(model, knock_in, di
     assert_holds(priced(market, model, note, 1e-3), autocallable(market, model, note), 1e-6)
 
 
+@pytest.mark.xfail(strict=True, reason="grids too coarse for the last day agree with each other")
+def test_the_estimate_holds_with_a_knock_in_date_a_day_before_the_maturity():
+    eve, model = 1 - 1 / 365, jg.Model(jg.BlackScholes(0.4))
+    market = jg.Market(100, 0.05, 0, [jg.Dividend(eve, 0, 0.04)])
+    note = observing((0.5, 105, 4, 80), (1, 100, 4, 80), memory=False, knock_in=jg.AutocallableKnockIn(80, (eve, 1)))
+    assert_holds(priced(market, model, note), autocallable(market, model, note), 1e-7)
+
+
 @checks.every_diffusion
 def test_a_note_without_calls_is_a_bond_and_digitals_less_a_knock_in_put(diffusion, law):
     model = jg.Model(DIFFUSIONS[diffusion], LAWS[law])
