@@ -118,9 +118,9 @@ class _KernelCache(caching.FunctionCache):
             super().save_overload(sig, data)
 
 
-def _compiled(function: Function, allocates: bool) -> Function:
+def _compiled(function: Function, allocates: bool, inlined: bool = False) -> Function:
     options: dict[str, Any] = {"error_model": "numpy", "fastmath": _FLOAT_FLAGS, "no_cfunc_wrapper": True}
-    options["_nrt"] = allocates
+    options["_nrt"], options["forceinline"] = allocates, inlined
     dispatcher: Any = numba.njit(nogil=True, **options)(function)
     # Otherwise a kernel is compiled anew for every constant that another passes to it.
     typed_call = dispatcher.get_call_template
@@ -142,6 +142,11 @@ def kernel(function: Function) -> Function:
 def leaf(function: Function) -> Function:
     """A kernel that neither allocates nor returns an array, and so is spared reference counting."""
     return _compiled(function, allocates=False)
+
+
+def inlined(function: Function) -> Function:
+    """A leaf that becomes part of its callers. On a coarse grid, passing its many arrays would rival its work."""
+    return _compiled(function, allocates=False, inlined=True)
 
 
 if hasattr(os, "register_at_fork"):

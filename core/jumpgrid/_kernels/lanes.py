@@ -1,7 +1,7 @@
 """Four doubles at a time, for use inside kernels.
 
 The compiler vectorises only loops of 16 or more, after checks on every entry. Most grids here have shorter rows.
-Indices are not checked, and do not wrap round.
+Indices are not checked, and do not wrap round: past its end, row 0 runs on through the whole array.
 """
 
 import operator
@@ -27,7 +27,7 @@ register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, 
 
 
 def _is_table(array: Any) -> bool:
-    return isinstance(array, types.Array) and (array.dtype, array.ndim, array.layout) == (types.float64, 2, "C")
+    return isinstance(array, types.Array) and (array.dtype, array.layout) == (types.float64, "C") and array.ndim >= 2
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any, column: Any) -> Any:

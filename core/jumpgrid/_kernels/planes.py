@@ -36,10 +36,9 @@ def transpose(values: Floats, out: Floats) -> None:
 
 @leaf
 def combine(weight: float, values: Floats, own_weight: float, out: Floats) -> None:
-    """out = weight · values + own_weight · out."""
-    flat, total = values.reshape(1, values.size), out.reshape(1, out.size)
+    """out = weight · values + own_weight · out. Like the next two it runs through the arrays as one row."""
     for i in range(0, values.size, LANES):
-        store(total, 0, i, weight * load(flat, 0, i) + own_weight * load(total, 0, i))
+        store(out, 0, i, weight * load(values, 0, i) + own_weight * load(out, 0, i))
 
 
 @leaf
@@ -49,6 +48,5 @@ def add_scaled(weight: float, values: Floats, out: Floats) -> None:
 
 @leaf
 def copy_scaled(weight: float, values: Floats, out: Floats) -> None:
-    flat, total = values.reshape(1, values.size), out.reshape(1, out.size)
     for i in range(0, values.size, LANES):
-        store(total, 0, i, weight * load(flat, 0, i))
+        store(out, 0, i, weight * load(values, 0, i))

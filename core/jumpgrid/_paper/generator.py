@@ -23,7 +23,7 @@ class Generator:
     ) -> None:
         self._operator, self._handed_drift, self._spots = operator, handed_drift, mesh.spots
         self._top_is_closed = closed[1]
-        # The value may jump at a barrier. As in `AutoScheme` it is continued flat, and jumps past it pay the difference.
+        # The value may jump at a barrier. As in `AutoScheme` it is continued flat, and jumps past it pay the rest.
         ends = ((GHOSTS, slice(0, GHOSTS)), (-1 - GHOSTS, slice(-GHOSTS, None)))
         sides = {side.sign: side for side in measure_of(law).sides}
         self._barriers = [

@@ -1,7 +1,7 @@
 """What acts on the values at every instant: a continuous barrier, and the right to exercise."""
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels.compiler import leaf
+from jumpgrid._kernels.compiler import inlined, leaf
 from jumpgrid._kernels.lanes import LANES, broadcast, load, store
 from jumpgrid._stepping.layout import (
     CASH,
@@ -22,19 +22,19 @@ NO_PAYMENT = -1e200
 _ROUNDING = 1e-13
 
 
-@leaf
+@inlined
 def exercise_value(right: Floats, spot: float) -> float:
     """What exercise pays. Out of the money it is negative, so that it never binds."""
     is_within = right[LOWER] * (1 - _ROUNDING) <= spot <= right[UPPER] * (1 + _ROUNDING)
     return float(right[CASH] + right[SHARES] * spot) if is_within else NO_PAYMENT
 
 
-@leaf
+@inlined
 def barrier_nodes(space: Space, layer: int, layers: int) -> tuple[int, int]:
     return (space.low, space.high) if layer == layers - 1 else (-1, space.x.size)
 
 
-@leaf
+@inlined
 def fill_exercise_line(terms: Terms, bundle: Bundle, half: int, out: Floats) -> None:
     """`Obstacle.line` for a half step."""
     clock = bundle.clock
@@ -46,7 +46,7 @@ def fill_exercise_line(terms: Terms, bundle: Bundle, half: int, out: Floats) -> 
             out[2 * end + 1, lane] = growth * right[SHARES] * clock[half + end, FRAME + lane]
 
 
-@leaf
+@inlined
 def exercise_nodes(space: Space, terms: Terms, bundle: Bundle, layers: int) -> tuple[int, int]:
     """The first and last nodes at which exercise pays. A right with limits has a grid of its own, which stays still."""
     low, high = barrier_nodes(space, 0, layers)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels.compiler import kernel, leaf
+from jumpgrid._kernels.compiler import inlined, kernel, leaf
 from jumpgrid._kernels.diffusion import one_factor, two_factor
 from jumpgrid._kernels.diffusion.coefficients import (
     VARIANCE,
@@ -63,12 +63,12 @@ def workspace_for(op: Operator) -> Workspace:
     )
 
 
-@leaf
+@inlined
 def is_damped(timeline: Timeline, half: int) -> bool:
     return bool(half % 2 == 0 and timeline.marks[half // 2, DATE] >= 0)
 
 
-@leaf
+@inlined
 def factorise(
     op: Operator, timeline: Timeline, bundle: Bundle, half: int, low: int, high: int, floored: bool, work: Workspace
 ) -> int:
@@ -99,7 +99,7 @@ def factorise(
     return chosen
 
 
-@leaf
+@inlined
 def diffuse(
     op: Operator,
     space: Space,

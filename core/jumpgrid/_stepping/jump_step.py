@@ -7,7 +7,7 @@ import numpy as np
 from numba.extending import overload
 
 from jumpgrid._arrays import Floats, Ints
-from jumpgrid._kernels.compiler import kernel, leaf
+from jumpgrid._kernels.compiler import inlined, kernel
 from jumpgrid._kernels.planes import combine, copy_scaled, new_planes
 from jumpgrid._kernels.products import Matrices, multiply, product_scratch
 
@@ -49,7 +49,7 @@ def jump_scratch(u: Floats) -> JumpScratch:
     return JumpScratch(new_planes(3, u.shape[1], u.shape[2]), product_scratch(u.shape[1]))
 
 
-@leaf
+@inlined
 def matrix_product(
     jumps: MatrixStep,
     what: int,

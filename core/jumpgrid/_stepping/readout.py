@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Floats, Ints
-from jumpgrid._kernels.compiler import kernel, leaf
+from jumpgrid._kernels.compiler import inlined, kernel, leaf
 from jumpgrid._kernels.diffusion.coefficients import Operator
 from jumpgrid._kernels.interpolation import POINTS, cell_of, lagrange, spot_weights, window
 from jumpgrid._kernels.lanes import LANES
-from jumpgrid._stepping.constraints import NO_PAYMENT, exercise_nodes, exercise_value
+from jumpgrid._stepping.constraints import NO_PAYMENT, exercise_nodes
 from jumpgrid._stepping.layout import (
     CASH,
     ESCROW,
@@ -133,7 +133,7 @@ def fill_variance_weights(op: Operator, variance: float, weights: Floats) -> tup
     return line, count
 
 
-@leaf
+@inlined
 def _weighed(weights: Floats, start: int, count: int, values: Floats) -> float:
     total = 0.0
     for j in range(count):
@@ -207,12 +207,17 @@ def read(
         frame, escrow = bundle.clock[-1, FRAME + lane], bundle.clock[-1, ESCROW + lane]
         right = terms.standing[bundle.contracts[lane], : 4 if floored else 0]
         line, count = fill_variance_weights(op, cases.vols[case, VARIANCE_NOW], across)
-        for i in range(size):
-            lines[0, i] = _weighed(across[0], lane + line, count, values[i])
-            lines[1, i] = _weighed(across[1], lane + line, count, values[i])
-            lines[2, i] = _weighed(across[0], lane + line, count, tendency[i])
-            paid = exercise_value(right, space.spots[i] * frame + escrow) if first <= i <= last else NO_PAYMENT
-            lines[3, i] = lines[0, i] - paid if lines[0, i] - paid >= 1e-12 * abs(lines[0, i]) else 0.0
+        lines[:3] = 0.0
+        for j in range(count):
+            row, share, slope = lane + line + j, across[0, j], across[1, j]
+            for i in range(size):
+                lines[0, i] += share * values[i, row]
+                lines[1, i] += slope * values[i, row]
+                lines[2, i] += share * tendency[i, row]
+        lines[3] = -NO_PAYMENT
+        for i in range(first, last + 1):
+            premium = lines[0, i] - right[CASH] - right[SHARES] * (space.spots[i] * frame + escrow)
+            lines[3, i] = premium if premium >= 1e-12 * abs(lines[0, i]) else 0.0
         for probe in probes.order[probes.offsets[case] : probes.offsets[case + 1]]:
             spot = probes.spots[probe]
             _read(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels.compiler import leaf
+from jumpgrid._kernels.compiler import inlined, leaf
 
 # Rows of a stencil: the weights of (u[i-1] - u[i]) and (u[i+1] - u[i]) in S² u_SS and in S u_S.
 CURVE_BELOW, CURVE_ABOVE, SLOPE_BELOW, SLOPE_ABOVE = range(4)
@@ -42,7 +42,7 @@ class Obstacle(NamedTuple):
     free: Floats
 
 
-@leaf
+@inlined
 def constant_row(op: Operator, start: float, end: float) -> int:
     """The row of vols that holds from `start` to `end`, or -1 if they change."""
     last = op.vol_times.size - 1

@@ -7,7 +7,7 @@ import math
 from typing import Any
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels.compiler import leaf
+from jumpgrid._kernels.compiler import inlined, leaf
 from jumpgrid._kernels.diffusion.coefficients import (
     CURVE_ABOVE,
     CURVE_BELOW,
@@ -78,7 +78,7 @@ def add_coupled(factors: Floats, size: int, u: Floats, weight: float, source: Fl
         before, here = here, after
 
 
-@leaf
+@inlined
 def _eliminate(behind: Floats, pivots: Floats, first: int, stride: int, size: int, values: Floats, out: Floats) -> None:
     last = spread(0.0)
     for count in range(size):
@@ -97,7 +97,7 @@ def _solve(factors: Floats, size: int, values: Floats) -> None:
         store(values, i, 0, last)
 
 
-@leaf
+@inlined
 def _pasted(gap: Any, next_gap: Any, cost: Any, coupling: Any, share: Any) -> tuple[Any, Any]:
     """The premium at a node beside the exercise boundary, and its derivative in the `gap` that a held neighbour gives.
 
@@ -130,7 +130,7 @@ def _sweep_from(
     A plain maximum would put the boundary on a node, so that prices converge erratically and bumped Greeks hardly at
     all. Under smooth pasting the first free node gets its value for wherever the boundary lies in the cell.
     """
-    spots, line, free, size = obstacle.spots.reshape(1, -1), obstacle.line, obstacle.free[stage:], obstacle.spots.size
+    spots, line, free, size = obstacle.spots, obstacle.line, obstacle.free[stage:], obstacle.spots.size
     behind, ahead = (factors[ABOVE], factors[BELOW]) if side < 0 else (factors[BELOW], factors[ABOVE])
     pivots, start = factors[DOWNWARD_PIVOT if side < 0 else UPWARD_PIVOT], 0 if side < 0 else size - 1
     _eliminate(behind, pivots, size - 1 - start, side, size, values, out)
@@ -147,7 +147,7 @@ def _sweep_from(
         carried = load(ahead, i, 0) * pivot
         unheld = last = load(out, i, 0) + carried * last
         if obstacle.first <= i <= obstacle.last:
-            spot = broadcast(spots, 0, i)
+            spot = spots[i]
             floor = level + slope * spot
             last, gap = greater(unheld, floor), unheld - floor
             cost = cost_level + cost_slope * spot - cost_source * load(source, i, 0)
@@ -160,7 +160,7 @@ def _sweep_from(
                     min(max(i - side, 0), size - 1),
                 )
                 following = load(out, k, 0) + load(ahead, k, 0) * load(pivots, k, 0) * floor
-                next_gap = following - level - slope * broadcast(spots, 0, k)
+                next_gap = following - level - slope * spots[k]
                 premium, freedom = _pasted(gap, next_gap, cost, coupling, share_of_neighbour)
                 last = greater(unheld, floor + premium)
                 if recording:
@@ -170,7 +170,7 @@ def _sweep_from(
         store(out, i, 0, last)
 
 
-@leaf
+@inlined
 def _solve_above(
     factors: Floats,
     dt: float,
@@ -193,7 +193,7 @@ def _solve_above(
         store(values, i, 0, greater(load(values, i, 0), load(spare, i, 0)))
 
 
-@leaf
+@inlined
 def step(
     factors: Floats,
     dt: float,
