@@ -6,7 +6,8 @@ import numpy as np
 
 from jumpgrid._accuracy.budget import NAMES, Budget, Grids, shares_of
 from jumpgrid._accuracy.extrapolation import unextrapolated_error
-from jumpgrid._accuracy.refine import TIME_VALUE, Solution, refine
+from jumpgrid._accuracy.judge import TIME_VALUE
+from jumpgrid._accuracy.refine import Solution, refine
 from jumpgrid._accuracy.safety import FEWEST_LEVELS
 from jumpgrid._accuracy.solution import FIGURE_COUNT, Solved, Verdicts, record
 from jumpgrid._arrays import Flags, Floats

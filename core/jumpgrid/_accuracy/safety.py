@@ -25,6 +25,8 @@ class SafetyFactors(NamedTuple):
     rests: bool = False
     # As an exercise boundary passes the nodes, each Greek scatters by up to this share of it over the scale squared.
     greek_scatter: float = 0.0
+    # A Greek's estimate is at least this many times its error, on all but about one in 500 sampled.
+    greek_margin: float = 1.0
 
 
 def _settling(problem: Problem, spread: Spread) -> float:
@@ -69,7 +71,6 @@ def safety_factors(problem: Problem, plan: Plan, lattice: LatticeJumps | None) -
     if plan.scheme and plan.scheme.order == 1:
         # Its first- and second-order errors mix, and over four grids they can pass for one clean order.
         levels = max(levels, FEWEST_LEVELS + 1)
-    scatter = 0.0 if problem.american_from is None else 0.04
-    return SafetyFactors(
-        levels, low_order_share, stalls=sheared, rests=rests and variance is None, greek_scatter=scatter
-    )
+    scatter = 0.04 if problem.american_from is not None and variance is None and plan.order == 2 else 0.0
+    margin = 2.0 if scatter else 3.0 if low_order_share <= 0.05 and not problem.features.barriers else 1.5
+    return SafetyFactors(levels, low_order_share, sheared, rests and variance is None, scatter, margin)

@@ -8,7 +8,8 @@ import numpy as np
 from jumpgrid._accuracy.budget import NAMES
 from jumpgrid._accuracy.extrapolation import observed_order, weight
 from jumpgrid._accuracy.fixed import is_fixed, solve_fixed
-from jumpgrid._accuracy.refine import PRICE_ONLY, TIME_VALUE, Series, refine
+from jumpgrid._accuracy.judge import PRICE_ONLY, TIME_VALUE
+from jumpgrid._accuracy.refine import Series, refine
 from jumpgrid._accuracy.solution import Verdicts
 from jumpgrid._arrays import Floats
 from jumpgrid._errors import InputError

@@ -9,7 +9,7 @@ from time import perf_counter
 
 from jumpgrid import _errors as check
 from jumpgrid._accuracy.fixed import is_fixed
-from jumpgrid._accuracy.refine import TIME_VALUE
+from jumpgrid._accuracy.judge import TIME_VALUE
 from jumpgrid._accuracy.valuation import value
 from jumpgrid._errors import InputError
 from jumpgrid._kernels.interruption import Cancelled, Stop, never, stopped_by

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jumpgrid._accuracy.refine import PRICE_ONLY
+from jumpgrid._accuracy.judge import PRICE_ONLY
 from jumpgrid._accuracy.valuation import OnGrid, Valuation, value
 from jumpgrid._arrays import Floats
 from jumpgrid._contracts import SAME_DATE

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jumpgrid._accuracy.refine import PRICE_ONLY
+from jumpgrid._accuracy.judge import PRICE_ONLY
 from jumpgrid._accuracy.valuation import Bump, Valuation, value
 from jumpgrid._arrays import Floats
 from jumpgrid._errors import InputError

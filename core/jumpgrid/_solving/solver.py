@@ -43,7 +43,7 @@ class Solver:
         return list(cases), np.array(places)
 
     def readings(self, size: Size, wanted: Ints) -> Floats:
-        with_tendency = bool(np.bitwise_or.reduce(wanted) >> THETA & 1)
+        with_tendency = any(bits >> THETA & 1 for bits in set(wanted.tolist()))
         readings = march(*self.discretised.on(size), self.probes, bumps_by_figures(self.sources)[wanted], with_tendency)
         for place in self._exercisable:
             exercise_now(self.targets[place], readings[:, place])
