@@ -50,6 +50,7 @@ class Budget:
         )
         is_placed = solver.discretised.pastes_smoothly and solver.plan.variance is None
         self.misplacement = _LEFT_BY_SMOOTH_PASTING if is_placed else 1.0
+        self.has_boundary_on_nodes = solver.problem.american_from == 0 and not is_placed
 
     def nodes(self, grids: Grids) -> Floats:
         return mesh_of(self.plan.shape, grids.steps).x

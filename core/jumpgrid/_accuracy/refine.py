@@ -91,7 +91,7 @@ def refine(solver: Solver, figures: int = PRICE_ONLY, like: Series | None = None
         shares = shares_of(budget, grids)
         if judge(grids, plan.order, budget.safety, shares, solver.markets, width, aims, wanted, verdicts):
             break
-        if may_focus and like is None and len(levels) == FEWEST_LEVELS and budget.misplacement == 1:
+        if may_focus and like is None and len(levels) == FEWEST_LEVELS and budget.has_boundary_on_nodes:
             beside = (shares[:BOUNDARY_TERM_COUNT].sum(axis=0) > aims.tolerances) & (wanted & PRICE_ONLY > 0)
             if sharper := _refocused(solver, tables[done], beside):
                 return refine(sharper, figures, may_focus=False)

@@ -72,5 +72,6 @@ def safety_factors(problem: Problem, plan: Plan, lattice: LatticeJumps | None) -
         # Its first- and second-order errors mix, and over four grids they can pass for one clean order.
         levels = max(levels, FEWEST_LEVELS + 1)
     scatter = 0.04 if problem.american_from is not None and variance is None and plan.order == 2 else 0.0
-    margin = 2.0 if scatter else 3.0 if low_order_share <= 0.05 and not problem.features.barriers else 1.5
+    is_smooth = low_order_share <= 0.05 and not problem.features.barriers
+    margin = 2.0 if scatter else 1.5 if not is_smooth else 3.0 if low_order_share else 4.0
     return SafetyFactors(levels, low_order_share, sheared, rests and variance is None, scatter, margin)

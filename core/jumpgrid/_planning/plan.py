@@ -27,6 +27,7 @@ from jumpgrid._stepping.jump_scheme import Exponential, JumpScheme
 _MOST_DRIFT = 200.0
 # A surface with this many rows makes the time steps so many that all the error is in space, which gets more nodes.
 _MANY_ROWS, _BESIDE_MANY_ROWS = 8, 1.5
+_TIGHT = 3e-6
 # With up to this many jumps expected in a base step, the layer beside a barrier needs no rebalanced step.
 _MILD_JUMPS = 1.0
 
@@ -113,11 +114,16 @@ def _variance_shape(problem: Problem, shortest: float, factor: float, allowed: f
     return VarianceShape(low, high, knee, variance.v0, max(2, round(0.875 * length)))
 
 
-def _time_cells(problem: Problem, regime: Regime, tail_model: TailModel) -> float:
+def _time_cells(problem: Problem, regime: Regime, tail_model: TailModel, relative_tolerance: float) -> float:
     """The base time steps. These figures give the least work for a tolerance, over a wide sample of requests."""
     cells = 1.0 if problem.is_plain else 2.0
     if problem.is_constrained and has_jumps(problem.law) and (problem.contract.barrier or not tail_model.variance):
         cells = 4.0 if problem.contract.barrier or regime.rough else 3.0
+    elif (
+        problem.american_from == 0 and problem.vol.is_constant and not (problem.dividends or problem.features.barriers)
+    ):
+        # The second cell is for the Greeks, which the finer grids of a tight tolerance resolve without it.
+        cells = 1.0 if relative_tolerance < _TIGHT else 2.0
     if not (regime.moving and problem.is_undated):
         cells += min(regime.travel / regime.spread.core, 10.0) - 1.5
     if tail_model.variance:
@@ -192,10 +198,10 @@ def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = Fal
         raise InputError(
             "model", "drifts by over 200 in ln S by the maturity; use fewer or smaller jumps, or less time"
         )
-    barrier, cells = problem.contract.barrier, _time_cells(problem, regime, tail_model)
+    relative = min(max(min([target.tolerance / exposure(target) for target in targets]), 1e-99), 1.0)
+    barrier, cells = problem.contract.barrier, _time_cells(problem, regime, tail_model, relative)
     graded = barrier is not None or wild > 0.5
     schedule = schedule_of(problem, maturities, cells, not drift_free, graded)
-    relative = min(max(min([target.tolerance / exposure(target) for target in targets]), 1e-99), 1.0)
     on_surface = problem.vol.has_surface and not is_chain
     domain = Domain(
         tail_model,
