@@ -3,6 +3,7 @@
 published: figures from the literature, each with its `source`. awkward: inputs on which pricers tend to fail.
 exotic: contracts and models without a Fourier price, computed outside this project.
 contracts: likewise for autocallables, touches, piecewise payoffs, dividend models and step surfaces.
+greeks: Americans, barriers and pure jumps, whose Greeks are each good to their `greek_precision`.
 """
 
 import json
@@ -35,7 +36,12 @@ def test_the_estimate_bounds_the_error(case):
     spot = request["market"]["spot"]
     for name, value in expected.items():
         floor = {"delta": 1e-4, "gamma": 2e-3 / spot}.get(name, 1e-4 * spot)
-        assert reply["greeks"][name] == pytest.approx(value, rel=1e-3, abs=floor), name
+        if "greek_precision" not in case:
+            assert reply["greeks"][name] == pytest.approx(value, rel=1e-3, abs=floor), name
+            continue
+        error, allowed = abs(reply["greeks"][name] - value) - case["greek_precision"][name], floor + 1e-3 * abs(value)
+        assert error <= allowed, name
+        assert error <= report["greek_error_estimates"][name] <= 10 * allowed, name
 
 
 @cases("refused")

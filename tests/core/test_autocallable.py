@@ -92,7 +92,6 @@ def test_a_dividend_comes_before_the_observation_on_its_date(model, knock_in, di
     assert_holds(priced(market, model, note, 1e-3), autocallable(market, model, note), 1e-6)
 
 
-@pytest.mark.xfail(strict=True, reason="grids too coarse for the last day agree with each other")
 def test_the_estimate_holds_with_a_knock_in_date_a_day_before_the_maturity():
     eve, model = 1 - 1 / 365, jg.Model(jg.BlackScholes(0.4))
     market = jg.Market(100, 0.05, 0, [jg.Dividend(eve, 0, 0.04)])

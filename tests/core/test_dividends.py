@@ -118,7 +118,6 @@ def test_greeks_and_buckets_match_bumps(name, dividend_model):
     checks.assert_buckets_match(payoff, lambda *inputs: exact(*inputs, payoff), MIXED, dividend_model)
 
 
-@pytest.mark.xfail(strict=True, reason="a join is not continuous as it crosses a node")
 def test_a_bucket_is_right_when_its_escrow_moves_a_level_off_a_node():
     payoff = jg.Touch("one_touch", 1, lower=99, cash=20, monitoring_times=DATES)
     barrier = jg.KnockOut(lower=99, rebate=20, monitoring_times=DATES)

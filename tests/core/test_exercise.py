@@ -124,3 +124,12 @@ def test_a_boundary_at_rest_between_two_nodes_keeps_the_bound(market, sigma, pay
     """The exact prices are from QuantLib's QdFpAmericanEngine."""
     american = replace(payoff, exercise=jg.American())
     assert_holds(priced(market, jg.Model(jg.BlackScholes(sigma)), american), exact, 5e-6)
+
+
+def test_refinement_gives_up_on_a_drift_without_volatility():
+    """The exact price is that without randomness. The work limit alone allows grids of 2e8 values."""
+    put = jg.Vanilla("put", 120, 40, exercise=jg.American())
+    result = priced(jg.Market(100, 0.01, 0.5), jg.Model(jg.BlackScholes(1e-6)), put)
+    last = result.diagnostics.levels[-1]
+    assert abs(result.price - 108.980905) <= result.diagnostics.error_estimate + 1e-5
+    assert last.space_steps * last.time_steps < 2e7

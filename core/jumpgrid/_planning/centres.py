@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from jumpgrid._grids.space import Centre
 from jumpgrid._planning.regime import Regime
-from jumpgrid._planning.scales import outward, spread_of
+from jumpgrid._planning.scales import outward, spread_of, typical_vol, wildness
 from jumpgrid._problem.problem import Problem
 
 # Levels within this many widths of each other share a centre, and only the centres nearest the spot are kept.
@@ -15,6 +15,44 @@ _CLUSTER, _MOST_CENTRES = 3.0, 4
 _DEEP, _DEEPEST = 1.0, 3.0
 # On surfaces fitted to index chains, nodes closer than this many times gained nothing more.
 _FINEST_DETAIL = 10
+# The grid resolves a gap between two checks down to this many times shorter than the usual one.
+_SHORTEST_GAP = 100
+
+
+def _middle(problems: Sequence[Problem], spot: float) -> float:
+    """The middle of the strikes; or, of one contract's several levels, the nearest to the spot."""
+    features = problems[0].features
+    if len(features.strikes) == 1:
+        strikes = [problem.features.strikes[0] for problem in problems]
+        return math.sqrt(min(strikes) * max(strikes)) if min(strikes) < max(strikes) else strikes[0]
+    return min(features.strikes or features.barriers or (spot,), key=lambda level: abs(math.log(level / spot)))
+
+
+def reference_of(problems: Sequence[Problem], spot: float) -> float:
+    """The spot at x = 0, which is a node.
+
+    A join's correction changes its window as it crosses a node. So where a dividend's bump would move a level, the
+    node stands a little aside.
+    """
+    is_aside = bool(problems[0].dividends) and not problems[0].has_exercise_step
+    return _middle(problems, spot) * (1 + 1e-5 * is_aside)
+
+
+def _shortest_width(problem: Problem, shortest: float, spot: float) -> float:
+    vol = typical_vol(problem.vol, shortest, spot, spot) / (1 + wildness(problem.vol.variance, shortest))
+    return spread_of(problem.law, vol, shortest).core
+
+
+def chain_reference(problem: Problem, shortest: float, spots: Sequence[float]) -> float:
+    """A chain's grid is dense at the spot. `shortest` is its first maturity."""
+    width = _shortest_width(problem, shortest, spots[0])
+    return math.exp(round(math.log(min(spots) * max(spots)) / width) * width / 2)
+
+
+def chain_centres(problem: Problem, shortest: float, reference: float, spots: Sequence[float]) -> tuple[Centre]:
+    """One centre serves every maturity: its steps grow with the distance, as the later ones spread."""
+    furthest = max(abs(math.log(spot / reference)) for spot in spots)
+    return (Centre(0.0, outward(furthest, 1.3 * _shortest_width(problem, shortest, spots[0]))),)
 
 
 def _side_of_close_boundary(problems: Sequence[Problem], width: float) -> float:
@@ -63,8 +101,11 @@ def _clustered(places: Sequence[float], width: float, spot: float) -> list[Centr
 
 def _width_on_dates(problem: Problem, vol: float, width: float) -> float:
     """A level that is checked on dates leaves a step, which spreads only until the next."""
-    gaps = sorted(after - before for before, after in pairwise((0.0, *problem.features.checks))) or [problem.maturity]
-    return min(width, 1.5 * spread_of(problem.law, vol, 2.0 ** round(math.log2(gaps[len(gaps) // 2]))).core)
+    gaps = sorted(
+        after - before for before, after in pairwise(sorted({0.0, *problem.features.checks, problem.maturity}))
+    )
+    gap = max(gaps[0], gaps[len(gaps) // 2] / _SHORTEST_GAP)
+    return min(width, 1.5 * spread_of(problem.law, vol, 2.0 ** round(math.log2(gap))).core)
 
 
 def _for_a_surface(problem: Problem, width: float, here: float, nearest: float) -> list[Centre]:
@@ -78,7 +119,7 @@ def _for_a_surface(problem: Problem, width: float, here: float, nearest: float) 
 
 
 def centres_of(
-    problems: Sequence[Problem], reference: float, spots: Sequence[float], vol: float, regime: Regime
+    problems: Sequence[Problem], reference: float, spots: Sequence[float], regime: Regime
 ) -> tuple[Centre, ...]:
     problem, core, here = problems[0], regime.spread.core, math.log(spots[0] / reference)
     width = core if regime.moving and problem.is_undated else max(core, regime.travel / 2)
@@ -94,7 +135,7 @@ def centres_of(
     watched = problem.contract.barrier[:2] if problem.contract.barrier else ()
     centres += [Centre(math.log(level / reference), regime.layer) for level in watched if 0 < level < math.inf]
     checked = [math.log(level / reference) for level in problem.features.barriers if level not in watched]
-    on_dates = width if regime.moving or not checked else _width_on_dates(problem, vol, width)
+    on_dates = width if regime.moving or not checked else _width_on_dates(problem, regime.calm_vol, width)
     return (*centres, *_clustered(checked, on_dates, here), *detail)
 
 

@@ -5,14 +5,18 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from jumpgrid._errors import InputError
 from jumpgrid._grids.space import Centre, Shape
 from jumpgrid._jumps.law import DOWN, UP
-from jumpgrid._planning.scales import outward
+from jumpgrid._planning.regime import Regime
+from jumpgrid._planning.scales import excursion, outward
 from jumpgrid._planning.tails import TailModel, reach, truncation_error
 from jumpgrid._problem.bounds import MOST_EXPOSURE
 from jumpgrid._problem.problem import Problem
 
 _SIDES = (DOWN, UP)
+# Beyond this the grid's spots leave the floating-point range.
+_MOST_DRIFT = 200.0
 # The share of the nodes that the far tails of a surface do without.
 _THINNING = 0.65
 
@@ -54,10 +58,38 @@ def _exercise_levels(problem: Problem) -> list[float]:
     return [-right.cash / right.shares * ratio for ratio in ratios if ratio > 0 and right.shares * (ratio - 1) > 0]
 
 
+def barrier_places(problem: Problem, reference: float) -> tuple[float, float]:
+    if problem.contract.barrier is None:
+        return -math.inf, math.inf
+    lower, upper = problem.contract.barrier[:2]
+    return math.log(lower / reference) if lower else -math.inf, math.log(upper / reference)
+
+
+def _drifts(problems: Sequence[Problem], regime: Regime) -> tuple[float, float]:
+    """How far the grid has moved when the spot is read, and the most that drifts can add to any distance.
+
+    On a moving grid the spot drifts by the handed drift, and barriers and exercise levels by the frame's.
+    """
+    problem, carries, head_start, pad = problems[0], {each.carry for each in problems}, 0.0, 0.0
+    if regime.moving:
+        starts = [carry.integral(problem.maturity) - regime.handed_drift * problem.maturity for carry in carries]
+        head_start = (min(starts) + max(starts)) / 2
+        pad = abs(regime.handed_drift) * problem.maturity + max(starts) - head_start
+    if not (regime.moving and problem.is_undated):
+        pad = 2 * pad + max([excursion(carry, problem.maturity) for carry in carries])
+    if problem.dividends:
+        pad -= min([sum([math.log1p(-fraction) for _, fraction in each.dividends if fraction]) for each in problems])
+    if not max(pad, regime.travel, regime.spread.core) < _MOST_DRIFT:
+        raise InputError(
+            "model", "drifts by over 200 in ln S by the maturity; use fewer or smaller jumps, or less time"
+        )
+    return head_start, pad
+
+
 def domain_ends(
-    problems: Sequence[Problem], spots: Sequence[float], reference: float, head_start: float, pad: float, unit: float
+    problems: Sequence[Problem], spots: Sequence[float], reference: float, regime: Regime
 ) -> tuple[DomainEnd, DomainEnd]:
-    """The grid has moved by `head_start` when the spot is read; drifts add up to `pad` to any distance."""
+    (head_start, pad), unit = _drifts(problems, regime), regime.spread.whole
     levels = [level for problem in problems for level in problem.features.strikes]
     levels += problems[0].features.barriers
     if problems[0].features.rights:

@@ -12,7 +12,12 @@ import numpy as np
 from jumpgrid._arrays import Floats, Ints
 from jumpgrid._grids.time import Ladder, Timetable, ladder_of
 from jumpgrid._kernels.compiler import kernel
+from jumpgrid._kernels.jump_kernel import MASS
+from jumpgrid._operators.measure import has_jumps, measure_of
+from jumpgrid._planning.regime import Regime
+from jumpgrid._planning.scales import wildness
 from jumpgrid._planning.spikes import SHORTEST_SPAN, spike_times
+from jumpgrid._planning.tails import TailModel
 from jumpgrid._problem.problem import Problem
 from jumpgrid._stepping.layout import DATE, FLOORED
 
@@ -23,6 +28,10 @@ _NEAR = 1e-6
 _MOST_REMEMBERED = 512
 # Of the last span. On a listed chain this took the least work for the Greeks, among shares from 0.03 to 0.4.
 _LAST_SHARE = 0.2
+# A tolerance under this share of the exposure is tight.
+_TIGHT = 3e-6
+# With up to this many jumps expected in a base step, the layer beside a barrier needs no rebalanced step.
+_MILD_JUMPS = 1.0
 
 
 class Schedule(NamedTuple):
@@ -51,6 +60,33 @@ def _merged(events: Collection[float], spikes: Collection[float], pillars: Colle
             if min(time - dates[place - 1], dates[place] - time) > nearest:
                 dates.insert(place, time)
     return tuple(reversed(dates))
+
+
+def time_cells(problem: Problem, regime: Regime, tail_model: TailModel, relative_tolerance: float) -> float:
+    """The base time steps. These figures give the least work for a tolerance, over a wide sample of requests."""
+    cells = 1.0 if problem.is_plain else 2.0
+    if problem.is_constrained and has_jumps(problem.law) and (problem.contract.barrier or not tail_model.variance):
+        cells = 4.0 if problem.contract.barrier or regime.rough else 3.0
+    elif (
+        problem.american_from == 0 and problem.vol.is_constant and not (problem.dividends or problem.features.barriers)
+    ):
+        # The second cell is for the Greeks, which the finer grids of a tight tolerance resolve without it.
+        cells = 1.0 if relative_tolerance < _TIGHT else 2.0
+    if not (regime.moving and problem.is_undated):
+        cells += min(regime.travel / regime.spread.core, 10.0) - 1.5
+    if tail_model.variance:
+        reversions = min(tail_model.variance.kappa * problem.maturity, 100)
+        cells += 1.2 * wildness(tail_model.variance, problem.maturity) ** 0.5 + 0.5 * reversions**0.5 - 0.8
+    return cells
+
+
+def is_staggered(problem: Problem, regime: Regime, schedule: Schedule) -> bool:
+    """Whether the staggered jump step suits. With even steps and no constraint, plain splitting is as cheap."""
+    is_uneven = problem.is_constrained or len(schedule.events) > 1
+    if not is_uneven or regime.rough or regime.strips or regime.smoothing.jump_dominated:
+        return False
+    intensity = sum(side.table.item(MASS, 0) for side in measure_of(problem.law).sides)
+    return not regime.rebalanced or intensity * problem.maturity <= _MILD_JUMPS * sum(schedule.timetable.cells)
 
 
 def schedule_of(

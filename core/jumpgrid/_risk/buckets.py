@@ -20,6 +20,7 @@ from jumpgrid._problem.problem import Problem
 from jumpgrid._problem.resolve import DEFAULT_GRID, Job
 from jumpgrid._solving.discretised import CacheCount
 from jumpgrid._solving.sensitivities import Sensitivities, tape_size
+from jumpgrid._stepping.forward.gradient import DIVIDEND_BUMP
 from jumpgrid._stepping.layout import BUMP
 
 # 160 MB. A price that needed a larger grid takes its buckets from coarser ones.
@@ -45,15 +46,15 @@ def _by_forward_sweep(valuation: OnGrid, count: CacheCount, place: int) -> Float
     )
 
 
-def _bumped(entry: int, problem: Problem) -> Problem:
+def _bumped(entry: int, step: float, problem: Problem) -> Problem:
     """`entry` counts as in `Sensitivities.on`."""
     pillars = problem.carry.starts
     kind, place = divmod(entry, len(pillars)) if entry < 2 * len(pillars) else (2, entry - 2 * len(pillars))
     if kind == 2:
-        dividends = [(amount + BUMP * (k == place), fraction) for k, (amount, fraction) in enumerate(problem.dividends)]
+        dividends = [(amount + step * (k == place), fraction) for k, (amount, fraction) in enumerate(problem.dividends)]
         return replace(problem, dividends=tuple(dividends))
     curve = (problem.rate, problem.carry)[kind]
-    moved = Forwards(pillars, tuple(curve.at(start) + BUMP * (k == place) for k, start in enumerate(pillars)))
+    moved = Forwards(pillars, tuple(curve.at(start) + step * (k == place) for k, start in enumerate(pillars)))
     return replace(problem, carry=moved) if kind else replace(problem, rate=moved)
 
 
@@ -69,7 +70,10 @@ def _derivatives(valuation: Valuation, count: CacheCount, place: int) -> Floats:
     else:
         derivatives, entries = np.zeros((len(valuation.targets), 2 * pillars + dividends)), live + carries + amounts
     if entries:
-        derivatives[:, entries] = valuation.changes([partial(_bumped, entry) for entry in entries]) / BUMP
+        steps = [BUMP if entry < 2 * pillars else DIVIDEND_BUMP * valuation.targets[0].spot for entry in entries]
+        derivatives[:, entries] = (
+            valuation.changes([partial(_bumped, *each) for each in zip(entries, steps, strict=True)]) / steps
+        )
     return derivatives
 
 

@@ -20,8 +20,8 @@ from jumpgrid._kernels.planes import copy_scaled
 from jumpgrid._stepping.events import EventScratch, apply_date
 from jumpgrid._stepping.layout import DIVIDEND, EXERCISABLE, FRAME, Bundle, Space, Terms
 
-# As a share of the spot at x = 0. A date's events are smooth in its dividend, and their rounding is 1e-16.
-_DIVIDEND_STEP = 1e-7
+# As a share of the spot. A date's events are smooth in its dividend, and their rounding is 1e-16.
+DIVIDEND_BUMP = 1e-7
 
 
 class Gradient(NamedTuple):
@@ -89,7 +89,7 @@ def add_date(
     gains, crossed, exercisable = np.zeros((count, rows, space.x.size)), u.copy(), agenda[EXERCISABLE] > 0
     apply_date(space, terms, bundle, time, count, exercisable, escrowed, rows, crossed, gains, scratch)
     if agenda[DIVIDEND] >= 0:
-        step, bumped, amounts = _DIVIDEND_STEP * bundle.clock[time, FRAME], u.copy(), scratch.dividends.copy()
+        step, bumped, amounts = DIVIDEND_BUMP * bundle.clock[time, FRAME], u.copy(), scratch.dividends.copy()
         for lane in range(LANES):
             scratch.dividends[lane, 0] += step
         apply_date(space, terms, bundle, time, count, exercisable, escrowed, rows, bumped, gains[:0], scratch)
