@@ -85,7 +85,7 @@ def test_a_chain_agrees_with_single_solves_in_greeks_and_scenarios(diffusion):
         jg.Scenario("down", 0.97, 0.02, 0.001, 0.01),
         jg.Scenario("crash", 0.6, vol_factor=2),
     ]
-    assert len(_engine.split(items)) == 1
+    assert len(_engine.split(items)) == 1 + isinstance(diffusion, jg.LocalVol)  # There the digital has its own grid.
     for item, outcome in list(zip(items, jg.price_batch(items, scenarios), strict=True))[::2]:
         (alone,) = jg.price_batch([item], scenarios)
         assert_agree(outcome.result, alone.result)

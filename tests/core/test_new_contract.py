@@ -17,7 +17,7 @@ from reference.models import HESTON, KOU, MARKET, assert_holds
 def test_a_range_accrual_is_a_strip_of_digitals(diffusion):
     page = (Path(__file__).parents[2] / "docs/architecture.md").read_text()
     names = {**vars(layers), "dataclass": dataclass, "math": math, "Payoff": Payoff}
-    exec(re.search(r"```python\n(@dataclass[^`]*RangeAccrual[^`]*)```", page)[1], names)
+    exec(re.search(r"```python\n(@dataclass.*?class RangeAccrual.*?)```", page, re.DOTALL)[1], names)
     model, times = jg.Model(diffusion, KOU), (0.25, 0.5, 0.75)
     exact = sum(
         sign * fourier_price(MARKET, model, jg.Digital("call", level, time, 2))

@@ -22,6 +22,8 @@ from jumpgrid._stepping.readout import FAR
 SCALES = tuple(factor * 2**octave for octave in range(12) for factor in (2, 3))
 # For the Greeks alone, refinement goes on only to grids with less work than this.
 _WORK_FOR_GREEKS = cost.Work(build=0.06, steps=0.02)
+# Under pure jumps a European's gamma needs finer grids, and one of them serves every strike.
+_WORK_FOR_PURE_JUMP_GREEKS = cost.Work(build=0.3, steps=0.02)
 # From this much work on, a price stops if even this order of convergence would leave it over 100 tolerances out.
 _DEAR, _BEST_ORDER = 0.2, 3.0
 
@@ -56,10 +58,10 @@ def _is_affordable(solver: Solver, size: Size, work: cost.Work, needed: bool) ->
     return False
 
 
-def _give_up(work: cost.Work, done: int, verdicts: Verdicts, aims: Aims, wanted: Ints) -> bool:
+def _give_up(work: cost.Work, for_greeks: cost.Work, done: int, verdicts: Verdicts, aims: Aims, wanted: Ints) -> bool:
     """Drop what a grid with this `work` is not worth solving for, after `done` others. True if nothing is left."""
     errors = verdicts.errors[:, PRICE]
-    if work.steps > _WORK_FOR_GREEKS.steps or work.build > _WORK_FOR_GREEKS.build:
+    if work.steps > for_greeks.steps or work.build > for_greeks.build:
         wanted *= wanted & PRICE_ONLY & ((done < aims.fewest_levels) | (errors > aims.tolerances))
     if work.steps > _DEAR:
         # Work grows at least with the square of the scale, and this grid is already a level beyond the last.
@@ -74,12 +76,14 @@ def refine(solver: Solver, figures: int = PRICE_ONLY, like: Series | None = None
     base, aims, width = plan.base, aims_of(budget, figures, like.levels if like else None), plan.regime.spread.core
     scales, tables = np.empty(len(SCALES)), np.empty((len(SCALES), count, HELD + 1))
     wanted, verdicts = np.array([figures & ~TIME_VALUE] * count), Verdicts.empty(count)
+    is_pure_jump = plan.regime.smoothing.jump_dominated and solver.problem.is_plain
+    for_greeks = _WORK_FOR_PURE_JUMP_GREEKS if is_pure_jump else _WORK_FOR_GREEKS
     for scale in SCALES:
         size, done = Size(base.space * scale, base.variance * scale, base.time * scale), len(levels)
         work, needed = cost.work_of(solver.problem, plan, size), done < FEWEST_LEVELS
         if not levels and (scale < like.first_scale if like else sum(work) * solver.case_count < cost.NEGLIGIBLE):
             continue
-        if (not needed and _give_up(work, done, verdicts, aims, wanted)) or not _is_affordable(
+        if (not needed and _give_up(work, for_greeks, done, verdicts, aims, wanted)) or not _is_affordable(
             solver, size, work, needed
         ):
             break

@@ -44,11 +44,17 @@ def _core(problem: Problem, spot: float) -> float:
     return spread_of(problem.law, typical_vol(problem.vol, problem.maturity, spot, spot), problem.maturity).core
 
 
+def _needs_strike_on_node(problem: Problem) -> bool:
+    """A surface's knots put kinks in the density. A step in the payoff between two nodes then converges erratically."""
+    return problem.features.has_step and problem.vol.has_surface
+
+
 def _likeness(problem: Problem, spot: float, by_depth: bool) -> Hashable:
     if is_certain(problem.contract, problem.vol, problem.law):
         return None
     dynamics = _dynamics(problem.rate, problem.carry, problem.vol, problem.law, problem.maturity)
     dates = problem.dividend_times, problem.escrowed, problem.exercised_before_dividends
+    dynamics = dynamics, _needs_strike_on_node(problem) and problem.features.strikes
     is_american = by_depth and problem.american_from is not None
     return (
         dynamics,
@@ -103,6 +109,7 @@ def _may_join_a_chain(target: Target) -> bool:
     return (
         (problem.vol.depends_on_spot or problem.cash_dividends > 0)
         and problem.is_undated
+        and not _needs_strike_on_node(problem)
         and len(problem.contract.position) == 1
         and problem.maturity > 0
         and not (problem.escrowed and problem.dividend_times[-1] == problem.maturity)
