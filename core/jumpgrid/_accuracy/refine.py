@@ -21,7 +21,7 @@ from jumpgrid._stepping.readout import FAR
 
 SCALES = tuple(factor * 2**octave for octave in range(12) for factor in (2, 3))
 # For the Greeks alone, refinement goes on only to grids with less work than this.
-_WORK_FOR_GREEKS = cost.Work(build=0.06, steps=0.02)
+_WORK_FOR_GREEKS = cost.Work(build=0.04, steps=0.008)
 # Under pure jumps a European's gamma needs finer grids, and one of them serves every strike.
 _WORK_FOR_PURE_JUMP_GREEKS = cost.Work(build=0.3, steps=0.02)
 # From this much work on, a price stops if even this order of convergence would leave it over 100 tolerances out.

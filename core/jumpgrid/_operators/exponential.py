@@ -5,7 +5,6 @@ relative to each entry, which matters when the tiny far entries multiply a call 
 """
 
 import math
-from bisect import bisect
 
 import numpy as np
 
@@ -13,9 +12,7 @@ from jumpgrid._arrays import Floats
 from jumpgrid._kernels.interruption import checkpoint
 
 # With ‖X‖ at most this, nine Taylor terms leave 3e-10 of the stiffest mode and nothing of the smooth ones.
-_TAYLOR_NORM = 0.5
-# Up to these norms, three and six terms leave less than that share of X.
-_SHORTER_SERIES = (1e-3, 0.08)
+_TAYLOR_NORM, _FULL_ACCURACY = 0.5, 5e-11
 # Rows of a product between two checkpoints: under 0.1 s at the largest size.
 _PANEL = 128
 # Products of smaller entries would be denormal, and slow.
@@ -41,11 +38,12 @@ def _norm(matrix: Floats) -> float:
     return float(np.abs(matrix).sum(axis=1).max())
 
 
-def _taylor(x: Floats, shift: int = 0) -> Floats:
-    """The sum of X^k / (k + shift)! for k from 1 to at most 9, in at most four products."""
+def _taylor(x: Floats, accuracy: float, shift: int = 0) -> Floats:
+    """The sum of X^k / (k + shift)! for k from 1 to 3, 6 or 9: the fewest that leave out only this share of X."""
     square = _flush(_product(x, x))
     cube = _flush(_product(square, x))
-    total, highest = np.zeros_like(x), 1 + 3 * bisect(_SHORTER_SERIES, _norm(x))
+    total, norm = np.zeros_like(x), _norm(x)
+    highest = next((terms - 2 for terms in (3, 6) if norm**terms / math.factorial(terms + 1) < accuracy), 7)
     for power in range(highest, 0, -3):
         if power < highest:
             total = _product(cube, total)
@@ -60,10 +58,13 @@ def _first_size(generator: Floats, wanted: float) -> float:
     return math.ldexp(wanted, -math.ceil(math.log2(norm / _TAYLOR_NORM)) if _TAYLOR_NORM < norm < math.inf else 0)
 
 
-def increments(generator: Floats, sizes: tuple[float, ...]) -> Floats:
-    """exp(size·generator) - I for each size. The sizes rise by powers of two."""
+def increments(generator: Floats, sizes: tuple[float, ...], accuracy: float = _FULL_ACCURACY) -> Floats:
+    """exp(size·generator) - I for each size. The sizes rise by powers of two.
+
+    The stiffest mode may be off by the share `accuracy`; a smooth one by far less.
+    """
     size = _first_size(generator, sizes[0])
-    increment = _taylor(_flush(generator * size))
+    increment = _taylor(_flush(generator * size), max(accuracy, _FULL_ACCURACY))
     ladder = np.empty((len(sizes), *generator.shape))
     for rung, wanted in enumerate(sizes):
         while size < 0.75 * wanted:
@@ -79,7 +80,7 @@ def increments(generator: Floats, sizes: tuple[float, ...]) -> Floats:
 def mean_exponentials(generator: Floats, sizes: tuple[float, ...]) -> Floats:
     """Each size, times the mean of exp(s·generator) for s up to √2 sizes: the middle of the steps on that rung."""
     size = _first_size(generator, math.sqrt(2) * sizes[0])
-    mean = _taylor(_flush(generator * size), shift=1) + np.eye(len(generator))
+    mean = _taylor(_flush(generator * size), _FULL_ACCURACY, shift=1) + np.eye(len(generator))
     ladder = np.empty((len(sizes), *generator.shape))
     for rung, wanted in enumerate(sizes):
         while size < wanted:

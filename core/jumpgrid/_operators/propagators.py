@@ -11,6 +11,8 @@ from jumpgrid._operators.schemes import JumpGenerator
 
 # A compressed product wins below this share of a dense one's multiplications. With many rows that one is BLAS's.
 _WINNING_SHARE, _WINNING_SHARE_OF_WIDE = 0.7, 0.35
+# The series' remainder is smooth and falls with Δτ³, so refinement sees it. It may be this many times compression's.
+_SERIES_SHARE = 30.0
 
 
 class Propagation(NamedTuple):
@@ -50,7 +52,10 @@ def propagator(
         generator = scheme.generator(mesh, shape.closed)
         generator[: barrier_nodes[0] + 1] = generator[barrier_nodes[1] :] = 0.0
         checkpoint()
-        matrices = [generator, *(mean_exponentials if propagation.rebalanced else increments)(generator, sizes)]
+        if propagation.rebalanced:
+            matrices = [generator, *mean_exponentials(generator, sizes)]
+        else:
+            matrices = [generator, *increments(generator, sizes, _SERIES_SHARE * propagation.compression)]
         share = _WINNING_SHARE_OF_WIDE if propagation.is_wide else _WINNING_SHARE
         most_rank = int((share * mesh.x.size * BLOCK / 2) ** 0.5) - BLOCK
         allowed = [propagation.compression * size for size in (1.0, *sizes)]
