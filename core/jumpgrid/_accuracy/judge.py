@@ -9,7 +9,7 @@ from jumpgrid._accuracy.extrapolation import extrapolate
 from jumpgrid._accuracy.safety import SafetyFactors
 from jumpgrid._accuracy.solution import FIGURE_COUNT, FIRST_FLOOR_TERM, Verdicts, leverage, record
 from jumpgrid._arrays import Floats, Ints
-from jumpgrid._kernels.compiler import inlined, kernel, leaf
+from jumpgrid._kernels.compiler import brief, inlined, leaf
 from jumpgrid._problem.bounds import bounds_of
 from jumpgrid._solving.greeks import DELTA, GAMMA, HELD, MISPLACED, PRICE, STRADDLED
 
@@ -69,7 +69,7 @@ def _with_boundary_noise(
     return value, error
 
 
-@kernel
+@brief
 def judge(
     grids: Grids,
     order: int,

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels.compiler import kernel, leaf
+from jumpgrid._kernels.compiler import brief, kernel, leaf
 
 _FURTHEST = 1e3
 
@@ -49,7 +49,7 @@ def unstretched(centres: Floats, edges: Floats, marks: Floats) -> Floats:
     return x
 
 
-@kernel
+@brief
 def stencil_of(x: Floats) -> Floats:
     """Three-point S² ∂²/∂S² and S ∂/∂S, both exact on 1 and S. The end nodes see a straight line."""
     stencil, above = np.zeros((4, x.size)), math.expm1(x[1] - x[0])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Floats, Ints
-from jumpgrid._kernels.compiler import kernel
+from jumpgrid._kernels.compiler import brief
 
 MOST_RUNGS = 6
 
@@ -39,7 +39,7 @@ class Timetable:
         return _half_steps(np.array(self.dates), np.array([origin or 0.0 for origin in self.origins]), counts)
 
 
-@kernel
+@brief
 def _half_steps(dates: Floats, origins: Floats, counts: Ints) -> Floats:
     times, half = np.empty(2 * counts.sum() + 1), 0
     times[0] = dates[0]

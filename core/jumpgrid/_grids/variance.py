@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels.compiler import kernel
+from jumpgrid._kernels.compiler import brief
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class VarianceShape:
         return _nodes(self.low, self.high, self.knee, self.pin, self.cells, steps)
 
 
-@kernel
+@brief
 def _nodes(low: float, high: float, knee: float, pin: float, cells: int, steps: int) -> Floats:
     bottom, top = math.asinh(low / knee), math.asinh(high / knee)
     place = (math.asinh(pin / knee) - bottom) / (top - bottom)

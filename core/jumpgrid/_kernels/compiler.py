@@ -118,10 +118,10 @@ class _KernelCache(caching.FunctionCache):
             super().save_overload(sig, data)
 
 
-def _compiled(function: Function, allocates: bool, inlined: bool = False) -> Function:
+def _compiled(function: Function, allocates: bool, inlined: bool = False, releases_gil: bool = True) -> Function:
     options: dict[str, Any] = {"error_model": "numpy", "fastmath": _FLOAT_FLAGS, "no_cfunc_wrapper": True}
     options["_nrt"], options["forceinline"] = allocates, inlined
-    dispatcher: Any = numba.njit(nogil=True, **options)(function)
+    dispatcher: Any = numba.njit(nogil=releases_gil, **options)(function)
     # Otherwise a kernel is compiled anew for every constant that another passes to it.
     typed_call = dispatcher.get_call_template
     dispatcher.get_call_template = lambda args, names: typed_call(tuple(map(numba.types.unliteral, args)), names)
@@ -137,6 +137,11 @@ def _compiled(function: Function, allocates: bool, inlined: bool = False) -> Fun
 def kernel(function: Function) -> Function:
     """Compile on first call, cache on disk, and release the GIL."""
     return _compiled(function, allocates=True)
+
+
+def brief(function: Function) -> Function:
+    """A kernel that keeps the GIL. It ends in microseconds, sooner than another thread could take over."""
+    return _compiled(function, allocates=True, releases_gil=False)
 
 
 def leaf(function: Function) -> Function:

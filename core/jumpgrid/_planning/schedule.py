@@ -11,7 +11,7 @@ import numpy as np
 
 from jumpgrid._arrays import Floats, Ints
 from jumpgrid._grids.time import Ladder, Timetable, ladder_of
-from jumpgrid._kernels.compiler import kernel
+from jumpgrid._kernels.compiler import brief
 from jumpgrid._kernels.jump_kernel import MASS
 from jumpgrid._operators.measure import has_jumps, measure_of
 from jumpgrid._planning.regime import Regime
@@ -114,7 +114,7 @@ def schedule_of(
     return Schedule(timetable, tuple([date in events for date in dates[:-1]]), tuple(floors))
 
 
-@kernel
+@brief
 def _marks(counts: Ints, events: Ints, floored: Ints) -> Ints:
     marks, step = np.empty((counts.sum(), 2), np.int64), 0
     for span, count in enumerate(counts):

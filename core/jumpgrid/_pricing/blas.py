@@ -6,7 +6,6 @@ threadpoolctl's own context manager cannot be entered by one thread and left by 
 
 import os
 import threading
-from collections import Counter
 from functools import cache
 from typing import Any
 
@@ -36,7 +35,8 @@ class _Limit:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._depths: Counter[int] = Counter()
+        # The thread of each solve under way.
+        self._solving: list[int] = []
         # By library, and by thread (or None) for which the count holds.
         self._hosts_counts: dict[tuple[Any, int | None], int] = {}
 
@@ -48,17 +48,17 @@ class _Limit:
                 if (count := library.num_threads) != 1:
                     self._hosts_counts[library, thread if _counts_by_thread(library) else None] = count
                     _set_count(library, 1)
-            self._depths[thread] += 1
+            self._solving.append(thread)
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
-            self._depths -= Counter([threading.get_ident()])
+            self._solving.remove(threading.get_ident())
             self._restore()
 
     def _restore(self) -> None:
         thread = threading.get_ident()
         for library, owner in list(self._hosts_counts):
-            if not self._depths if owner is None else owner == thread and thread not in self._depths:
+            if not self._solving if owner is None else owner == thread and thread not in self._solving:
                 count = self._hosts_counts.pop((library, owner))
                 if library.num_threads == 1:  # Otherwise the host has chosen anew since.
                     _set_count(library, count)
@@ -66,7 +66,7 @@ class _Limit:
     def _forget_other_threads(self) -> None:
         """A forked child has none of the threads that were solving."""
         thread = threading.get_ident()
-        self._depths = +Counter({thread: self._depths[thread]})
+        self._solving = [each for each in self._solving if each == thread]
         self._restore()
         self._lock.release()
 

@@ -2,7 +2,7 @@
 
 import math
 
-from jumpgrid._kernels.compiler import leaf
+from jumpgrid._kernels.compiler import brief, leaf
 
 _LEAST_SPREAD, _MOST_SPREAD = 1e-9, 40.0
 
@@ -15,7 +15,7 @@ def _excess(spread: float, distance: float, wanted: float) -> float:
     return (math.erfc((middle - half) * rooted) - math.exp(distance) * math.erfc((middle + half) * rooted)) / 2 - wanted
 
 
-@leaf
+@brief
 def _spread(distance: float, wanted: float) -> float:
     """By bisection, which compiled takes a tenth of the time of a call to SciPy's root finders. 0 if out of range."""
     low, high = _LEAST_SPREAD, _MOST_SPREAD

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Floats, Ints
-from jumpgrid._kernels.compiler import kernel
+from jumpgrid._kernels.compiler import brief
 from jumpgrid._problem.problem import Problem, Target
 from jumpgrid._stepping import readout
 from jumpgrid._stepping.layout import BUMP, RATE_BUMP, UNBUMPED, VOL_BUMP, YIELD_BUMP
@@ -59,7 +59,7 @@ def market_figures(target: Target) -> tuple[float, ...]:
     return target.spot, problem.rate.rates[0], problem.carry.rates[0], size, problem.maturity
 
 
-@kernel
+@brief
 def tabulate(readings: Floats, markets: Floats, vega: int, has_rho_identity: bool) -> Floats:
     """[target, column], from `readings` [bump, target, column] and each target's `market_figures`."""
     table = np.empty((len(markets), HELD + 1))

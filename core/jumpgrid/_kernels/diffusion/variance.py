@@ -3,11 +3,11 @@
 import numpy as np
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels.compiler import kernel
+from jumpgrid._kernels.compiler import brief
 from jumpgrid._kernels.interpolation import lagrange
 
 
-@kernel
+@brief
 def square_root_weights(v: Floats, pull: float, level: float, spread: float, link: float) -> tuple[Floats, Floats]:
     """Three-point ½ spread² v ∂² + pull (level - v) ∂, and link · v ∂.
 
