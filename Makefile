@@ -4,13 +4,18 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 PINNED := pyproject.toml constraints.txt
 
-.PHONY: serve test test-oldest lint openapi bench paper load constraints clean
+.PHONY: serve kernels test test-oldest lint openapi bench paper load constraints clean
 
 serve: .venv/has-base  ## make serve ARGS="--port 9000"
 	exec $(BIN)/jumpgrid serve $(ARGS)
 
-test: .venv/has-test  ## make test ARGS="tests/service -k batch"
-	$(BIN)/pytest $(ARGS)
+# From the source folder, so that pip may reinstall the project meanwhile.
+kernels: .venv/has-base
+	PYTHONPATH=core $(BIN)/python -c 'from jumpgrid import _engine; _engine.warm_up()'
+
+# A file's tests share its servers and fits, so each file goes to one process.
+test: .venv/has-test kernels  ## make test ARGS="tests/service -k batch"
+	$(BIN)/pytest --numprocesses logical --maxprocesses 4 --dist loadfile $(ARGS)
 
 # The tests with every dependency at the lowest version that pyproject.toml allows.
 test-oldest:

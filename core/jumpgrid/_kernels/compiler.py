@@ -76,7 +76,7 @@ _CACHE_FOLDER = _cache_folder()
 def _announce_compilation() -> None:
     # Logging prints a warning on standard error, unless the program has sent its logs elsewhere.
     logging.getLogger("jumpgrid").warning(
-        "jumpgrid is compiling its solver, which can take a minute or two; later runs load it from %s", _CACHE_FOLDER
+        "jumpgrid is compiling its solver, which can take a few minutes; later runs load it from %s", _CACHE_FOLDER
     )
 
 
