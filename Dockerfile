@@ -19,6 +19,6 @@ RUN python -c 'from jumpgrid import _engine; _engine.warm_up()' \
 USER 10001
 EXPOSE 8000
 # The start period covers compiling again, which a processor unlike the builder's needs.
-HEALTHCHECK --interval=10s --timeout=3s --start-period=180s CMD ["python", "-c", \
+HEALTHCHECK --interval=10s --timeout=3s --start-period=300s CMD ["python", "-c", \
     "import http.client as h, os, sys; c = h.HTTPConnection('127.0.0.1', int(os.environ['JUMPGRID_PORT']), timeout=2); c.request('GET', '/health'); sys.exit(c.getresponse().status != 200)"]
 CMD ["jumpgrid", "serve"]
