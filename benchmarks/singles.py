@@ -17,7 +17,7 @@ from pages import duration, table
 from races import RACES, SPOTS, Race
 
 import jumpgrid as jg
-from jumpgrid_service._schemas.requests import PriceRequest
+from jumpgrid_service._wire.schemas.requests import PriceRequest
 
 REPEATS, ROUNDS = 30, 3
 TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)

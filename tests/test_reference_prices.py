@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 from jumpgrid._engine import never
-from jumpgrid_service._problems import Refusal
-from jumpgrid_service._single import price_one
+from jumpgrid_service._handlers.single import price_one
+from jumpgrid_service._wire.problems import Refusal
 
 FOLDER = Path(__file__).parent / "reference"
 CASES = [json.loads(line) for path in sorted(FOLDER.glob("*.jsonl")) for line in path.read_text().splitlines()]

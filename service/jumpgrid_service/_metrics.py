@@ -8,8 +8,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from jumpgrid import _engine
-from jumpgrid_service._lane import Lane
-from jumpgrid_service._single import Counts
+from jumpgrid_service._handlers.single import Counts
+from jumpgrid_service._scheduling.lane import Lane
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 

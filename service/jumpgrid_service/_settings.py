@@ -8,7 +8,7 @@ from joblib import cpu_count
 from pydantic import BeforeValidator, Field, SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from jumpgrid_service._limits import DEFAULT_BODY_MB, MEGABYTE
+from jumpgrid_service._wire.limits import DEFAULT_BODY_MB, MEGABYTE
 
 PREFIX = "JUMPGRID_"
 _DEFAULT_PORT = 8000

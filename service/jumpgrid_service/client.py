@@ -19,8 +19,8 @@ from jumpgrid._calibration.quotes.quote import Quotes
 from jumpgrid_service._client import replies
 from jumpgrid_service._client.connection import DEFAULT_URL, MOST_IN_FLIGHT, connection, retry_policy
 from jumpgrid_service._client.replies import BatchEntries, BatchEntry, ServiceError
-from jumpgrid_service._encoding import encode, encode_batch, encode_quotes
-from jumpgrid_service._schemas.replies import NDJSON
+from jumpgrid_service._wire.encoding import encode, encode_batch, encode_quotes
+from jumpgrid_service._wire.schemas.replies import NDJSON
 
 __all__ = ["AsyncBatchStream", "AsyncClient", "BatchEntries", "BatchEntry", "BatchStream", "Client", "ServiceError"]
 

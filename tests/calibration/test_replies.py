@@ -9,10 +9,10 @@ import orjson
 import pytest
 
 from jumpgrid._engine import Cancelled, never
-from jumpgrid_service._calibrate import calibrate_reply, implied_vol_reply
-from jumpgrid_service._problems import Refusal
-from jumpgrid_service._schemas.calibration import CalibrateReply, ImpliedVolReply, Quote
-from jumpgrid_service._single import price_one
+from jumpgrid_service._handlers.calibrate import calibrate_reply, implied_vol_reply
+from jumpgrid_service._handlers.single import price_one
+from jumpgrid_service._wire.problems import Refusal
+from jumpgrid_service._wire.schemas.calibration import CalibrateReply, ImpliedVolReply, Quote
 
 HERE = Path(__file__).parent
 

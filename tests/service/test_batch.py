@@ -5,7 +5,7 @@ import math
 import pytest
 
 from jumpgrid import _engine
-from jumpgrid_service import _limits
+from jumpgrid_service._wire import limits
 from service.harness import KOU_CALL, batch_of, edited, entries, priced, sole_problem
 
 PAYOFF = KOU_CALL["payoff"]
@@ -114,8 +114,8 @@ def test_a_scenario_that_would_make_a_vol_negative_floors_it_with_a_warning(api)
         ({"model": {"diffusion": {"type": "black_scholes", "sigma": 20}}}, ["model", "diffusion", "sigma"]),
         ({"scenarios": [{"id": "a"}, {"id": "a"}]}, ["scenarios", 1, "id"]),
         ({"scenarios": [{"id": "a", "spot_factor": 0}]}, ["scenarios", 0, "spot_factor"]),
-        ({"scenarios": [{}] * (_limits.MAX_SCENARIOS + 1)}, ["scenarios"]),
-        ({"items": [0] * (_limits.MAX_ITEMS + 1)}, ["items"]),
+        ({"scenarios": [{}] * (limits.MAX_SCENARIOS + 1)}, ["scenarios"]),
+        ({"items": [0] * (limits.MAX_ITEMS + 1)}, ["items"]),
         ({"items": [0] * 1001, "scenarios": [{}] * 1000}, ["scenarios"]),
         ({"items": {}}, ["items"]),
     ],

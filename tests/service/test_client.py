@@ -20,8 +20,8 @@ import jumpgrid as jg
 from jumpgrid import _engine
 from jumpgrid_service._client import connection
 from jumpgrid_service._client.connection import MOST_IN_FLIGHT, retry_after
-from jumpgrid_service._encoding import encode_batch
 from jumpgrid_service._http.server import url_of
+from jumpgrid_service._wire.encoding import encode_batch
 from jumpgrid_service.client import AsyncClient, Client, ServiceError
 from service.harness import FIT, KOU_CALL, KOU_CALL_PRICE, batch_of, dead_port, edited, serving
 

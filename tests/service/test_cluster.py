@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 import pytest
 from distributed import Client, LocalCluster
 
-from jumpgrid_service._cluster import home
+from jumpgrid_service._scheduling.cluster import home
 from service.harness import (
     KOU_CALL,
     NDJSON,

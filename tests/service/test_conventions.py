@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import jumpgrid as jg
-from jumpgrid_service._encoding import encode
-from jumpgrid_service._problems import BODY, Refusal
-from jumpgrid_service._schemas.base import resolved
-from jumpgrid_service._schemas.requests import PriceRequest
+from jumpgrid_service._wire.encoding import encode
+from jumpgrid_service._wire.problems import BODY, Refusal
+from jumpgrid_service._wire.schemas.base import resolved
+from jumpgrid_service._wire.schemas.requests import PriceRequest
 from service.harness import edited
 
 NOTE = {"type": "autocallable", "notional": 100, "strike": 90, "observations": [{"time": 1, "coupon_level": 0}]}

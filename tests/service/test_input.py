@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from jumpgrid_service import _limits
+from jumpgrid_service._wire import limits
 from service.harness import KOU_CALL, edited, figures, priced, raw_post, raw_status, serving, sole_problem
 
 TEXT = json.dumps(KOU_CALL, indent=2)
@@ -137,11 +137,11 @@ def test_several_faults_are_reported_together_but_not_without_end(api):
     both = api.post("/price", json=edited({"market.spot": "x", "payoff.strike": ...})).json()["detail"]
     flood = api.post("/price", json={f"field{i}": 0 for i in range(5000)}).json()["detail"]
     assert [problem["loc"][-1] for problem in both] == ["spot", "strike"]
-    assert len(flood) == _limits.MAX_PROBLEMS
+    assert len(flood) == limits.MAX_PROBLEMS
 
 
 def test_a_small_body_of_very_many_values_is_refused(api):
-    body = b"[" + b"[]," * _limits.MAX_CONTAINERS + b"0]"
+    body = b"[" + b"[]," * limits.MAX_CONTAINERS + b"0]"
     assert sole_problem(api.post("/price", content=body))["type"] == "too_long"
 
 

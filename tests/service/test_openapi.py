@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from jumpgrid_service._http.openapi import document
-from jumpgrid_service._schemas.replies import Result
+from jumpgrid_service._wire.schemas.replies import Result
 from service.harness import PATIENCE, priced
 
 DOCUMENT = document()

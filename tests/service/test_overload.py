@@ -11,8 +11,8 @@ import pytest
 
 import jumpgrid as jg
 from jumpgrid import _engine
-from jumpgrid_service import _lane
 from jumpgrid_service._logs import request_id
+from jumpgrid_service._scheduling import lane
 from service.harness import (
     FIT,
     KOU_CALL,
@@ -68,7 +68,7 @@ def gated(name, **settings):
     gate = Gate(getattr(module, name))
     with pytest.MonkeyPatch.context() as patch, serving(**settings) as api, ThreadPoolExecutor(12) as threads:
         patch.setattr(module, name, gate)
-        patch.setattr(_lane, "thread_time", gate.thread_time)
+        patch.setattr(lane, "thread_time", gate.thread_time)
         try:
             yield api, gate, lambda path, body: threads.submit(api.post, path, json=body)
         finally:

@@ -8,9 +8,9 @@ import pytest
 
 import jumpgrid as jg
 from jumpgrid import _engine
-from jumpgrid_service._encoding import encode
-from jumpgrid_service._schemas.base import resolved
-from jumpgrid_service._schemas.requests import PriceRequest
+from jumpgrid_service._wire.encoding import encode
+from jumpgrid_service._wire.schemas.base import resolved
+from jumpgrid_service._wire.schemas.requests import PriceRequest
 from service.harness import KOU_CALL, KOU_CALL_PRICE, edited, figures, priced
 
 SURFACE = {"spots": [80, 120], "times": [0.5]}

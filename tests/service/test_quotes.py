@@ -2,7 +2,7 @@
 
 import pytest
 
-from jumpgrid_service._schemas.calibration import MAX_QUOTES
+from jumpgrid_service._wire.schemas.calibration import MAX_QUOTES
 from service.harness import FIT, QUOTES, priced, sole_problem
 
 

@@ -12,9 +12,9 @@ from pydantic import TypeAdapter, ValidationError
 from jumpgrid import Calibration, ImpliedVol, InputError, Result, Totals
 from jumpgrid._calendar import Calendar, parse_date
 from jumpgrid._calibration.results import FitDiagnostics, FittedQuote
-from jumpgrid_service._problems import BODY, Problem, Refusal, describe, printable
-from jumpgrid_service._schemas import calibration, market, requests
-from jumpgrid_service._schemas.base import Schema
+from jumpgrid_service._wire.problems import BODY, Problem, Refusal, describe, printable
+from jumpgrid_service._wire.schemas import calibration, market, requests
+from jumpgrid_service._wire.schemas.base import Schema
 
 
 class ServiceError(Exception):

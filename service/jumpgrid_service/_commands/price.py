@@ -10,12 +10,12 @@ import orjson
 from jumpgrid_service._commands import files
 from jumpgrid_service._commands.errors import ITEMS_FAILED, CommandError, tell
 from jumpgrid_service._commands.routes import BATCH, IMPLIED_VOL, PRICE, Routes
-from jumpgrid_service._limits import MAX_PROBLEMS
-from jumpgrid_service._problems import BODY, Problem, describe, problem
+from jumpgrid_service._reports.results import price_sheets
 from jumpgrid_service._settings import Settings
 from jumpgrid_service._tables.options import TableOptions
 from jumpgrid_service._tables.positions import Positions, black_scholes, market_of, read_positions
-from jumpgrid_service._tables.results import price_sheets
+from jumpgrid_service._wire.limits import MAX_PROBLEMS
+from jumpgrid_service._wire.problems import BODY, Problem, describe, problem
 
 _QUOTE_TERMS = ("option_type", "strike", "maturity", "exercise")
 

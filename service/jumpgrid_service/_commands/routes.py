@@ -11,12 +11,12 @@ import orjson
 from tqdm import tqdm
 
 from jumpgrid import _engine
-from jumpgrid_service._batch import Batch
-from jumpgrid_service._calibrate import calibrate_reply, implied_vol_reply
 from jumpgrid_service._commands.errors import BAD_INPUT, NO_SERVICE, CommandError
-from jumpgrid_service._problems import Refusal, printable
+from jumpgrid_service._handlers.batch import Batch
+from jumpgrid_service._handlers.calibrate import calibrate_reply, implied_vol_reply
+from jumpgrid_service._handlers.single import dump, price_one
 from jumpgrid_service._settings import Settings
-from jumpgrid_service._single import dump, price_one
+from jumpgrid_service._wire.problems import Refusal, printable
 from jumpgrid_service.client import Client, ServiceError
 
 PRICE, BATCH, IMPLIED_VOL, CALIBRATE = "/price", "/price/batch", "/implied-vol", "/calibrate"

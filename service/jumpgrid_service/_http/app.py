@@ -13,9 +13,9 @@ from jumpgrid import _engine
 from jumpgrid_service._http import errors, pages, routes
 from jumpgrid_service._http.middleware import AccessLog, BodyLimits
 from jumpgrid_service._http.openapi import document
-from jumpgrid_service._pricer import Pricer
-from jumpgrid_service._problems import Refusal
+from jumpgrid_service._scheduling.pricer import Pricer
 from jumpgrid_service._settings import Settings
+from jumpgrid_service._wire.problems import Refusal
 
 
 @asynccontextmanager

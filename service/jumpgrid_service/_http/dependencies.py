@@ -10,8 +10,8 @@ from fastapi import Depends, Request, Response
 from fastapi.security import HTTPBearer
 from starlette.requests import ClientDisconnect, HTTPConnection
 
-from jumpgrid_service._pricer import Pricer
-from jumpgrid_service._problems import BODY, Refusal, problem
+from jumpgrid_service._scheduling.pricer import Pricer
+from jumpgrid_service._wire.problems import BODY, Refusal, problem
 
 _T = TypeVar("_T")
 

@@ -5,8 +5,8 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, RedirectResponse
 from starlette.exceptions import HTTPException
 
-from jumpgrid_service._limits import MAX_PROBLEMS
-from jumpgrid_service._problems import Refusal, printable, problem
+from jumpgrid_service._wire.limits import MAX_PROBLEMS
+from jumpgrid_service._wire.problems import Refusal, printable, problem
 
 
 def error_reply(refusal: Refusal) -> Response:

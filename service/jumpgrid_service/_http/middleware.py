@@ -11,11 +11,11 @@ from starlette.middleware.body_limit import RequestBodyLimitMiddleware
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from jumpgrid_service._decoding import too_large
 from jumpgrid_service._http.errors import error_reply
 from jumpgrid_service._logs import log_request, request_id
 from jumpgrid_service._metrics import Metrics
-from jumpgrid_service._problems import Refusal, internal_error, unavailable
+from jumpgrid_service._wire.decoding import too_large
+from jumpgrid_service._wire.problems import Refusal, internal_error, unavailable
 
 _log = logging.getLogger("jumpgrid")
 

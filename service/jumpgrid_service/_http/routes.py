@@ -7,18 +7,23 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from pydantic import BaseModel, Field
 
-from jumpgrid_service._calibrate import calibrate_reply, implied_vol_reply
-from jumpgrid_service._decoding import decode
+from jumpgrid_service._handlers.calibrate import calibrate_reply, implied_vol_reply
 from jumpgrid_service._http import examples
 from jumpgrid_service._http.dependencies import ReadCall, check_token
 from jumpgrid_service._http.streaming import LineStream, wants_stream
-from jumpgrid_service._problems import unavailable
-from jumpgrid_service._schemas.calibration import CalibrateReply, CalibrateRequest, ImpliedVolReply, ImpliedVolRequest
-from jumpgrid_service._schemas.replies import NDJSON, BatchReply, Error, Health, ReadChain, Result, StreamedLine
-from jumpgrid_service._schemas.requests import BatchRequest, PriceRequest
 from jumpgrid_service._tables.chain import read_chain
 from jumpgrid_service._tables.options import ChainOptions
 from jumpgrid_service._version import VERSION
+from jumpgrid_service._wire.decoding import decode
+from jumpgrid_service._wire.problems import unavailable
+from jumpgrid_service._wire.schemas.calibration import (
+    CalibrateReply,
+    CalibrateRequest,
+    ImpliedVolReply,
+    ImpliedVolRequest,
+)
+from jumpgrid_service._wire.schemas.replies import NDJSON, BatchReply, Error, Health, ReadChain, Result, StreamedLine
+from jumpgrid_service._wire.schemas.requests import BatchRequest, PriceRequest
 
 _JSON = "application/json"
 _UNAUTHORIZED: dict[int | str, Any] = {

@@ -7,10 +7,10 @@ from fastapi import Request
 from fastapi.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
+from jumpgrid_service._handlers.single import dump
 from jumpgrid_service._http.dependencies import Call
-from jumpgrid_service._problems import Refusal
-from jumpgrid_service._schemas.replies import NDJSON
-from jumpgrid_service._single import dump
+from jumpgrid_service._wire.problems import Refusal
+from jumpgrid_service._wire.schemas.replies import NDJSON
 
 
 def wants_stream(request: Request) -> bool:

@@ -6,7 +6,6 @@ from datetime import date
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
-from jumpgrid_service._problems import shown
 from jumpgrid_service._tables import carry, contracts
 from jumpgrid_service._tables import symbols as words
 from jumpgrid_service._tables.dates import given_market, latest, option_date
@@ -17,6 +16,7 @@ from jumpgrid_service._tables.selection import check_one_snapshot, of_one_date, 
 from jumpgrid_service._tables.sides import sided_keys, stacked
 from jumpgrid_service._tables.table import Column, Headings, Table, on_lines, read_table
 from jumpgrid_service._tables.timing import Timing, timing
+from jumpgrid_service._wire.problems import shown
 
 _HEADINGS = {
     **contracts.HEADINGS,

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from datetime import date
 from typing import TypeVar
 
-from jumpgrid_service._problems import shown
 from jumpgrid_service._tables import symbols as words
 from jumpgrid_service._tables.dates import dates, day_of, readings, tenor
 from jumpgrid_service._tables.numbers import is_number, numbers
 from jumpgrid_service._tables.options import listed, refusal
 from jumpgrid_service._tables.symbols import Symbol
 from jumpgrid_service._tables.table import Column, Table, on_lines, text_of
+from jumpgrid_service._wire.problems import shown
 
 _T = TypeVar("_T")
 Symbols = Sequence[Symbol | None]

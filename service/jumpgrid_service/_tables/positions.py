@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
-from jumpgrid_service._problems import shown
 from jumpgrid_service._tables import contracts, payoffs
 from jumpgrid_service._tables import symbols as words
 from jumpgrid_service._tables.dates import dates, given_market
@@ -12,6 +11,7 @@ from jumpgrid_service._tables.files import Cell
 from jumpgrid_service._tables.numbers import check_decimal_marks, numbers, optional_numbers, vols
 from jumpgrid_service._tables.options import TableOptions, listed, refusal
 from jumpgrid_service._tables.table import Column, Headings, Table, is_blank, key, on_lines, read_table
+from jumpgrid_service._wire.problems import shown
 
 _HEADINGS = {
     **payoffs.HEADINGS,

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, RootModel
 from pydantic.json_schema import SkipJsonSchema
 
-from jumpgrid_service._schemas.base import about
+from jumpgrid_service._wire.schemas.base import about
 
 NDJSON = "application/x-ndjson"
 

@@ -6,8 +6,8 @@ from pydantic import Field
 
 import jumpgrid as jg
 from jumpgrid._errors import MAX_VOL
-from jumpgrid_service._schemas.base import DECIMAL, Schema, about, any_case_type
-from jumpgrid_service._schemas.values import Number
+from jumpgrid_service._wire.schemas.base import DECIMAL, Schema, about, any_case_type
+from jumpgrid_service._wire.schemas.values import Number
 
 _PER_JUMP = "per log jump"
 _Intensity = Annotated[Number, about("Expected jumps a year.", 0.5, "jumps a year", minimum=0)]

@@ -15,10 +15,10 @@ from time import monotonic, sleep
 from distributed import Client, Future, KilledWorker
 
 from jumpgrid import _engine
-from jumpgrid_service._batch import Batch
-from jumpgrid_service._problems import Refusal, unavailable
-from jumpgrid_service._single import Stop
+from jumpgrid_service._handlers.batch import Batch
+from jumpgrid_service._handlers.single import Stop
 from jumpgrid_service._version import VERSION
+from jumpgrid_service._wire.problems import Refusal, unavailable
 
 _log = logging.getLogger("jumpgrid")
 
@@ -45,7 +45,7 @@ def _task_function() -> Callable[[str, bytes], bytes | str]:
             return f"{get_worker().address} without jumpgrid"
         if version != INSTALLED:
             return f"{get_worker().address} with jumpgrid {INSTALLED}"
-        from jumpgrid_service._cluster_worker import solve_task
+        from jumpgrid_service._scheduling.cluster_worker import solve_task
 
         return solve_task(groups)
 

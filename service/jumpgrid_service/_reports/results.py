@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from jumpgrid_service._problems import describe
-from jumpgrid_service._tables.writing import Rows
+from jumpgrid_service._reports.writing import Rows
+from jumpgrid_service._wire.problems import describe
 
 
 def _flat(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:

@@ -12,10 +12,10 @@ from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
 from jumpgrid import InputError
 from jumpgrid._calendar import Calendar as Calendar
-from jumpgrid_service._decoding import RepeatedKey
-from jumpgrid_service._limits import MAX_PROBLEMS
-from jumpgrid_service._problems import Location, Problem, Refusal, printable, problem, shown
-from jumpgrid_service._schemas.values import Name, chooser, fault
+from jumpgrid_service._wire.decoding import RepeatedKey
+from jumpgrid_service._wire.limits import MAX_PROBLEMS
+from jumpgrid_service._wire.problems import Location, Problem, Refusal, printable, problem, shown
+from jumpgrid_service._wire.schemas.values import Name, chooser, fault
 
 WIRE_NAMES = {"start": "from"}
 CURRENCY, DECIMAL = "currency", "decimal a year"

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 from jumpgrid import InputError, Item, ItemResult, Scenario, _engine
 from jumpgrid._pricing.totals import Tally
-from jumpgrid_service._batch_defaults import Defaults
-from jumpgrid_service._limits import MAX_ITEMS, MAX_PROBLEMS_AN_ITEM, MAX_SCENARIO_PRICES, MAX_SCENARIOS
-from jumpgrid_service._problems import BODY, Location, Problem, Refusal, internal_error, invalid
-from jumpgrid_service._schemas import requests
-from jumpgrid_service._schemas.base import Calendar, input_problem, resolved
-from jumpgrid_service._schemas.requests import BatchRequest
-from jumpgrid_service._schemas.values import is_id
-from jumpgrid_service._single import Answer, Counts, Stop, dump, until_stopped, wire_result
+from jumpgrid_service._handlers.single import Answer, Counts, Stop, dump, until_stopped, wire_result
+from jumpgrid_service._wire.batch_defaults import Defaults
+from jumpgrid_service._wire.limits import MAX_ITEMS, MAX_PROBLEMS_AN_ITEM, MAX_SCENARIO_PRICES, MAX_SCENARIOS
+from jumpgrid_service._wire.problems import BODY, Location, Problem, Refusal, internal_error, invalid
+from jumpgrid_service._wire.schemas import requests
+from jumpgrid_service._wire.schemas.base import Calendar, input_problem, resolved
+from jumpgrid_service._wire.schemas.requests import BatchRequest
+from jumpgrid_service._wire.schemas.values import is_id
 
 _log = logging.getLogger("jumpgrid")
 

@@ -7,8 +7,8 @@ from pydantic import Field
 import jumpgrid as jg
 from jumpgrid._contracts.piecewise import MAX_POINTS
 from jumpgrid._errors import MAX_DATES, MAX_YEARS
-from jumpgrid_service._schemas.base import CURRENCY, TIME, WIRE_NAMES, Schema, about, any_case_type
-from jumpgrid_service._schemas.values import Choice, Flag, ListOf, Number, Time
+from jumpgrid_service._wire.schemas.base import CURRENCY, TIME, WIRE_NAMES, Schema, about, any_case_type
+from jumpgrid_service._wire.schemas.values import Choice, Flag, ListOf, Number, Time
 
 _DATES = {"minItems": 1, "maxItems": MAX_DATES}
 _POINTS = {"minItems": 2, "maxItems": MAX_POINTS}

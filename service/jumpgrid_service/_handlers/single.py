@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 import orjson
 
 from jumpgrid import InputError, Result, _engine
-from jumpgrid_service._problems import BODY, Refusal
-from jumpgrid_service._schemas.base import input_problem, resolved
-from jumpgrid_service._schemas.requests import PriceRequest
+from jumpgrid_service._wire.problems import BODY, Refusal
+from jumpgrid_service._wire.schemas.base import input_problem, resolved
+from jumpgrid_service._wire.schemas.requests import PriceRequest
 
 Stop = Callable[[], bool]
 _Entry = TypeVar("_Entry")

@@ -15,8 +15,8 @@ from time import thread_time
 from typing import Generic, NamedTuple, TypeVar
 
 from jumpgrid import _engine
-from jumpgrid_service._problems import unavailable
-from jumpgrid_service._single import Stop
+from jumpgrid_service._handlers.single import Stop
+from jumpgrid_service._wire.problems import unavailable
 
 _T = TypeVar("_T")
 

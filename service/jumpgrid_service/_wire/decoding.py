@@ -5,8 +5,8 @@ import re
 from collections import Counter
 from typing import Any
 
-from jumpgrid_service._limits import MAX_CONTAINERS, MAX_VALUES
-from jumpgrid_service._problems import BODY, Refusal, invalid, printable, problem
+from jumpgrid_service._wire.limits import MAX_CONTAINERS, MAX_VALUES
+from jumpgrid_service._wire.problems import BODY, Refusal, invalid, printable, problem
 
 _LARGE_BODY = 2**20
 

@@ -8,15 +8,15 @@ from time import monotonic
 from typing import TYPE_CHECKING, Protocol
 
 from jumpgrid import _engine
-from jumpgrid_service._batch import Batch
-from jumpgrid_service._decoding import decode
-from jumpgrid_service._lane import Lane, Ticket
+from jumpgrid_service._handlers.batch import Batch
+from jumpgrid_service._handlers.single import Stop, dump, price_one
 from jumpgrid_service._metrics import Metrics
+from jumpgrid_service._scheduling.lane import Lane, Ticket
 from jumpgrid_service._settings import Settings
-from jumpgrid_service._single import Stop, dump, price_one
+from jumpgrid_service._wire.decoding import decode
 
 if TYPE_CHECKING:
-    from jumpgrid_service._cluster import Cluster
+    from jumpgrid_service._scheduling.cluster import Cluster
 
 # A batch gives its thread back this often (seconds), so that batches take turns. A stream is written as often.
 _TURN = 0.05
@@ -69,9 +69,9 @@ class Pricer:
         self.ready = ready
         self._cluster: Cluster | None = None
         if settings.dask_scheduler:
-            from jumpgrid_service import _cluster  # Dask is an optional extra.
+            from jumpgrid_service._scheduling import cluster  # Dask is an optional extra.
 
-            self._cluster = _cluster.Cluster(settings.dask_scheduler, settings.dask_timeout)
+            self._cluster = cluster.Cluster(settings.dask_scheduler, settings.dask_timeout)
         self._lanes = [Lane(name, settings.workers, settings.queue_size) for name in _LANES]
         self._singles, self._batches, self._calibrations = self._lanes
         self.metrics = Metrics(self._lanes)

@@ -7,8 +7,8 @@ from pydantic import Field
 import jumpgrid as jg
 from jumpgrid._diffusions import MAX_SURFACE_POINTS, MAX_SURFACE_SIDE, TIME_INTERPOLATIONS
 from jumpgrid._errors import MAX_VOL
-from jumpgrid_service._schemas.base import CURRENCY, DECIMAL, TIME, Schema, about, any_case_type
-from jumpgrid_service._schemas.values import Choice, ListOf, Number, Time
+from jumpgrid_service._wire.schemas.base import CURRENCY, DECIMAL, TIME, Schema, about, any_case_type
+from jumpgrid_service._wire.schemas.values import Choice, ListOf, Number, Time
 
 _VOL = "a decimal a year (0.2 is 20 %)"
 _SIDE = {"minItems": 1, "maxItems": MAX_SURFACE_SIDE}

@@ -17,14 +17,14 @@ from jumpgrid._calibration.api import FORWARDS, MAX_SMOOTHNESS
 from jumpgrid._calibration.quotes.quote import MAX_QUOTES as MAX_QUOTES
 from jumpgrid._calibration.template import FIT, named_model
 from jumpgrid._errors import MAX_YEARS
-from jumpgrid_service._schemas.base import TIME, Schema, about, any_case_type
-from jumpgrid_service._schemas.diffusions import Diffusion, Leverage
-from jumpgrid_service._schemas.jumps import Jumps, TemperedSide
-from jumpgrid_service._schemas.market import Market
-from jumpgrid_service._schemas.payoffs import Exercise
-from jumpgrid_service._schemas.replies import Error, Notice
-from jumpgrid_service._schemas.requests import Model
-from jumpgrid_service._schemas.values import Choice, Id, Number, Time, chooser, fault
+from jumpgrid_service._wire.schemas.base import TIME, Schema, about, any_case_type
+from jumpgrid_service._wire.schemas.diffusions import Diffusion, Leverage
+from jumpgrid_service._wire.schemas.jumps import Jumps, TemperedSide
+from jumpgrid_service._wire.schemas.market import Market
+from jumpgrid_service._wire.schemas.payoffs import Exercise
+from jumpgrid_service._wire.schemas.replies import Error, Notice
+from jumpgrid_service._wire.schemas.requests import Model
+from jumpgrid_service._wire.schemas.values import Choice, Id, Number, Time, chooser, fault
 
 _VOL = "a decimal a year"
 

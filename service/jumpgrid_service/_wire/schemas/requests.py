@@ -7,13 +7,13 @@ from pydantic import AfterValidator, WrapValidator
 
 import jumpgrid as jg
 from jumpgrid._request import DEFAULT_GREEKS, GREEKS, STEP_RANGES
-from jumpgrid_service._limits import MAX_ITEMS, MAX_SCENARIOS
-from jumpgrid_service._schemas.base import CURRENCY, ByName, Schema, about
-from jumpgrid_service._schemas.diffusions import Diffusion
-from jumpgrid_service._schemas.jumps import Jumps
-from jumpgrid_service._schemas.market import Market
-from jumpgrid_service._schemas.payoffs import Payoff
-from jumpgrid_service._schemas.values import Choice, Id, ListOf, Name, Number, Whole
+from jumpgrid_service._wire.limits import MAX_ITEMS, MAX_SCENARIOS
+from jumpgrid_service._wire.schemas.base import CURRENCY, ByName, Schema, about
+from jumpgrid_service._wire.schemas.diffusions import Diffusion
+from jumpgrid_service._wire.schemas.jumps import Jumps
+from jumpgrid_service._wire.schemas.market import Market
+from jumpgrid_service._wire.schemas.payoffs import Payoff
+from jumpgrid_service._wire.schemas.values import Choice, Id, ListOf, Name, Number, Whole
 
 
 class Model(Schema):

@@ -5,12 +5,12 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from jumpgrid import InputError, Item
-from jumpgrid_service._limits import MAX_CALENDARS
-from jumpgrid_service._problems import BODY, Location, Refusal, invalid, shown
-from jumpgrid_service._schemas.base import Calendar, Schema, input_problem, resolved
-from jumpgrid_service._schemas.market import Market
-from jumpgrid_service._schemas.requests import BatchItem, BatchRequest, Underlying
-from jumpgrid_service._single import Stop, until_stopped
+from jumpgrid_service._handlers.single import Stop, until_stopped
+from jumpgrid_service._wire.limits import MAX_CALENDARS
+from jumpgrid_service._wire.problems import BODY, Location, Refusal, invalid, shown
+from jumpgrid_service._wire.schemas.base import Calendar, Schema, input_problem, resolved
+from jumpgrid_service._wire.schemas.market import Market
+from jumpgrid_service._wire.schemas.requests import BatchItem, BatchRequest, Underlying
 
 _UNDATED = Calendar()
 _PARTS = ("market", "model", "grid")

@@ -12,8 +12,8 @@ import numpy as np
 from jumpgrid import Calibration, Dividend, Item, Market, Scenario
 from jumpgrid._calendar import DURATIONS
 from jumpgrid._calibration.quotes.quote import Quotes, read_quotes
-from jumpgrid_service._schemas.base import WIRE_NAMES, Schema, type_name
-from jumpgrid_service._schemas.requests import PriceRequest
+from jumpgrid_service._wire.schemas.base import WIRE_NAMES, Schema, type_name
+from jumpgrid_service._wire.schemas.requests import PriceRequest
 
 
 def _descendants(schema: type[Schema]) -> Iterator[type[Schema]]:

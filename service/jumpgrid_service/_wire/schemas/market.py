@@ -7,8 +7,8 @@ from pydantic import Discriminator, Tag
 import jumpgrid as jg
 from jumpgrid._calendar import DAYS_A_YEAR, Calendar
 from jumpgrid._market import DIVIDEND_MODELS, MAX_DIVIDENDS, MAX_PILLARS
-from jumpgrid_service._schemas.base import CURRENCY, DECIMAL, TIME, Schema, about
-from jumpgrid_service._schemas.values import Choice, Date, ListOf, Number, Time
+from jumpgrid_service._wire.schemas.base import CURRENCY, DECIMAL, TIME, Schema, about
+from jumpgrid_service._wire.schemas.values import Choice, Date, ListOf, Number, Time
 
 _RATE = "a continuously compounded decimal a year, from -1 to 1"
 _PILLARS = {"minItems": 1, "maxItems": MAX_PILLARS}

@@ -8,12 +8,12 @@ import orjson
 
 import jumpgrid as jg
 from jumpgrid import _engine
-from jumpgrid_service._encoding import encode
-from jumpgrid_service._limits import MAX_PROBLEMS_AN_ITEM
-from jumpgrid_service._problems import BODY, Location, Refusal, problem
-from jumpgrid_service._schemas.base import Calendar, input_problem, resolved
-from jumpgrid_service._schemas.calibration import CalibrateRequest, FittedQuote, ImpliedVolRequest, Quote
-from jumpgrid_service._schemas.values import is_id
+from jumpgrid_service._wire.encoding import encode
+from jumpgrid_service._wire.limits import MAX_PROBLEMS_AN_ITEM
+from jumpgrid_service._wire.problems import BODY, Location, Refusal, problem
+from jumpgrid_service._wire.schemas.base import Calendar, input_problem, resolved
+from jumpgrid_service._wire.schemas.calibration import CalibrateRequest, FittedQuote, ImpliedVolRequest, Quote
+from jumpgrid_service._wire.schemas.values import is_id
 
 Stop = Callable[[], bool]
 Progress = Callable[[str, int, int], None]

@@ -7,7 +7,7 @@ from time import thread_time
 from distributed import get_worker, secede
 
 from jumpgrid import _engine
-from jumpgrid_service._batch import solve_guarded
+from jumpgrid_service._handlers.batch import solve_guarded
 from jumpgrid_service._settings import Settings
 
 # A task that has used this much CPU time (seconds) lets the worker start another beside it, which may be a cheap one.

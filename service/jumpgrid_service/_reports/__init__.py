@@ -1,0 +1,1 @@
+"""Replies as tables, and tables as CSV files and workbooks."""

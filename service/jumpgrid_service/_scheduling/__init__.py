@@ -1,0 +1,1 @@
+"""When and where a request runs: the queues, the threads and the cluster."""
