@@ -6,6 +6,7 @@ from jumpgrid._calibration.api import calibrate
 from jumpgrid._calibration.quotes.quote import Quote
 from jumpgrid._contracts import American, Vanilla
 from jumpgrid._diffusions import Heston, Leverage, LocalVol
+from jumpgrid._exchanges import Exchange, exchange
 from jumpgrid._jumps.kou import Kou
 from jumpgrid._kernels.interruption import Cancelled, is_interrupted, never
 from jumpgrid._market import Market
@@ -18,7 +19,9 @@ from jumpgrid._request import Grid, Item, Model
 __all__ = [
     "PROPAGATORS",
     "Cancelled",
+    "Exchange",
     "Group",
+    "exchange",
     "never",
     "price_item",
     "single_threaded_blas",
