@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from jumpgrid._black import price as black_price
 from jumpgrid._calibration.api import calibrate
 from jumpgrid._calibration.quotes.quote import Quote
 from jumpgrid._contracts import American, Vanilla
@@ -21,6 +22,7 @@ __all__ = [
     "Cancelled",
     "Exchange",
     "Group",
+    "black_price",
     "exchange",
     "never",
     "price_item",

@@ -11,7 +11,7 @@ from jumpgrid._planning.jump_method import AUTO
 from jumpgrid._planning.plan import Size, plan_for
 from jumpgrid._solving.chain import ChainSolver
 from jumpgrid._solving.discretised import CacheCount
-from jumpgrid._solving.solver import Solver
+from jumpgrid._solving.solver import GridSolver
 from reference.fourier import fourier_price
 from reference.models import (
     DIFFUSIONS,
@@ -51,7 +51,7 @@ def test_the_forward_sweep_is_the_transpose_of_the_time_loop(diffusion, law, mar
     plan = plan_for(targets, AUTO, is_chain=True)
     size, wanted = Size(plan.base.space * scale, plan.base.variance * 2, plan.base.time * 3), np.full(len(targets), 127)
     forward = ChainSolver(targets, plan, CacheCount()).solve(size, wanted)
-    backward = Solver(targets, replace(plan, is_chain=False), CacheCount()).solve(size, wanted)
+    backward = GridSolver(targets, replace(plan, is_chain=False), CacheCount()).solve(size, wanted)
     np.testing.assert_allclose(forward[:, :4], backward[:, :4], rtol=1e-8, atol=1e-10)
     # Bumps of 1e-6 magnify the rounding.
     np.testing.assert_allclose(forward[:, 4:7], backward[:, 4:7], rtol=1e-6, atol=1e-5)

@@ -19,7 +19,7 @@ from jumpgrid._jumps.law import UP
 from jumpgrid._planning.plan import delta_variation
 from jumpgrid._problem.bounds import exposure
 from jumpgrid._solving.greeks import BOUNDARY, HELD, MISPLACED, PRICE
-from jumpgrid._solving.solver import Solver
+from jumpgrid._solving.solver import GridSolver
 from jumpgrid._stepping.readout import FAR
 
 Shares = Floats | float
@@ -33,11 +33,11 @@ class Grids(NamedTuple):
 
     steps: int
     scales: Floats
-    tables: Floats  # [grid, target, column]
+    tables: Floats  # [grid, target, field]
 
 
 class Budget:
-    def __init__(self, solver: Solver) -> None:
+    def __init__(self, solver: GridSolver) -> None:
         self.solver, self.plan, regime = solver, solver.plan, solver.plan.regime
         # The volatility was rounded by up to a fifth.
         self.lattice = lattice_jumps_of(solver.problem, 0.8 * regime.calm_vol, regime.spread.whole)
@@ -118,7 +118,7 @@ def rough_surface(budget: Budget, grids: Grids) -> Shares:
 def jump_scheme(budget: Budget, grids: Grids) -> Shares:
     """A jump scheme may reach its order only on finer grids; the default one does so at once.
 
-    Each scheme gives its own figure. Test: `test_jump_scheme`.
+    Each scheme gives its own output. Test: `test_jump_scheme`.
     """
     plan, prices = budget.plan, grids.tables[:, :, PRICE]
     if plan.scheme is None:

@@ -1,4 +1,4 @@
-"""A figure and an estimate of its error, from its values on successive grids."""
+"""An output and an estimate of its error, from its values on successive grids."""
 
 import math
 from collections.abc import Sequence

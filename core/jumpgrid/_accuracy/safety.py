@@ -1,4 +1,4 @@
-"""Which problems converge slowly or erratically. The figures were set on a wide sample of them."""
+"""Which problems converge slowly or erratically. The factors were set on a wide sample of them."""
 
 import math
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 from jumpgrid._accuracy.lattice_jumps import LatticeJumps
 from jumpgrid._operators.measure import measure_of
 from jumpgrid._planning.plan import Plan
-from jumpgrid._planning.scales import Spread, wildness
+from jumpgrid._planning.scales import Spread, variance_dispersion
 from jumpgrid._planning.spikes import spike_times
 from jumpgrid._problem.problem import Problem
 
@@ -50,21 +50,21 @@ def _may_be_ruined(problem: Problem, spread: Spread) -> bool:
 def safety_factors(problem: Problem, plan: Plan, lattice: LatticeJumps | None) -> SafetyFactors:
     spread, rough, strips = plan.regime.spread, plan.regime.rough, plan.regime.strips
     variance, rests = problem.vol.variance, _settling(problem, spread) > 0.6
-    wild, rho = wildness(variance, problem.maturity), abs(variance.rho) if variance else 0.0
+    dispersion, rho = variance_dispersion(variance, problem.maturity), abs(variance.rho) if variance else 0.0
     rough = rough or bool(strips) or (lattice is not None and lattice.height > 0.01)
     # With rho near ±1 nothing smooths the value along one diagonal of the grid.
-    sheared = rho > 0.92 and wild > 0.01
+    sheared = rho > 0.92 and dispersion > 0.01
     steepest = max((strip.side.tail.alpha for strip in strips), default=0.0)
     # Stiff jumps blur a step in the exercise value at every time step, which fades at about order 1/2.
     blurred = problem.has_exercise_step and any(side.tail.alpha > 1.7 for side in measure_of(problem.law).sides)
     reasons = (
         (3.0, steepest > 1.7 or (blurred and rough)),
         (1.0, steepest >= 1),
-        (0.5, blurred or (rho > 0.995 and wild > 2)),
+        (0.5, blurred or (rho > 0.995 and dispersion > 2)),
         (0.25, rough or (problem.contract.barrier is not None and bool(spike_times(problem)))),
         (0.1, sheared or rests or _may_be_ruined(problem, spread)),
         (0.05, problem.is_constrained),
-        (0.03, problem.vol.table is not None or wild > 0.5 or lattice is not None),
+        (0.03, problem.vol.table is not None or dispersion > 0.5 or lattice is not None),
     )
     low_order_share = next((share for share, applies in reasons if applies), 0.0)
     levels = FEWEST_LEVELS + (rough or sheared) + (steepest >= 1)

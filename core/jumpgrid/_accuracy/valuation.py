@@ -16,14 +16,14 @@ from jumpgrid._errors import InputError
 from jumpgrid._planning.jump_method import method_of
 from jumpgrid._planning.plan import plan_for
 from jumpgrid._problem.bounds import bounds_of, exposure
-from jumpgrid._problem.certain import certain_greeks, certain_value, is_certain
+from jumpgrid._problem.deterministic import deterministic_greeks, deterministic_value, is_deterministic
 from jumpgrid._problem.problem import Problem, Target
 from jumpgrid._request import Grid
 from jumpgrid._results import Level
 from jumpgrid._solving.chain import solver_for
 from jumpgrid._solving.discretised import CacheCount
 from jumpgrid._solving.greeks import HELD, PRICE
-from jumpgrid._solving.solver import Solver
+from jumpgrid._solving.solver import GridSolver
 from jumpgrid._stepping.layout import BUMP
 
 BUDGET_NAMES = ("discretisation", *NAMES)
@@ -42,15 +42,15 @@ class Valuation(Protocol):
         """[target, bump]: how much each price moves. The bumps must leave their problems able to share a solve."""
 
 
-class Certain:
-    def __init__(self, targets: Sequence[Target], figures: int = PRICE_ONLY) -> None:
+class Deterministic:
+    def __init__(self, targets: Sequence[Target], outputs: int = PRICE_ONLY) -> None:
         self.targets, self.verdicts = targets, Verdicts.empty(len(targets))
         values, errors, budgets, _ = self.verdicts
-        if figures == PRICE_ONLY:
+        if outputs == PRICE_ONLY:
             values[:] = 0.0
-            values[:, PRICE] = [certain_value(problem, spot) for problem, spot, _ in targets]
+            values[:, PRICE] = [deterministic_value(problem, spot) for problem, spot, _ in targets]
         else:
-            values[:] = [certain_greeks(problem, spot, BUMP) for problem, spot, _ in targets]
+            values[:] = [deterministic_greeks(problem, spot, BUMP) for problem, spot, _ in targets]
         sizes = np.array([exposure(target) if target.problem.maturity else 0.0 for target in targets])
         # Greeks are differences over steps of 1e-4 in the spot and 1e-6 in a rate.
         errors[:] = 1e-4 * np.abs(values) + 1e-9 * sizes[:, None]
@@ -61,15 +61,15 @@ class Certain:
 
     def changes(self, bumps: Sequence[Bump]) -> Floats:
         moved: Floats = np.array(
-            [[certain_value(bump(problem), spot) for bump in bumps] for problem, spot, _ in self.targets]
+            [[deterministic_value(bump(problem), spot) for bump in bumps] for problem, spot, _ in self.targets]
         )
         return moved - self.verdicts.values[:, PRICE, None]
 
 
 class OnGrid:
-    def __init__(self, solver: Solver, grid: Grid, figures: int = PRICE_ONLY, like: Series | None = None) -> None:
+    def __init__(self, solver: GridSolver, grid: Grid, outputs: int = PRICE_ONLY, like: Series | None = None) -> None:
         self.targets, self.is_fixed = solver.targets, is_fixed(grid)
-        solution = solve_fixed(solver, grid, figures) if self.is_fixed else refine(solver, figures, like)
+        solution = solve_fixed(solver, grid, outputs) if self.is_fixed else refine(solver, outputs, like)
         self.solver, self.levels, self.verdicts = solution
         if not np.isfinite(self.verdicts.values[:, PRICE]).all():
             raise InputError("model", "takes values on the grid out of floating-point range; use milder parameters")
@@ -119,11 +119,11 @@ class OnGrid:
         return self.extrapolated(measure, int(self.verdicts.levels.max()))
 
 
-def value(targets: Sequence[Target], grid: Grid, count: CacheCount, figures: int, is_chain: bool = False) -> Valuation:
+def value(targets: Sequence[Target], grid: Grid, count: CacheCount, outputs: int, is_chain: bool = False) -> Valuation:
     problem = targets[0].problem
-    if is_certain(problem.contract, problem.vol, problem.law):
-        return Certain(targets, figures & ~TIME_VALUE)
-    return OnGrid(solver_for(targets, plan_for(targets, method_of(grid), is_chain), count), grid, figures)
+    if is_deterministic(problem.contract, problem.vol, problem.law):
+        return Deterministic(targets, outputs & ~TIME_VALUE)
+    return OnGrid(solver_for(targets, plan_for(targets, method_of(grid), is_chain), count), grid, outputs)
 
 
 def bounded_price(target: Target, price: float, error: float, truncation: float) -> tuple[float, float]:

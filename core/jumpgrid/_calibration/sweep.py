@@ -22,7 +22,7 @@ _SHARE_LEFT = 0.02
 
 
 class ChainSweep:
-    """For a chain, on grids made for `model`. Values are as in `black`.
+    """For a chain, on grids made for `model`. Values are as in `_black.otm_value`.
 
     Escrowed dividends make the start of the sweep depend on the maturity, so each set of them has a sweep of its own.
     """

@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
+from jumpgrid import _black
 from jumpgrid._arrays import Floats, Ints
-from jumpgrid._calibration.quotes import black
 from jumpgrid._calibration.quotes.chain import Chain
 from jumpgrid._calibration.quotes.screening import Screening
 from jumpgrid._request import Model
@@ -79,13 +79,13 @@ def _positive(values: Floats) -> Floats:
 def vols_of(chain: Chain, values: Floats) -> Floats:
     """The Black vols of a guide's values. They are finite and move smoothly, even for a value lost in noise."""
     highest = (1 - 1e-9) * np.exp(np.minimum(chain.moneyness, 0))
-    return black.deviations(chain.moneyness, np.minimum(_positive(values), highest)) / chain.root_time
+    return _black.otm_deviation(chain.moneyness, np.minimum(_positive(values), highest)) / chain.root_time
 
 
 def vol_slopes(chain: Chain, values: Floats, vols: Floats) -> Floats:
     """The derivative of `vols_of` at these values, whose `vols` are known."""
     positive = _positive(values)
-    vegas = chain.root_time * black.slopes(chain.moneyness, vols * chain.root_time)
+    vegas = chain.root_time * _black.otm_slope(chain.moneyness, vols * chain.root_time)
     return positive / (2 * positive - values) / vegas
 
 

@@ -34,7 +34,7 @@ class Barrier(Timed):
             check.settle(self, monitoring_times=future_times("monitoring_times", self.monitoring_times))
 
     def _watching(self, contract: Contract, rebate: float, knocks_into: int) -> Contract:
-        least = Line(*(min(figure, 0.0) for figure in contract.least[0]))
+        least = Line(*(min(coefficient, 0.0) for coefficient in contract.least[0]))
         # Only one of the two is paid, but the spot may be worth most on just the paths without a rebate.
         most = Line(max(contract.most.cash, self.rebate), max(contract.most.shares, 0.0))
         barrier = ContinuousBarrier(self.lower or 0.0, self.upper or math.inf, rebate, knocks_into)

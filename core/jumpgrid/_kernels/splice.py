@@ -16,9 +16,9 @@ SCRATCH_ROWS = 5
 
 @leaf
 def mend_join(
-    gauge: Floats, cell: int, first: int, last: int, transposed: bool, gap: Floats, u: Floats, scratch: Floats
+    switching: Floats, cell: int, first: int, last: int, transposed: bool, gap: Floats, u: Floats, scratch: Floats
 ) -> None:
-    """Correct `u` for a join where `gauge` changes sign in `cell`; `gap` is the right branch less the left.
+    """Correct `u` for a join where `switching` changes sign in `cell`; `gap` is the right branch less the left.
 
     The correction is linear in `gap`. If `transposed`, its transpose is applied.
     """
@@ -26,14 +26,14 @@ def mend_join(
     weights, indices, offset = scratch[:3], scratch[3], cell - start
     for j in range(count):
         indices[j] = j
-    at = offset + gauge[cell] / (gauge[cell] - gauge[cell + 1])
+    at = offset + switching[cell] / (switching[cell] - switching[cell + 1])
     for _ in range(3):
         lagrange(indices, 0, count, at, weights)
         value = slope = 0.0
         for j in range(count):
-            value += weights[0, j] * gauge[start + j]
-            slope += weights[1, j] * gauge[start + j]
-        if slope * (gauge[cell + 1] - gauge[cell]) > 0:
+            value += weights[0, j] * switching[start + j]
+            slope += weights[1, j] * switching[start + j]
+        if slope * (switching[cell + 1] - switching[cell]) > 0:
             at = min(max(at - value / slope, offset), offset + 1.0)
     lagrange(indices, 0, count, at, weights)
     d0 = d1 = d2 = 0.0
@@ -53,33 +53,33 @@ def mend_join(
 
 
 @leaf
-def splice(u: Floats, other: Floats, gauge: Floats, first: int, last: int, scratch: Floats) -> None:
-    """Replace `u` by `other` where `gauge` is positive, on nodes first..last. All three must be smooth."""
-    gap, values, others, gauges = scratch[4], u[first : last + 1], other[first:], gauge[first:]
+def splice(u: Floats, other: Floats, switching: Floats, first: int, last: int, scratch: Floats) -> None:
+    """Replace `u` by `other` where `switching` is positive, on nodes first..last. All three must be smooth."""
+    gap, values, others, switches = scratch[4], u[first : last + 1], other[first:], switching[first:]
     gaps, sign = gap[first : last + 1], 1.0
     for i in range(values.size):
         gaps[i] = others[i] - values[i]
-        values[i] = others[i] if gauges[i] > 0 else values[i]
+        values[i] = others[i] if switches[i] > 0 else values[i]
     for i in range(values.size - 1):
-        if (gauges[i] > 0) != (gauges[i + 1] > 0):
-            if (gauges[i] > 0) == (sign > 0):
+        if (switches[i] > 0) != (switches[i + 1] > 0):
+            if (switches[i] > 0) == (sign > 0):
                 sign = -sign
                 for k in range(gaps.size):
                     gaps[k] = -gaps[k]
-            mend_join(gauge, first + i, first, last, False, gap, u, scratch)
+            mend_join(switching, first + i, first, last, False, gap, u, scratch)
 
 
 @leaf
-def split(p: Floats, other: Floats, gauge: Floats, first: int, last: int, scratch: Floats) -> None:
-    """The transpose of `splice`: move the part of the density `p` where `gauge` is positive into `other`."""
+def split(p: Floats, other: Floats, switching: Floats, first: int, last: int, scratch: Floats) -> None:
+    """The transpose of `splice`: move the part of the density `p` where `switching` is positive into `other`."""
     signed = scratch[4]
     for i in range(first, last + 1):
-        other[i] = p[i] if gauge[i] > 0 else 0.0
+        other[i] = p[i] if switching[i] > 0 else 0.0
     for i in range(first, last):
-        if (gauge[i] > 0) != (gauge[i + 1] > 0):
+        if (switching[i] > 0) != (switching[i + 1] > 0):
             start, count = window(i, first, last, JOIN_POINTS)
             for k in range(start, start + count):
-                signed[k] = -p[k] if gauge[i] > 0 else p[k]
-            mend_join(gauge, i, first, last, True, signed, other, scratch)
+                signed[k] = -p[k] if switching[i] > 0 else p[k]
+            mend_join(switching, i, first, last, True, signed, other, scratch)
     for i in range(first, last + 1):
         p[i] -= other[i]

@@ -15,7 +15,7 @@ _THROUGH_LIFE = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
 
 @dataclass(frozen=True)
-class Table:
+class VolTable:
     """`values[time, spot]`, compared by content. If it is `stepped`, each row holds until its time."""
 
     log_spots: Floats = field(compare=False)
@@ -25,7 +25,7 @@ class Table:
     content: bytes
 
     @staticmethod
-    def of(surface: LocalVol | Leverage, whole: bool) -> "Table":
+    def of(surface: LocalVol | Leverage, whole: bool) -> "VolTable":
         """Unless it must stay `whole`, a table that is flat along an axis keeps one entry of that axis."""
         values = np.array(surface.vols if isinstance(surface, LocalVol) else surface.values)
         log_spots, times = np.log(surface.spots), np.array(surface.times)
@@ -34,7 +34,7 @@ class Table:
         if not whole and (values == values[:1]).all():
             values, times = values[:1], times[:1]
         content = b"|".join(part.tobytes() for part in (log_spots, times, values))
-        return Table(log_spots, times, values, surface.time_interpolation == "step", content)
+        return VolTable(log_spots, times, values, surface.time_interpolation == "step", content)
 
 
 class SquareRoot(NamedTuple):
@@ -67,7 +67,7 @@ class Volatility(NamedTuple):
 
     level: float
     scale: float = 1.0
-    table: Table | None = None
+    table: VolTable | None = None
     elapsed: float = 0.0
     elasticity: float = 0.0
     anchor: float = 1.0
@@ -81,10 +81,10 @@ class Volatility(NamedTuple):
             case CEV():
                 return Volatility(diffusion.sigma, elasticity=diffusion.beta - 1, anchor=diffusion.reference_spot)
             case LocalVol():
-                return Volatility(0.0, table=Table.of(diffusion, whole))
+                return Volatility(0.0, table=VolTable.of(diffusion, whole))
             case Heston(v0, kappa, theta, xi, rho, leverage):
                 variance = SquareRoot(v0, kappa, theta, xi, rho)
-                table = Table.of(leverage, whole) if leverage else None
+                table = VolTable.of(leverage, whole) if leverage else None
                 return Volatility(0.0 if table else 1.0, table=table, variance=variance)
 
     @property
@@ -101,13 +101,13 @@ class Volatility(NamedTuple):
 
     @property
     def lowest_vol(self) -> float:
-        """The least of the figures that vega shifts."""
+        """The least of the numbers that vega shifts."""
         if self.variance:
             return math.sqrt(self.variance.v0)
         return self.level + (self.scale * float(self.table.values.min()) if self.table else 0.0)
 
     def moved(self, factor: float, shift: float) -> "Volatility":
-        """The figures that vega shifts, times `factor`, plus `shift`, and floored at zero."""
+        """The numbers that vega shifts, times `factor`, plus `shift`, and floored at zero."""
         if self.variance:
             moved = max(factor * math.sqrt(self.variance.v0) + shift, 0.0)
             return self._replace(variance=self.variance._replace(v0=moved**2))

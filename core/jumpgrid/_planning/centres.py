@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from jumpgrid._grids.space import Centre
 from jumpgrid._planning.regime import Regime
-from jumpgrid._planning.scales import outward, spread_of, typical_vol, wildness
+from jumpgrid._planning.scales import outward, spread_of, typical_vol, variance_dispersion
 from jumpgrid._problem.problem import Problem
 
 # Levels within this many widths of each other share a centre, and only the centres nearest the spot are kept.
@@ -39,7 +39,7 @@ def reference_of(problems: Sequence[Problem], spot: float) -> float:
 
 
 def _shortest_width(problem: Problem, shortest: float, spot: float) -> float:
-    vol = typical_vol(problem.vol, shortest, spot, spot) / (1 + wildness(problem.vol.variance, shortest))
+    vol = typical_vol(problem.vol, shortest, spot, spot) / (1 + variance_dispersion(problem.vol.variance, shortest))
     return spread_of(problem.law, vol, shortest).core
 
 

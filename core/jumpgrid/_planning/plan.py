@@ -20,7 +20,7 @@ from jumpgrid._planning.centres import (
 )
 from jumpgrid._planning.domain import Domain, barrier_places, domain_ends, shape_of, truncation_error_of
 from jumpgrid._planning.regime import Regime, regime_of
-from jumpgrid._planning.scales import tail_model_of, typical_vol, wildness
+from jumpgrid._planning.scales import tail_model_of, typical_vol, variance_dispersion
 from jumpgrid._planning.schedule import Schedule, finer_today, is_staggered, schedule_of, time_cells
 from jumpgrid._planning.tails import variance_range
 from jumpgrid._problem.bounds import exposure
@@ -135,12 +135,12 @@ def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = Fal
         reference = chain_reference(problem, maturities[0], spots) if is_chain else reference_of(problems, spots[0])
     vol = typical_vol(problem.vol, problem.maturity, reference, spots[0])
     tail_model = tail_model_of([each.vol for each in problems], problem.law, problem.maturity, (reference, *spots[1:]))
-    wild = wildness(tail_model.variance, problem.maturity)
-    regime = regime_of(problems, vol, vol / (1 + wild), method.takes_crowded_nodes, is_chain)
+    dispersion = variance_dispersion(tail_model.variance, problem.maturity)
+    regime = regime_of(problems, vol, vol / (1 + dispersion), method.takes_crowded_nodes, is_chain)
     ends, barrier = domain_ends(problems, spots, reference, regime), problem.contract.barrier
     relative = min(max(min([target.tolerance / exposure(target) for target in targets]), 1e-99), 1.0)
 
-    cells, graded = time_cells(problem, regime, tail_model, relative), barrier is not None or wild > 0.5
+    cells, graded = time_cells(problem, regime, tail_model, relative), barrier is not None or dispersion > 0.5
     follows_curves = not (regime.moving and problem.is_undated)
     schedule, on_surface = (
         schedule_of(problem, maturities, cells, follows_curves, graded),

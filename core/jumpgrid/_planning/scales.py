@@ -13,7 +13,7 @@ from jumpgrid._operators.volatility import SquareRoot, Volatility, memory
 from jumpgrid._planning.tails import TailModel
 from jumpgrid._problem.forwards import Forwards
 
-# Volatilities round up to 0.113, 0.175, 0.271, 0.420, …: the edges keep clear of round figures.
+# Volatilities round up to 0.113, 0.175, 0.271, 0.420, …: the edges keep clear of round numbers.
 _VOL_EDGE, _VOL_RATIO = 0.175, 1.55
 # Jumps smooth a kink over a length once this many of that size are expected.
 _SMOOTHING_JUMPS = 5.0
@@ -45,7 +45,7 @@ def spread_of(law: JumpLaw | None, vol: float, time: float) -> Spread:
     return Spread(max(float(smoothed[-1]) if smoothed.size else 0.0, whole / 100), whole)
 
 
-def wildness(variance: SquareRoot | None, maturity: float) -> float:
+def variance_dispersion(variance: SquareRoot | None, maturity: float) -> float:
     """Above 1/2 the variance spends much of its time near zero, where the payoff's kink stays sharp."""
     if variance is None:
         return 0.0

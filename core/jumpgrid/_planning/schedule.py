@@ -15,7 +15,7 @@ from jumpgrid._kernels.compiler import brief
 from jumpgrid._kernels.jump_kernel import MASS
 from jumpgrid._operators.measure import has_jumps, measure_of
 from jumpgrid._planning.regime import Regime
-from jumpgrid._planning.scales import wildness
+from jumpgrid._planning.scales import variance_dispersion
 from jumpgrid._planning.spikes import SHORTEST_SPAN, spike_times
 from jumpgrid._planning.tails import TailModel
 from jumpgrid._problem.problem import Problem
@@ -63,7 +63,7 @@ def _merged(events: Collection[float], spikes: Collection[float], pillars: Colle
 
 
 def time_cells(problem: Problem, regime: Regime, tail_model: TailModel, relative_tolerance: float) -> float:
-    """The base time steps. These figures give the least work for a tolerance, over a wide sample of requests."""
+    """The base time steps. These numbers give the least work for a tolerance, over a wide sample of requests."""
     cells = 1.0 if problem.is_plain else 2.0
     if problem.is_constrained and has_jumps(problem.law) and (problem.contract.barrier or not tail_model.variance):
         cells = 4.0 if problem.contract.barrier or regime.rough else 3.0
@@ -76,7 +76,7 @@ def time_cells(problem: Problem, regime: Regime, tail_model: TailModel, relative
         cells += min(regime.travel / regime.spread.core, 10.0) - 1.5
     if tail_model.variance:
         reversions = min(tail_model.variance.kappa * problem.maturity, 100)
-        cells += 1.2 * wildness(tail_model.variance, problem.maturity) ** 0.5 + 0.5 * reversions**0.5 - 0.8
+        cells += 1.2 * variance_dispersion(tail_model.variance, problem.maturity) ** 0.5 + 0.5 * reversions**0.5 - 0.8
     return cells
 
 

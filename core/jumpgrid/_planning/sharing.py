@@ -1,4 +1,4 @@
-"""Which targets share a family of grids: as lanes of the time loop, or as one forward sweep."""
+"""Which targets share a family of grids: as columns of the time loop, or as one forward sweep."""
 
 import math
 from collections import defaultdict
@@ -12,7 +12,7 @@ from jumpgrid._operators.volatility import Volatility
 from jumpgrid._planning.centres import depth_in_the_money
 from jumpgrid._planning.regime import DRIFT_DOMINATES, smoothing_of
 from jumpgrid._planning.scales import excursion, rounded_vol, spread_of, typical_vol
-from jumpgrid._problem.certain import is_certain
+from jumpgrid._problem.deterministic import is_deterministic
 from jumpgrid._problem.forwards import Forwards
 from jumpgrid._problem.problem import Problem, Target
 
@@ -50,7 +50,7 @@ def _needs_strike_on_node(problem: Problem) -> bool:
 
 
 def _likeness(problem: Problem, spot: float, by_depth: bool) -> Hashable:
-    if is_certain(problem.contract, problem.vol, problem.law):
+    if is_deterministic(problem.contract, problem.vol, problem.law):
         return None
     dynamics = _dynamics(problem.rate, problem.carry, problem.vol, problem.law, problem.maturity)
     dates = problem.dividend_times, problem.escrowed, problem.exercised_before_dividends
@@ -144,7 +144,7 @@ def _is_start_of(problem: Problem, longest: Problem, crowded: set[float]) -> boo
 
 
 def shared_solves(targets: Sequence[Target], chain_readings: int, by_depth: bool = True) -> list[Shared]:
-    """`chain_readings` is how many figures a forward sweep would have to give for each target, or 0 to allow none.
+    """`chain_readings` is how many outputs a forward sweep would have to give for each target, or 0 to allow none.
 
     `by_depth` gives Americans that are deep in the money grids of their own.
     """

@@ -23,7 +23,7 @@ from jumpgrid._request import Item, Scenario
 from jumpgrid._results import ItemResult
 from jumpgrid._risk.scenarios import with_scenarios
 from jumpgrid._solving.discretised import CacheCount
-from jumpgrid._solving.greeks import FIGURES
+from jumpgrid._solving.greeks import OUTPUTS
 
 _ITEMS_A_CHECKPOINT = 500
 
@@ -46,7 +46,7 @@ class Group:
         return f"{zlib.crc32(repr(likeness).encode()):08x}"
 
 
-def _figures(job: Job) -> int:
+def _outputs(job: Job) -> int:
     """What refinement must make accurate, as bits. A caller who gives a tolerance has said all about the price."""
     has_implied_vol = job.grid.tolerance is None and reports_implied_vol(job)
     return _greek_bits(tuple(job.item.greeks)) | TIME_VALUE * has_implied_vol
@@ -54,7 +54,7 @@ def _figures(job: Job) -> int:
 
 @lru_cache(maxsize=256)
 def _greek_bits(greeks: tuple[str, ...]) -> int:
-    return sum({1 << FIGURES.index(name) for name in ("price", *greeks) if name in FIGURES})
+    return sum({1 << OUTPUTS.index(name) for name in ("price", *greeks) if name in OUTPUTS})
 
 
 def _settings(job: Job) -> Hashable:
@@ -121,7 +121,7 @@ def split(items: Sequence[Item], scenarios: Sequence[Scenario] = (), stop: Stop 
 
 def solve_together(jobs: Sequence[Job], scenarios: Sequence[Scenario] = (), is_chain: bool = False) -> list[ItemResult]:
     started, count, first = perf_counter(), CacheCount(), jobs[0]
-    valuation = value([job.target for job in jobs], first.grid, count, max(map(_figures, jobs)), is_chain)
+    valuation = value([job.target for job in jobs], first.grid, count, max(map(_outputs, jobs)), is_chain)
     results = results_of(jobs, valuation, count, started)
     if scenarios:
         return with_scenarios(jobs, results, valuation, scenarios, count)

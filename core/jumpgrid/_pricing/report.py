@@ -4,18 +4,18 @@ import math
 from collections.abc import Sequence
 from time import perf_counter
 
+from jumpgrid import _black
 from jumpgrid._accuracy.fixed import is_fixed
 from jumpgrid._accuracy.valuation import BUDGET_NAMES, TRUNCATION, Valuation, bounded_price
 from jumpgrid._contracts import European, Vanilla
 from jumpgrid._errors import InputError
-from jumpgrid._pricing.implied import implied_vol
 from jumpgrid._problem.bounds import discounts_of
 from jumpgrid._problem.resolve import Job
 from jumpgrid._results import CacheUse, Diagnostics, Greeks, Notice, Result
 from jumpgrid._risk.buckets import buckets_of
 from jumpgrid._risk.model_greeks import model_greeks
 from jumpgrid._solving.discretised import CacheCount
-from jumpgrid._solving.greeks import DELTA, FIGURES, GAMMA, PRICE
+from jumpgrid._solving.greeks import DELTA, GAMMA, OUTPUTS, PRICE
 from jumpgrid._units import unit_warnings
 
 # JSON has no infinity.
@@ -47,9 +47,11 @@ def _implied_vol(job: Job, price: float, error: float) -> float | None:
     worth = discounts_of(problem.rate, problem.carry, problem.maturity)
     forward = job.spot * worth.share / worth.cash * math.prod([1 - fraction for _, fraction in problem.dividends])
     gain = forward - payoff.strike if payoff.option_type == "call" else payoff.strike - forward
-    return implied_vol(
-        price / worth.cash - max(gain, 0.0), error / worth.cash, forward, payoff.strike, problem.maturity
-    )
+    time_value, doubt = price / worth.cash - max(gain, 0.0), error / worth.cash
+    if not doubt < time_value < min(forward, payoff.strike) - doubt:
+        return None
+    deviation = _black.otm_deviation(math.log(payoff.strike / forward), time_value / forward).item()
+    return deviation / math.sqrt(problem.maturity) if deviation > 0 else None
 
 
 def _require_finite(asked: Sequence[str], name: str, total: float) -> None:
@@ -68,9 +70,9 @@ def _budget(shares: list[float], unit: float, error: float) -> dict[str, float]:
 def results_of(jobs: Sequence[Job], valuation: Valuation, count: CacheCount, started: float) -> list[Result]:
     """The jobs share a grid and a list of Greeks; and a model, if that is among them."""
     item, verdicts = jobs[0].item, valuation.verdicts
-    asked = [(FIGURES.index(name), name) for name in item.greeks if name in FIGURES]
-    for figure, name in asked:
-        _require_finite(item.greeks, name, verdicts.values[:, figure].sum())
+    asked = [(OUTPUTS.index(name), name) for name in item.greeks if name in OUTPUTS]
+    for output, name in asked:
+        _require_finite(item.greeks, name, verdicts.values[:, output].sum())
     by_parameter = model_greeks(valuation, item.model, jobs[0].grid, count) if "model" in item.greeks else {}
     for column in by_parameter.values():
         _require_finite(item.greeks, "model", column.sum())
@@ -82,11 +84,11 @@ def results_of(jobs: Sequence[Job], valuation: Valuation, count: CacheCount, sta
     )
     for index, (job, values, errors, shares) in enumerate(rows):
         unit, (price, error) = job.unit, bounded_price(job.target, values[PRICE], errors[PRICE], shares[TRUNCATION])
-        units = [unit] * len(FIGURES)
+        units = [unit] * len(OUTPUTS)
         units[DELTA], units[GAMMA] = unit / job.length, unit / job.length**2
         values[DELTA] += job.paid.shares / units[DELTA]
         greeks = Greeks(
-            **{name: values[figure] * units[figure] + 0.0 for figure, name in asked},
+            **{name: values[output] * units[output] + 0.0 for output, name in asked},
             model={name: unit * column.item(index) for name, column in by_parameter.items()} or None,
             buckets=buckets[index] if buckets else None,
         )
@@ -95,7 +97,7 @@ def results_of(jobs: Sequence[Job], valuation: Valuation, count: CacheCount, sta
         if not converged:
             warnings = (*warnings, _unconverged(job, error, budget))
         levels, order = valuation.history(index, unit, job.paid.cash + job.paid.shares * job.spot)
-        estimates = {name: min(errors[figure] * units[figure], _LARGEST) for figure, name in asked}
+        estimates = {name: min(errors[output] * units[output], _LARGEST) for output, name in asked}
         diagnostics = Diagnostics(
             converged, error, unit * shares[TRUNCATION], job.tolerance, order, levels, cache, elapsed_ms, warnings,
             budget, estimates,

@@ -72,7 +72,7 @@ def dated_market(market: Market, elapsed: float, rate_shift: float) -> DatedMark
             time = dates.merged(dividend.time - elapsed)
             amount, fraction = merged.get(time, (0.0, 0.0))
             merged[time] = amount + dividend.amount, fraction + dividend.fraction * (1 - fraction)
-    dividends = [(time, *figures) for time, figures in sorted(merged.items())]
+    dividends = [(time, *numbers) for time, numbers in sorted(merged.items())]
     return DatedMarket(
         rate,
         rate.minus(Forwards.of(market.dividend_yield).rolled(elapsed)),

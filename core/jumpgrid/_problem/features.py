@@ -20,7 +20,7 @@ class Features(NamedTuple):
     has_step: bool
     # Whether cash is paid before the maturity, other than by exercise.
     pays_early: bool
-    # Equal for contracts that can share the lanes of one solve.
+    # Equal for contracts that can share one solve, as its columns.
     structure: Hashable
 
 

@@ -6,8 +6,8 @@ from jumpgrid._contracts import SAME_DATE
 from jumpgrid._contracts.layers import Contract, Line, Right
 from jumpgrid._errors import InputError
 from jumpgrid._operators.volatility import Volatility
-from jumpgrid._problem.certain import is_certain
 from jumpgrid._problem.dated import DatedContract, DatedMarket, Dates, dated_contract, dated_market
+from jumpgrid._problem.deterministic import is_deterministic
 from jumpgrid._problem.features import features_of
 from jumpgrid._problem.holding import Holding, remaining
 from jumpgrid._problem.problem import Problem, Target
@@ -135,7 +135,7 @@ def resolve(item: Item, vol: Volatility, scenario: Scenario = TODAY) -> Job:
     has_cash = keeps_zeros or any(amount for amount, _ in dividends)
     # Europeans with cash dividends stay in the market's units, in which one forward sweep prices them all.
     is_chain = has_cash and bool(dividends) and not features.rights
-    if has_one_length(features) and not (moved.depends_on_spot or is_chain or is_certain(contract, moved, law)):
+    if has_one_length(features) and not (moved.depends_on_spot or is_chain or is_deterministic(contract, moved, law)):
         length = features.strikes[0]
         contract, unit = in_units_of_strike(contract, length)
         features, exercise_now = features_of(contract), scaled_right(exercise_now, length, unit)

@@ -13,7 +13,7 @@ from jumpgrid._arrays import Floats
 from jumpgrid._errors import InputError
 from jumpgrid._jumps.law import DOWN, UP
 from jumpgrid._operators.volatility import Volatility
-from jumpgrid._problem.certain import is_certain
+from jumpgrid._problem.deterministic import is_deterministic
 from jumpgrid._problem.problem import Problem
 from jumpgrid._request import Grid, Model
 from jumpgrid._solving.discretised import CacheCount
@@ -38,7 +38,7 @@ def _moved(node: Any, path: tuple[str, ...], step: float) -> Any:
 
 def _sources_of_risk(problem: Problem) -> tuple[bool, ...]:
     sides = (problem.law is None or problem.law._tail(side) is None for side in (UP, DOWN))
-    return is_certain(problem.contract, problem.vol, problem.law), *sides
+    return is_deterministic(problem.contract, problem.vol, problem.law), *sides
 
 
 def _bump(model: Model, path: tuple[str, ...], step: float) -> Bump:

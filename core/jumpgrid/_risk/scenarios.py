@@ -9,13 +9,13 @@ import numpy as np
 
 from jumpgrid._accuracy.fixed import is_fixed
 from jumpgrid._accuracy.refine import Series
-from jumpgrid._accuracy.valuation import TRUNCATION, Certain, OnGrid, Valuation, bounded_price
+from jumpgrid._accuracy.valuation import TRUNCATION, Deterministic, OnGrid, Valuation, bounded_price
 from jumpgrid._errors import InputError
 from jumpgrid._kernels.interruption import checkpoint
 from jumpgrid._planning.jump_method import method_of
 from jumpgrid._planning.plan import borrow_grids, plan_for
 from jumpgrid._planning.sharing import shared_solves
-from jumpgrid._problem.certain import is_certain
+from jumpgrid._problem.deterministic import is_deterministic
 from jumpgrid._problem.resolve import Job, resolve
 from jumpgrid._request import Scenario
 from jumpgrid._results import ItemResult, Notice, Result
@@ -40,8 +40,8 @@ class _Moved(NamedTuple):
 def _revalue(base: Valuation, members: list[_Moved], is_chain: bool, same_units: bool, count: CacheCount) -> Valuation:
     grid, targets = members[0].job.grid, [member.job.target for member in members]
     problem = targets[0].problem
-    if is_certain(problem.contract, problem.vol, problem.law):
-        return Certain(targets)
+    if is_deterministic(problem.contract, problem.vol, problem.law):
+        return Deterministic(targets)
     lender = base if isinstance(base, OnGrid) and same_units and base.solver.plan.is_chain == is_chain else None
     plan, series = plan_for(targets, method_of(grid), is_chain, lender.solver.plan if lender else None), None
     if lender and (borrowed := borrow_grids(plan, lender.solver.plan)):
@@ -81,8 +81,8 @@ def _prices(
             ):
                 members = [moved[place] for place in places]
                 values, errors, budgets, _ = _revalue(base, members, is_chain, same_units, count).verdicts
-                figures = np.column_stack((values[:, PRICE], errors[:, PRICE], budgets[:, TRUNCATION])).tolist()
-                for member, row in zip(members, figures, strict=True):
+                numbers = np.column_stack((values[:, PRICE], errors[:, PRICE], budgets[:, TRUNCATION])).tolist()
+                for member, row in zip(members, numbers, strict=True):
                     price, error = bounded_price(member.job.target, *row)
                     yield member, member.job.in_units(price), error * member.job.unit
 

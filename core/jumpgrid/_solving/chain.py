@@ -11,14 +11,14 @@ from jumpgrid._planning.sharing import path_of
 from jumpgrid._problem.problem import Problem, Target
 from jumpgrid._problem.terminal import terminal_pieces
 from jumpgrid._solving.discretised import CacheCount, Setup
-from jumpgrid._solving.greeks import FIGURES
-from jumpgrid._solving.solver import Solver
+from jumpgrid._solving.greeks import OUTPUTS
+from jumpgrid._solving.solver import GridSolver
 from jumpgrid._solving.tables import ending_of, pieces_table
 from jumpgrid._stepping.bundle import bundle_of
 from jumpgrid._stepping.forward.ends import first_density, prices_of
 from jumpgrid._stepping.forward.loop import sweep
 from jumpgrid._stepping.layout import DATE
-from jumpgrid._stepping.readout import BOUNDARY, COLUMNS, FAR, HELD
+from jumpgrid._stepping.readout import BOUNDARY, FAR, FIELDS, HELD
 
 
 def first_steps(setup: Setup) -> dict[int, int]:
@@ -27,8 +27,8 @@ def first_steps(setup: Setup) -> dict[int, int]:
     return {int(dates[step]): step for step in np.flatnonzero(dates >= 0).tolist()}
 
 
-class ChainSolver(Solver):
-    """Each market and spot is a case. It takes a lane for each reading, which is the density that reading starts."""
+class ChainSolver(GridSolver):
+    """Each market and spot is a case. It takes a column for each reading, which is the density that reading starts."""
 
     def __init__(self, targets: Sequence[Target], plan: Plan, count: CacheCount) -> None:
         super().__init__(targets, plan, count)
@@ -52,34 +52,34 @@ class ChainSolver(Solver):
                 longest[place] = problem
         return list(longest.values()), np.array(places)
 
-    def _lanes(self, wanted: Ints) -> list[tuple[int, int, int, Ints]]:
-        """Each case, bump and column that is needed, with the targets that need it."""
+    def _columns(self, wanted: Ints) -> list[tuple[int, int, int, Ints]]:
+        """Each case, bump and field that is needed, with the targets that need it."""
         needs: dict[tuple[int, int], int] = {}
-        for figure in range(len(FIGURES)):
-            for reading in self.sources.readings_for(figure):
-                needs[reading] = needs.get(reading, 0) | 1 << figure
-        lanes, (_, order, offsets) = [], self.probes
+        for output in range(len(OUTPUTS)):
+            for reading in self.sources.readings_for(output):
+                needs[reading] = needs.get(reading, 0) | 1 << output
+        columns, (_, order, offsets) = [], self.probes
         for case in range(offsets.size - 1):
             members = order[offsets[case] : offsets[case + 1]]
             asked = np.bitwise_or.reduce(wanted[members])
-            lanes += [
+            columns += [
                 (case, *reading, members[wanted[members] & bits > 0]) for reading, bits in needs.items() if asked & bits
             ]
-        return lanes
+        return columns
 
     def readings(self, size: Size, wanted: Ints) -> Floats:
-        setup, lanes = self.discretised.on(size), self._lanes(wanted)
+        setup, columns = self.discretised.on(size), self._columns(wanted)
         op, space, timeline, cases, _, jumps, _ = setup
-        readings, steps, width = np.zeros((4, wanted.size, COLUMNS)), first_steps(setup), 1 if size.variance else LANES
+        readings, steps, width = np.zeros((4, wanted.size, FIELDS)), first_steps(setup), 1 if size.variance else LANES
         readings[..., HELD], readings[..., BOUNDARY] = 1.0, FAR
-        for first in range(0, len(lanes), width):
-            part = lanes[first : first + width]
-            bundle = bundle_of(op, space, timeline, cases, np.array([lane[:2] for lane in part]))
+        for first in range(0, len(columns), width):
+            part = columns[first : first + width]
+            bundle = bundle_of(op, space, timeline, cases, np.array([column[:2] for column in part]))
             spots = self.probes.spots[[members[0] for *_, members in part]]
-            columns = np.array([(column, 0, space.x.size - 1) for _, _, column, _ in part])
-            density, start = first_density(op, space, cases, jumps, bundle, spots, columns), size.time
+            fields = np.array([(field, 0, space.x.size - 1) for _, _, field, _ in part])
+            density, start = first_density(op, space, cases, jumps, bundle, spots, fields), size.time
             members = np.concatenate([members for *_, members in part])
-            lane, bump, column = np.repeat(
+            lane, bump, field = np.repeat(
                 [(k, *each[1:3]) for k, each in enumerate(part)], [each[3].size for each in part], 0
             ).T
             for date in np.unique(self._date_of[members])[::-1].tolist():
@@ -87,9 +87,9 @@ class ChainSolver(Solver):
                 due, start = self._date_of[members] == date, steps[date]
                 payoffs, places = np.unique(self._payoff_of[members[due]], return_inverse=True)
                 prices = prices_of(op, space, bundle, 2 * start, density, self._payoffs[payoffs])
-                readings[bump[due], members[due], column[due]] = prices[places, lane[due]]
+                readings[bump[due], members[due], field[due]] = prices[places, lane[due]]
         return readings
 
 
-def solver_for(targets: Sequence[Target], plan: Plan, count: CacheCount) -> Solver:
-    return (ChainSolver if plan.is_chain else Solver)(targets, plan, count)
+def solver_for(targets: Sequence[Target], plan: Plan, count: CacheCount) -> GridSolver:
+    return (ChainSolver if plan.is_chain else GridSolver)(targets, plan, count)

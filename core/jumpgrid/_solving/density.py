@@ -117,8 +117,8 @@ class DensitySweep:
             setup = setup._replace(op=setup.op._replace(vol_times=np.zeros(1)), cases=cases)
         planes, bundles = [], []
         for first in range(0, count, width):
-            lanes = np.array([(case, UNBUMPED) for case in range(first, min(first + width, count))])
-            bundles.append(bundle_of(*setup[:4], lanes))
+            columns = np.array([(case, UNBUMPED) for case in range(first, min(first + width, count))])
+            bundles.append(bundle_of(*setup[:4], columns))
             planes.append(densities.planes[0].copy() if width == 1 else densities.planes[0][..., :1].repeat(LANES, 2))
             sweep(*setup, bundles[-1], planes[-1], self._steps[densities.time], self._steps[maturity])
         return Densities(maturity, count, planes, bundles)

@@ -20,12 +20,12 @@ from jumpgrid._planning.schedule import ladder_for, steps_of
 from jumpgrid._problem.problem import Problem
 from jumpgrid._solving.tables import agenda_of, cases_of, ending_of, terms_of
 from jumpgrid._stepping.jump_step import BALANCED, NO_JUMPS, NO_STEP, PLAIN, REBALANCED, STAGGERED, JumpStep, MatrixStep
-from jumpgrid._stepping.layout import Cases, Space, Terms, Timeline
+from jumpgrid._stepping.layout import Cases, SpaceGrid, Terms, Timeline
 
 _ONE_LINE = np.ones(1), np.zeros((1, 3)), np.zeros((1, 3))
 _NO_OVERSHOOTS = np.empty((0, 0))
 # Values stepped between two checkpoints: about 0.04 s. A jump step on this many nodes costs as much as the diffusion.
-_PATIENCE, _NODES_A_STEP = 1.5e6, 100
+_WORK_PER_CHECKPOINT, _NODES_A_STEP = 1.5e6, 100
 
 
 @dataclass
@@ -40,7 +40,7 @@ class Setup(NamedTuple):
     """The first arguments of the time loop, and of the forward sweep."""
 
     op: Operator
-    space: Space
+    space: SpaceGrid
     timeline: Timeline
     cases: Cases
     terms: Terms
@@ -82,7 +82,7 @@ class Discretised:
         return low, int(np.abs(x - upper).argmin()) if upper in pins else x.size
 
     def _overshoots(self, x: Floats, nodes: tuple[int, int]) -> Floats:
-        """`Space.overshoots`."""
+        """`SpaceGrid.overshoots`."""
         is_knock_out = self.plan.domain.close and nodes != (-1, x.size)
         if self.plan.scheme is None or self.problem.american_from is None or not is_knock_out:
             return _NO_OVERSHOOTS
@@ -98,7 +98,7 @@ class Discretised:
         problem, plan, regime = self.problem, self.plan, self.plan.regime
         mesh, steps = mesh_of(plan.shape, size.space), steps_of(plan.schedule, size.time)
         nodes, layers = self._barrier_nodes(mesh.x), len(problem.contract.position)
-        space = Space(
+        space = SpaceGrid(
             mesh.x, mesh.spots, plan.reference, regime.moving, float(regime.handed_drift), float(plan.handed_drift),
             *nodes, self._overshoots(mesh.x, nodes),
         )  # fmt: skip
@@ -114,6 +114,8 @@ class Discretised:
             step, splitting = jumps.step, BALANCED if problem.is_constrained else PLAIN
             splitting = STAGGERED if plan.schedule.staggered else REBALANCED if jumps.rebalanced else splitting
         values = size.space * max(size.variance, 1) * layers
-        patience = 1 + int(_PATIENCE / (values * (1 + bool(plan.scheme) * size.space / _NODES_A_STEP)))
-        timeline = Timeline(steps.times, steps.marks, self._agenda, patience)
+        steps_per_checkpoint = 1 + int(
+            _WORK_PER_CHECKPOINT / (values * (1 + bool(plan.scheme) * size.space / _NODES_A_STEP))
+        )
+        timeline = Timeline(steps.times, steps.marks, self._agenda, steps_per_checkpoint)
         return Setup(self._operator(mesh.stencil, size), space, timeline, self._cases, self._terms, step, splitting)

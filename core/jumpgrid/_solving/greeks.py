@@ -12,8 +12,8 @@ from jumpgrid._problem.problem import Problem, Target
 from jumpgrid._stepping import readout
 from jumpgrid._stepping.layout import BUMP, RATE_BUMP, UNBUMPED, VOL_BUMP, YIELD_BUMP
 
-# Columns of a grid's table. The first seven are the figures that are extrapolated; the rest are as in a reading.
-FIGURES = ("price", "delta", "gamma", "theta", "vega", "rho", "dividend_rho")
+# Fields of a grid's table. The first seven are the outputs that are extrapolated; the rest are as in a reading.
+OUTPUTS = ("price", "delta", "gamma", "theta", "vega", "rho", "dividend_rho")
 PRICE, DELTA, GAMMA, THETA, VEGA, RHO, DIVIDEND_RHO, MISPLACED, BOUNDARY, STRADDLED, HELD = range(11)
 _BY_BUMP, _BY_VARIANCE, _BY_GAMMA = range(3)
 
@@ -31,29 +31,29 @@ class Sources(NamedTuple):
         vega = _BY_VARIANCE if vol.variance else _BY_GAMMA if vol.is_constant and is_plain else _BY_BUMP
         return Sources(vega, is_plain and not vol.depends_on_spot)
 
-    def readings_for(self, figure: int) -> tuple[tuple[int, int], ...]:
-        """The pairs of a bump and a reading's column that the figure needs."""
+    def readings_for(self, output: int) -> tuple[tuple[int, int], ...]:
+        """The pairs of a bump and a reading's field that the output needs."""
         value, delta = (UNBUMPED, readout.VALUE), (UNBUMPED, readout.DELTA)
         gamma = (UNBUMPED, readout.GAMMA)
-        if figure == VEGA:
+        if output == VEGA:
             return ((value, (VOL_BUMP, readout.VALUE)), ((UNBUMPED, readout.BY_VARIANCE),), (gamma,))[self.vega]
-        if figure in (RHO, DIVIDEND_RHO):
+        if output in (RHO, DIVIDEND_RHO):
             return value, delta if self.has_rho_identity else (
-                RATE_BUMP if figure == RHO else YIELD_BUMP,
+                RATE_BUMP if output == RHO else YIELD_BUMP,
                 readout.VALUE,
             )
-        return ((value,), (delta,), (gamma,), (value, delta, (UNBUMPED, readout.TENDENCY)))[figure]
+        return ((value,), (delta,), (gamma,), (value, delta, (UNBUMPED, readout.GENERATOR)))[output]
 
 
 @cache
-def bumps_by_figures(sources: Sources) -> Ints:
-    """For each set of figures, the set of bumps that it needs. Both sets are bits."""
-    bumps = [sum({1 << bump for bump, _ in sources.readings_for(figure)}) for figure in range(len(FIGURES))]
-    sets = np.arange(1 << len(FIGURES))
-    return np.asarray(np.bitwise_or.reduce([(sets >> figure & 1) * bits for figure, bits in enumerate(bumps)]))
+def bumps_by_outputs(sources: Sources) -> Ints:
+    """For each set of outputs, the set of bumps that it needs. Both sets are bits."""
+    bumps = [sum({1 << bump for bump, _ in sources.readings_for(output)}) for output in range(len(OUTPUTS))]
+    sets = np.arange(1 << len(OUTPUTS))
+    return np.asarray(np.bitwise_or.reduce([(sets >> output & 1) * bits for output, bits in enumerate(bumps)]))
 
 
-def market_figures(target: Target) -> tuple[float, ...]:
+def market_today(target: Target) -> tuple[float, ...]:
     problem, vol = target.problem, target.problem.vol
     size = math.sqrt(vol.variance.v0) if vol.variance else vol.level
     return target.spot, problem.rate.rates[0], problem.carry.rates[0], size, problem.maturity
@@ -61,22 +61,22 @@ def market_figures(target: Target) -> tuple[float, ...]:
 
 @brief
 def tabulate(readings: Floats, markets: Floats, vega: int, has_rho_identity: bool) -> Floats:
-    """[target, column], from `readings` [bump, target, column] and each target's `market_figures`."""
+    """[target, field], from `readings` [bump, target, field] and each target's `market_today`."""
     table = np.empty((len(markets), HELD + 1))
     for target in range(len(markets)):
         reading, row, market = readings[UNBUMPED, target], table[target], markets[target]
         spot, rate, carry, vol, maturity = market[0], market[1], market[2], market[3], market[4]
         value, stock = reading[readout.VALUE], spot * reading[readout.DELTA]
         row[PRICE], row[DELTA], row[GAMMA] = value, reading[readout.DELTA], reading[readout.GAMMA]
-        row[THETA] = reading[readout.HELD] * (rate * value - carry * stock - reading[readout.TENDENCY])
-        for figure, bump in ((VEGA, VOL_BUMP), (RHO, RATE_BUMP), (DIVIDEND_RHO, YIELD_BUMP)):
-            row[figure] = (readings[bump, target, readout.VALUE] - value) / BUMP
+        row[THETA] = reading[readout.HELD] * (rate * value - carry * stock - reading[readout.GENERATOR])
+        for output, bump in ((VEGA, VOL_BUMP), (RHO, RATE_BUMP), (DIVIDEND_RHO, YIELD_BUMP)):
+            row[output] = (readings[bump, target, readout.VALUE] - value) / BUMP
         if vega != _BY_BUMP:
             row[VEGA] = vol * (
                 2 * reading[readout.BY_VARIANCE] if vega == _BY_VARIANCE else maturity * spot**2 * row[GAMMA]
             )
         if has_rho_identity:
             row[RHO], row[DIVIDEND_RHO] = maturity * (stock - value), -maturity * stock
-        for column in range(MISPLACED, HELD + 1):
-            row[column] = reading[readout.MISPLACED + column - MISPLACED]
+        for field in range(MISPLACED, HELD + 1):
+            row[field] = reading[readout.MISPLACED + field - MISPLACED]
     return table

@@ -25,7 +25,7 @@ def ending_of(problem: Problem) -> Ending:
 
 
 def pieces_table(rows: Sequence[Sequence[Piece]], layers: int) -> Floats:
-    """[row, piece, column], as in `Terms.pieces`."""
+    """[row, piece, field], as in `Terms.pieces`."""
     most, zeros = max([len(pieces) for pieces in rows]), (0.0,) * layers
     flat: list[float] = []
     for pieces in rows:
@@ -111,9 +111,9 @@ def cases_of(problems: Sequence[Problem], contracts: Sequence[int], plan: Plan) 
         (vol.scale, vol.level, vol.elasticity, math.log(vol.anchor) - shift, vol.variance.v0 if vol.variance else 1.0)
         for vol in [problem.vol for problem in problems]
     ]
-    figures = [figure for problem in problems for dividend in problem.dividends for figure in dividend]
+    numbers = [number for problem in problems for dividend in problem.dividends for number in dividend]
     dividends, tables = (
-        np.array(figures, dtype=float).reshape(len(problems), -1, 2),
+        np.array(numbers, dtype=float).reshape(len(problems), -1, 2),
         np.zeros((len(problems), 2), np.int64),
     )
     tables[:, 0] = contracts

@@ -29,13 +29,15 @@ from jumpgrid._stepping.layout import (
     YIELD_BUMP,
     Bundle,
     Cases,
-    Space,
+    SpaceGrid,
     Timeline,
 )
 
 
 @leaf
-def _fill_clock(space: Space, timeline: Timeline, cases: Cases, case: int, bump: int, lane: int, clock: Floats) -> None:
+def _fill_clock(
+    space: SpaceGrid, timeline: Timeline, cases: Cases, case: int, bump: int, lane: int, clock: Floats
+) -> None:
     times, pillars, rates, carries = timeline.times, cases.pillars, cases.forwards[case, 0], cases.forwards[case, 1]
     rate_shift = BUMP if bump == RATE_BUMP else 0.0
     carry_shift = -BUMP if bump == YIELD_BUMP else rate_shift
@@ -85,17 +87,17 @@ def _fill_vols(x: Floats, cases: Cases, case: int, shift: float, out: Floats) ->
 
 
 @kernel
-def bundle_of(op: Operator, space: Space, timeline: Timeline, cases: Cases, lanes: Ints) -> Bundle:
-    """`lanes` holds up to four pairs of a case and a bump. Lanes left over repeat the last."""
+def bundle_of(op: Operator, space: SpaceGrid, timeline: Timeline, cases: Cases, columns: Ints) -> Bundle:
+    """`columns` holds up to four pairs of a case and a bump. Lanes left over repeat the last."""
     width = LANES if op.variances.size == 1 else 1
     members, contracts = np.empty(LANES, np.int64), np.empty(LANES, np.int64)
     clock, vols = np.zeros((timeline.times.size, 5 * LANES)), np.empty((op.vol_times.size, space.x.size, width))
     for lane in range(LANES):
-        place = min(lane, len(lanes) - 1)
-        case, bump = lanes[place, 0], lanes[place, 1]
+        place = min(lane, len(columns) - 1)
+        case, bump = columns[place, 0], columns[place, 1]
         members[lane], contracts[lane] = case, cases.tables[case, CONTRACT]
         is_same_case = lane > 0 and case == members[lane - 1]
-        last_bump = lanes[min(lane - 1, place), 1] if lane else -1
+        last_bump = columns[min(lane - 1, place), 1] if lane else -1
         if is_same_case and (bump == last_bump or max(bump, last_bump) <= VOL_BUMP):
             for half in range(clock.shape[0]):
                 for field in range(lane, clock.shape[1], LANES):

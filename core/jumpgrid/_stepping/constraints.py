@@ -13,7 +13,7 @@ from jumpgrid._stepping.layout import (
     SHARES,
     UPPER,
     Bundle,
-    Space,
+    SpaceGrid,
     Terms,
 )
 
@@ -30,7 +30,7 @@ def exercise_value(right: Floats, spot: float) -> float:
 
 
 @inlined
-def barrier_nodes(space: Space, layer: int, layers: int) -> tuple[int, int]:
+def barrier_nodes(space: SpaceGrid, layer: int, layers: int) -> tuple[int, int]:
     return (space.low, space.high) if layer == layers - 1 else (-1, space.x.size)
 
 
@@ -47,7 +47,7 @@ def fill_exercise_line(terms: Terms, bundle: Bundle, half: int, out: Floats) -> 
 
 
 @inlined
-def exercise_nodes(space: Space, terms: Terms, bundle: Bundle, layers: int) -> tuple[int, int]:
+def exercise_nodes(space: SpaceGrid, terms: Terms, bundle: Bundle, layers: int) -> tuple[int, int]:
     """The first and last nodes at which exercise pays. A right with limits has a grid of its own, which stays still."""
     low, high = barrier_nodes(space, 0, layers)
     first, last, right = low + 1, high - 1, terms.standing[bundle.contracts[0]]
@@ -59,7 +59,7 @@ def exercise_nodes(space: Space, terms: Terms, bundle: Bundle, layers: int) -> t
 
 
 @leaf
-def fill_knocked_out(space: Space, terms: Terms, bundle: Bundle, time: int, floored: bool, out: Floats) -> None:
+def fill_knocked_out(space: SpaceGrid, terms: Terms, bundle: Bundle, time: int, floored: bool, out: Floats) -> None:
     """The value at and past the barriers: the rebate, or exercise on touching if that is allowed and pays more.
 
     A jump past a barrier gets only the rebate. `subtract_overshoot_losses` makes up the difference.
@@ -79,7 +79,7 @@ def fill_knocked_out(space: Space, terms: Terms, bundle: Bundle, time: int, floo
 
 @leaf
 def subtract_overshoot_losses(
-    space: Space, terms: Terms, bundle: Bundle, half: int, knocked_out: Floats, source: Floats, out: Floats
+    space: SpaceGrid, terms: Terms, bundle: Bundle, half: int, knocked_out: Floats, source: Floats, out: Floats
 ) -> None:
     """out = source - the rate at which jumps past a barrier forfeit the exercise value in `knocked_out`.
 
@@ -99,7 +99,7 @@ def subtract_overshoot_losses(
 
 
 @leaf
-def reset_barriers(space: Space, terms: Terms, bundle: Bundle, time: int, floored: bool, u: Floats) -> None:
+def reset_barriers(space: SpaceGrid, terms: Terms, bundle: Bundle, time: int, floored: bool, u: Floats) -> None:
     if terms.knocks_into < 0:
         fill_knocked_out(space, terms, bundle, time, floored and u.shape[0] == 1, u[-1])
         return

@@ -24,7 +24,7 @@ from jumpgrid._stepping.constraints import (
     fill_knocked_out,
     subtract_overshoot_losses,
 )
-from jumpgrid._stepping.layout import DATE, DRIFT, FLOORED, Bundle, Space, Tape, Terms, Timeline
+from jumpgrid._stepping.layout import DATE, DRIFT, FLOORED, Bundle, SpaceGrid, Tape, Terms, Timeline
 
 # What a set of factors was made for. The drift of each lane follows.
 _STEP, _VOL_ROW, _FLOORED, _DRIFTS = range(4)
@@ -102,7 +102,7 @@ def factorise(
 @inlined
 def diffuse(
     op: Operator,
-    space: Space,
+    space: SpaceGrid,
     timeline: Timeline,
     terms: Terms,
     bundle: Bundle,
@@ -152,7 +152,7 @@ def diffuse(
 
 
 @leaf
-def prepare_tendency(op: Operator, space: Space, bundle: Bundle, work: Workspace) -> None:
+def prepare_generator(op: Operator, space: SpaceGrid, bundle: Bundle, work: Workspace) -> None:
     """Put today's operator, without the carry, in the first set of the workspace, in place of its factors."""
     coefficients, drift = work.coefficients[0], -space.handed_drift
     work.factored_for[0, _STEP] = 0.0
@@ -165,9 +165,9 @@ def prepare_tendency(op: Operator, space: Space, bundle: Bundle, work: Workspace
 
 
 @leaf
-def add_tendency(op: Operator, space: Space, bundle: Bundle, u: Floats, out: Floats, work: Workspace) -> None:
+def add_generator(op: Operator, space: SpaceGrid, bundle: Bundle, u: Floats, out: Floats, work: Workspace) -> None:
     """out += D u today, without the carry."""
-    prepare_tendency(op, space, bundle, work)
+    prepare_generator(op, space, bundle, work)
     planes = work.planes
     if op.variances.size == 1:
         one_factor.add_coupled(work.spot_factors, space.x.size, u, 1.0, out, 0.0, out)

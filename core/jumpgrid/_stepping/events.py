@@ -31,13 +31,13 @@ from jumpgrid._stepping.layout import (
     WEIGHTS,
     Bundle,
     Cases,
-    Space,
+    SpaceGrid,
     Terms,
     Timeline,
 )
 
 # Rows of a scratch table, after those that joins use: the spots before and after the dividend, then lines of values.
-BEFORE, AFTER, LINE, OTHER, GAUGE, GAP, GAINS = range(SCRATCH_ROWS, SCRATCH_ROWS + 7)
+BEFORE, AFTER, LINE, OTHER, SWITCHING, GAP, GAINS = range(SCRATCH_ROWS, SCRATCH_ROWS + 7)
 # Stands in an order of events for the exercise just before the date.
 STANDING = -1
 
@@ -58,7 +58,7 @@ def scratch_lines(size: int) -> Floats:
 
 
 @kernel
-def event_scratch(space: Space, timeline: Timeline, cases: Cases, u: Floats) -> EventScratch:
+def event_scratch(space: SpaceGrid, timeline: Timeline, cases: Cases, u: Floats) -> EventScratch:
     return EventScratch(
         scratch_lines(space.x.size),
         new_planes(1, u.shape[1], u.shape[2])[0],
@@ -70,7 +70,7 @@ def event_scratch(space: Space, timeline: Timeline, cases: Cases, u: Floats) -> 
 
 
 @leaf
-def smooth_span(space: Space, layer: int, layers: int) -> tuple[int, int]:
+def smooth_span(space: SpaceGrid, layer: int, layers: int) -> tuple[int, int]:
     """The first and last nodes on which the layer is smooth."""
     low, high = barrier_nodes(space, layer, layers)
     return max(low, 0), min(high, space.x.size - 1)
@@ -86,14 +86,14 @@ def _piece_value(piece: Floats, growth: float, least: float, spot: float, u: Flo
 
 @leaf
 def join_cell(start: float, first: int, last: int, scratch: Floats) -> int:
-    """The cell in which a piece starts, with the gauge filled in around it; -1 if it is not on the grid."""
+    """The cell in which a piece starts, with the switching function filled in around it; -1 if off the grid."""
     spots = scratch[AFTER]
     if not spots[first] <= start < spots[last]:
         return -1
     cell = first + cell_of(spots[first : last + 1], start)
     begin, count = window(cell, first, last, JOIN_POINTS)
     for i in range(begin, begin + count):
-        scratch[GAUGE, i] = spots[i] - start
+        scratch[SWITCHING, i] = spots[i] - start
     return cell
 
 
@@ -123,11 +123,11 @@ def fill_pieces(
             least = exercise_value(right, before[i]) if right.size else -np.inf
             scratch[GAP, i] = _piece_value(pieces[piece], growth, least, after[i], u, i, row)
             scratch[GAP, i] -= _piece_value(pieces[piece - 1], growth, least, after[i], u, i, row)
-        mend_join(scratch[GAUGE], cell, first, last, False, scratch[GAP], line, scratch)
+        mend_join(scratch[SWITCHING], cell, first, last, False, scratch[GAP], line, scratch)
 
 
 @leaf
-def fill_limit_gauge(right: Floats, spots: Floats, out: Floats) -> bool:
+def fill_limit_switching(right: Floats, spots: Floats, out: Floats) -> bool:
     """Positive where the right pays. False if it has no limit."""
     if right[LOWER] == 0 and right[UPPER] == np.inf:
         return False
@@ -146,15 +146,15 @@ def _exercise(
     for i in range(spots.size):
         paid[i], better[i] = cash + shares * (spots[i] if spots[i] > 0 else 0.0), line[i]
         gains[i] = paid[i] - line[i]
-    if fill_limit_gauge(right, spots, scratch[GAUGE]):
+    if fill_limit_switching(right, spots, scratch[SWITCHING]):
         splice(better, paid, gains, first, last, scratch)
-        splice(line, better, scratch[GAUGE], first, last, scratch)
+        splice(line, better, scratch[SWITCHING], first, last, scratch)
     else:
         splice(line, paid, gains, first, last, scratch)
 
 
 @leaf
-def fill_spots(space: Space, clock: Floats, time: int, lane: int, dividends: Floats, scratch: Floats) -> None:
+def fill_spots(space: SpaceGrid, clock: Floats, time: int, lane: int, dividends: Floats, scratch: Floats) -> None:
     """`dividends` is [lane, (amount, fraction)]."""
     frame, escrow = clock[time, FRAME + lane], clock[time, ESCROW + lane]
     amount, kept = dividends[lane, 0], 1 - dividends[lane, 1]
@@ -165,7 +165,7 @@ def fill_spots(space: Space, clock: Floats, time: int, lane: int, dividends: Flo
 
 @leaf
 def fill_terminal(
-    space: Space, terms: Terms, bundle: Bundle, is_one_case: bool, lines: int, u: Floats, scratch: EventScratch
+    space: SpaceGrid, terms: Terms, bundle: Bundle, is_one_case: bool, lines: int, u: Floats, scratch: EventScratch
 ) -> None:
     """The values just before the maturity. `u` starts at zero, and its first `lines` rows are in use."""
     scratch.dividends[:] = 0.0
@@ -202,7 +202,7 @@ def prepare_date(cases: Cases, terms: Terms, bundle: Bundle, agenda: Ints, scrat
 
 @leaf
 def shift_layers(
-    space: Space, clock: Floats, time: int, escrowed: bool, transposed: bool, u: Floats, scratch: EventScratch
+    space: SpaceGrid, clock: Floats, time: int, escrowed: bool, transposed: bool, u: Floats, scratch: EventScratch
 ) -> None:
     moves, is_moved = scratch.moves, False
     for lane in range(LANES):
@@ -216,7 +216,7 @@ def shift_layers(
 
 @leaf
 def apply_date(
-    space: Space,
+    space: SpaceGrid,
     terms: Terms,
     bundle: Bundle,
     time: int,

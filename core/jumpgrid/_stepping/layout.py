@@ -1,7 +1,7 @@
 """The arrays that the time loop runs on.
 
 Values are [layer, x, row], undiscounted to the maturity and padded to whole lanes. In one factor the four rows are four
-cases, each with its own market, volatility and contract figures. In two factors they are one case's variance lines.
+cases, each with its own market, volatility and contract numbers. In two factors they are one case's variance lines.
 """
 
 from typing import NamedTuple
@@ -9,19 +9,19 @@ from typing import NamedTuple
 from jumpgrid._arrays import Floats, Ints
 from jumpgrid._kernels.lanes import LANES
 
-# Columns of Timeline.marks: the agenda of the date at which a step starts, or -1; and whether one may exercise in it.
+# Fields of Timeline.marks: the agenda of the date at which a step starts, or -1; and whether one may exercise in it.
 DATE, FLOORED = range(2)
-# Columns of Timeline.agenda: the dividend's place, or -1; whether one may exercise just before it; then the events.
+# Fields of Timeline.agenda: the dividend's place, or -1; whether one may exercise just before it; then the events.
 DIVIDEND, EXERCISABLE, FIRST_EVENT = range(3)
-# Columns of Cases.vols. The vol is max(SCALE · surface + LEVEL, 0) · exp(ELASTICITY · (x - ANCHOR)) · √v.
+# Fields of Cases.vols. The vol is max(SCALE · surface + LEVEL, 0) · exp(ELASTICITY · (x - ANCHOR)) · √v.
 SCALE, LEVEL, ELASTICITY, ANCHOR, VARIANCE_NOW = range(5)
-# Columns of Cases.tables.
+# Fields of Cases.tables.
 CONTRACT, SURFACE = range(2)
-# Columns of a piece, which holds above the spot START. A weight for each layer follows them.
+# Fields of a piece, which holds above the spot START. A weight for each layer follows them.
 CASH, SHARES, START, WEIGHTS = range(4)
 # A right has CASH and SHARES too, and then the spots between which it pays.
 LOWER, UPPER = 2, 3
-# First columns of a clock [time, field · lane]: what a payment is worth at the maturity, the spot at x = 0, the
+# First fields of a clock [time, field · lane]: what a payment is worth at the maturity, the spot at x = 0, the
 # escrow just before and just after the time, and the drift of the half step that starts there.
 GROWTH, FRAME, ESCROW, ESCROW_AFTER, DRIFT = range(0, 5 * LANES, LANES)
 # A lane solves its case as it is, or with a small shift.
@@ -33,9 +33,9 @@ BUMP = 1e-6
 class Timeline(NamedTuple):
     times: Floats  # the ends of the half steps, falling from the maturity to 0
     marks: Ints  # [step, 2]
-    agenda: Ints  # [date, column]; events are in the time loop's order, and end with -1
+    agenda: Ints  # [date, field]; events are in the time loop's order, and end with -1
     # The loop asks whether to stop once in this many steps.
-    patience: int
+    steps_per_checkpoint: int
 
 
 class Cases(NamedTuple):
@@ -54,7 +54,7 @@ class Cases(NamedTuple):
 class Terms(NamedTuple):
     """Contracts with the same layers and dates. The first events, one a layer, are the values at the maturity."""
 
-    pieces: Floats  # [contract, event, piece, column], padded with an infinite START; a right's event has none
+    pieces: Floats  # [contract, event, piece, field], padded with an infinite START; a right's event has none
     rights: Floats  # [contract, event, 4]
     layers: Ints  # [event]: the layer that it changes
     standing: Floats  # [contract, 4]: the right that the first layer has at every instant of a floored step
@@ -67,7 +67,7 @@ class Terms(NamedTuple):
     pastes_smoothly: bool
 
 
-class Space(NamedTuple):
+class SpaceGrid(NamedTuple):
     """The grid in x. At the maturity x = ln(S / `reference`); a `moving` grid follows the carry less `frame_drift`."""
 
     x: Floats

@@ -12,7 +12,7 @@ from jumpgrid._kernels.lanes import LANES
 from jumpgrid._kernels.planes import add_scaled, copy_scaled, new_planes, padded
 from jumpgrid._stepping.bundle import bundle_of
 from jumpgrid._stepping.constraints import reset_barriers
-from jumpgrid._stepping.diffusion_step import add_tendency, diffuse, rows_in_use, workspace_for
+from jumpgrid._stepping.diffusion_step import add_generator, diffuse, rows_in_use, workspace_for
 from jumpgrid._stepping.events import apply_date, event_scratch, fill_terminal, prepare_date
 from jumpgrid._stepping.jump_step import (
     BALANCED,
@@ -27,15 +27,15 @@ from jumpgrid._stepping.jump_step import (
     jump_product,
     jump_scratch,
 )
-from jumpgrid._stepping.layout import DATE, EXERCISABLE, FLOORED, Cases, Space, Tape, Terms, Timeline
-from jumpgrid._stepping.readout import COLUMNS, Probes, fill_position, lanes_for, read
+from jumpgrid._stepping.layout import DATE, EXERCISABLE, FLOORED, Cases, SpaceGrid, Tape, Terms, Timeline
+from jumpgrid._stepping.readout import FIELDS, Probes, columns_for, fill_position, read
 
 NO_TAPE = Tape(np.empty((0, 0, 0, 0)), np.empty((1, 0, 0, 0)), np.empty((0, 0, 0, 0)))
 
 
 def _march(
     op: Operator,
-    space: Space,
+    space: SpaceGrid,
     timeline: Timeline,
     cases: Cases,
     terms: Terms,
@@ -43,7 +43,7 @@ def _march(
     splitting: int,
     probes: Probes,
     wanted: Ints,
-    with_tendency: bool,
+    with_generator: bool,
     tape: Tape,
     readings: Floats,
 ) -> bool:
@@ -58,16 +58,16 @@ def _march(
     layers, lines, width = terms.positions.shape[1], rows_in_use(op), LANES if op.variances.size == 1 else 1
     state = new_planes(2 * layers, padded(space.x.size), lines)
     u, sources = state[:layers], state[layers:]
-    scratch, lanes, unrecorded = jump_scratch(u), lanes_for(probes, wanted), np.empty((0, 0, 0))
+    scratch, columns, unrecorded = jump_scratch(u), columns_for(probes, wanted), np.empty((0, 0, 0))
     work, events = workspace_for(op), event_scratch(space, timeline, cases, u)
     change, excess, taken = scratch.planes[0], scratch.planes[1], 0
-    for first in range(0, len(lanes), width):
-        bundle = bundle_of(op, space, timeline, cases, lanes[first : first + width])
+    for first in range(0, len(columns), width):
+        bundle = bundle_of(op, space, timeline, cases, columns[first : first + width])
         state[:] = work.factored_for[:] = 0.0
         fill_terminal(space, terms, bundle, width == 1, lines, u, events)
         for step in range(len(timeline.marks)):
             taken += 1
-            if taken % timeline.patience == 0 and is_interrupted():
+            if taken % timeline.steps_per_checkpoint == 0 and is_interrupted():
                 return False
             dt, date = timeline.times[2 * step] - timeline.times[2 * step + 2], timeline.marks[step, DATE]
             if date > 0:
@@ -112,14 +112,26 @@ def _march(
                     add_scaled(1.0, change, values)
                     if splitting == BALANCED:
                         add_scaled(-dt / 2, source, values)
-        held, tendency = excess, change
+        held, generator_u = excess, change
         fill_position(space, terms, bundle, u, held)
-        tendency[:] = 0.0
-        if with_tendency and splitting != NO_JUMPS:
-            jump_product(jumps, RATE, True, 0, held, tendency, scratch)
-        if with_tendency:
-            add_tendency(op, space, bundle, held, tendency, work)
-        read(op, space, timeline, cases, terms, bundle, lanes[first : first + width], probes, held, tendency, readings)
+        generator_u[:] = 0.0
+        if with_generator and splitting != NO_JUMPS:
+            jump_product(jumps, RATE, True, 0, held, generator_u, scratch)
+        if with_generator:
+            add_generator(op, space, bundle, held, generator_u, work)
+        read(
+            op,
+            space,
+            timeline,
+            cases,
+            terms,
+            bundle,
+            columns[first : first + width],
+            probes,
+            held,
+            generator_u,
+            readings,
+        )
     return True
 
 
@@ -128,7 +140,7 @@ _compiled_march = kernel(_march)
 
 def march(
     op: Operator,
-    space: Space,
+    space: SpaceGrid,
     timeline: Timeline,
     cases: Cases,
     terms: Terms,
@@ -136,12 +148,12 @@ def march(
     splitting: int,
     probes: Probes,
     wanted: Ints,
-    with_tendency: bool,
+    with_generator: bool,
     tape: Tape = NO_TAPE,
 ) -> Floats:
-    """Readings [bump, probe, column]. `wanted` [probe] has a bit set for each bump that is to be solved."""
-    readings = np.zeros((4, wanted.size, COLUMNS))
+    """Readings [bump, probe, field]. `wanted` [probe] has a bit set for each bump that is to be solved."""
+    readings = np.zeros((4, wanted.size, FIELDS))
     loop = _compiled_march if isinstance(jumps, MatrixStep) else _march
-    if not loop(op, space, timeline, cases, terms, jumps, splitting, probes, wanted, with_tendency, tape, readings):
+    if not loop(op, space, timeline, cases, terms, jumps, splitting, probes, wanted, with_generator, tape, readings):
         checkpoint()
     return readings

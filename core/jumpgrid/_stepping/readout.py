@@ -26,16 +26,16 @@ from jumpgrid._stepping.layout import (
     YIELD_BUMP,
     Bundle,
     Cases,
-    Space,
+    SpaceGrid,
     Terms,
     Timeline,
 )
 
-# Columns of a reading. TENDENCY is the generator applied to the value, without carry or discounting. MISPLACED is the
+# Fields of a reading. GENERATOR is the generator applied to the value, without carry or discounting. MISPLACED is the
 # error that an exercise boundary between nodes may hide. BOUNDARY is the x of the nearest one, or FAR. STRADDLED is the
 # grid step if the spot may lie on either side of it, or 0. HELD is 1 unless exercise is best. The value was read from
 # nodes between FIRST_NODE and LAST_NODE.
-VALUE, DELTA, GAMMA, TENDENCY, BY_VARIANCE, MISPLACED, BOUNDARY, STRADDLED, HELD, FIRST_NODE, LAST_NODE, COLUMNS = (
+VALUE, DELTA, GAMMA, GENERATOR, BY_VARIANCE, MISPLACED, BOUNDARY, STRADDLED, HELD, FIRST_NODE, LAST_NODE, FIELDS = (
     range(12)
 )
 FAR = 1e9
@@ -53,21 +53,21 @@ class Probes(NamedTuple):
 
 
 @kernel
-def lanes_for(probes: Probes, wanted: Ints) -> Ints:
+def columns_for(probes: Probes, wanted: Ints) -> Ints:
     """Each pair of a case and a bump that some probe wants. Bumps that leave the vol alone are neighbours."""
-    lanes, count = np.empty((4 * probes.offsets.size, 2), np.int64), 0
+    columns, count = np.empty((4 * probes.offsets.size, 2), np.int64), 0
     for case in range(probes.offsets.size - 1):
         bumps = 0
         for probe in probes.order[probes.offsets[case] : probes.offsets[case + 1]]:
             bumps |= wanted[probe]
         for bump in (VOL_BUMP, UNBUMPED, RATE_BUMP, YIELD_BUMP):
             if bumps >> bump & 1:
-                lanes[count, 0], lanes[count, 1], count = case, bump, count + 1
-    return lanes[:count]
+                columns[count, 0], columns[count, 1], count = case, bump, count + 1
+    return columns[:count]
 
 
 @leaf
-def fill_position(space: Space, terms: Terms, bundle: Bundle, u: Floats, out: Floats) -> None:
+def fill_position(space: SpaceGrid, terms: Terms, bundle: Bundle, u: Floats, out: Floats) -> None:
     """What the layers held today are worth, discounted."""
     for row in range(u.shape[2]):
         contract, discount = bundle.contracts[row % LANES], 1 / bundle.clock[-1, GROWTH + row % LANES]
@@ -143,9 +143,16 @@ def _weighed(weights: Floats, start: int, count: int, values: Floats) -> float:
 
 @leaf
 def _read(
-    space: Space, lines: Floats, right: Floats, spot: float, diffusing: float, at: float, weights: Floats, out: Floats
+    space: SpaceGrid,
+    lines: Floats,
+    right: Floats,
+    spot: float,
+    diffusing: float,
+    at: float,
+    weights: Floats,
+    out: Floats,
 ) -> None:
-    """`lines` holds the values, their slopes in v, their tendencies and their premiums over `right`, if there is one.
+    """`lines` holds the values, their slopes in v, the generator applied to them, and their premiums over any `right`.
 
     `diffusing` is the spot less any escrow, and `at` its x.
     """
@@ -180,30 +187,30 @@ def _read(
     inner_first, inner_last = min(first + 1, last - 2), max(last - 1, first + 2)
     if start < inner_first or start + count - 1 > inner_last:
         start, count = fill_spot_weights(x, inner_first, inner_last, at, weights)
-    out[TENDENCY] = _weighed(weights[0], start, count, lines[2])
+    out[GENERATOR] = _weighed(weights[0], start, count, lines[2])
 
 
 @kernel
 def read(
     op: Operator,
-    space: Space,
+    space: SpaceGrid,
     timeline: Timeline,
     cases: Cases,
     terms: Terms,
     bundle: Bundle,
-    lanes: Ints,
+    columns: Ints,
     probes: Probes,
     values: Floats,
-    tendency: Floats,
+    generator_u: Floats,
     readings: Floats,
 ) -> None:
-    """Fill in the readings [bump, probe, column] of these `lanes`, from today's `values` [x, row]."""
+    """Fill in the readings [bump, probe, field] of these `columns`, from today's `values` [x, row]."""
     size, across, weights = space.x.size, np.empty((3, POINTS)), np.empty((3, POINTS))
     floored = terms.positions.shape[1] == 1 and timeline.marks[-1, FLOORED] > 0
     lines = np.empty((4, size))
     first, last = exercise_nodes(space, terms, bundle, 1) if floored else (0, -1)
-    for lane in range(len(lanes)):
-        case, bump = lanes[lane, 0], lanes[lane, 1]
+    for lane in range(len(columns)):
+        case, bump = columns[lane, 0], columns[lane, 1]
         frame, escrow = bundle.clock[-1, FRAME + lane], bundle.clock[-1, ESCROW + lane]
         right = terms.standing[bundle.contracts[lane], : 4 if floored else 0]
         line, count = fill_variance_weights(op, cases.vols[case, VARIANCE_NOW], across)
@@ -213,7 +220,7 @@ def read(
             for i in range(size):
                 lines[0, i] += share * values[i, row]
                 lines[1, i] += slope * values[i, row]
-                lines[2, i] += share * tendency[i, row]
+                lines[2, i] += share * generator_u[i, row]
         lines[3] = -NO_PAYMENT
         for i in range(first, last + 1):
             premium = lines[0, i] - right[CASH] - right[SHARES] * (space.spots[i] * frame + escrow)

@@ -63,7 +63,7 @@ class FourierGuide:
         return _moments(frequency * self._maturities * jump_exponent(law))
 
     def values(self, model: Model, frequency: int = 1) -> Floats:
-        """As in `black`: out of the money, undiscounted, per unit of forward. `frequency` scales the jumps' rate."""
+        """Values as in `_black.otm_value`. `frequency` scales the jumps' rate."""
         moments = (self._diffusion_factor(model.diffusion) * self._jump_factor(model.jumps, frequency)).view(np.float64)
         integrals: Floats = np.concatenate([part @ row for part, row in zip(self._weights, moments, strict=True)])
         return self._bounds - integrals

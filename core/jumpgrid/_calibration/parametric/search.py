@@ -18,7 +18,7 @@ _BUMP = 1e-5
 # With jumps there are local minima. The best of many scattered points each get a short descent, and the best of
 # those a full one. These counts recovered the prices of 24 random models, with all six laws, to 3 bp.
 THOROUGH = (32, 5, 2)
-# For a search whose prices are dear, or whose result a surface will make up for.
+# For a search whose prices are expensive, or whose result a surface will make up for.
 QUICK = (16, 2, 1)
 _SHORT, _FULL = 10, 200
 # A descent that still creeps along a flat valley has converged if its errors are within this many negligible ones.

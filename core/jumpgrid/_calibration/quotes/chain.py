@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from jumpgrid import _black
 from jumpgrid._arrays import Flags, Floats, Ints
 from jumpgrid._calendar import Time
-from jumpgrid._calibration.quotes import black
 from jumpgrid._calibration.quotes.quote import Quote
 from jumpgrid._contracts.exercise import European, Exercise
 from jumpgrid._contracts.payoff import SAME_DATE
@@ -135,11 +135,11 @@ class Chain:
         return self.is_european & (self.maturity + SAME_DATE < first)
 
     def black_prices(self, vols: Floats) -> Floats:
-        return self.intrinsic + self.discount * self.forward * black.values(self.moneyness, vols * self.root_time)
+        return self.intrinsic + self.discount * self.forward * _black.otm_value(self.moneyness, vols * self.root_time)
 
     def black_vegas(self, vols: Floats) -> Floats:
-        return self.discount * self.forward * self.root_time * black.slopes(self.moneyness, vols * self.root_time)
+        return self.discount * self.forward * self.root_time * _black.otm_slope(self.moneyness, vols * self.root_time)
 
     def black_vols(self, prices: Floats) -> Floats:
         values = (prices - self.intrinsic) / (self.discount * self.forward)
-        return black.deviations(self.moneyness, values) / self.root_time
+        return _black.otm_deviation(self.moneyness, values) / self.root_time

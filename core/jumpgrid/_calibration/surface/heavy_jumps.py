@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from jumpgrid import _black
 from jumpgrid._arrays import Floats
 from jumpgrid._calibration.parametric.fourier import FourierGuide
-from jumpgrid._calibration.quotes import black
 from jumpgrid._calibration.targets import Targets
 from jumpgrid._diffusions import BlackScholes
 from jumpgrid._jumps.law import JumpLaw
@@ -27,7 +27,7 @@ def heavy_jump_warnings(jumps: JumpLaw | None, targets: Targets, model_vols: Flo
         return []
     chain = targets.chain.take(over)
     alone = FourierGuide(chain).values(Model(BlackScholes(_ALMOST_NO_VOL), jumps))
-    over = over[alone > _JUMPS_SHARE * black.values(chain.moneyness, targets.vol[over] * chain.root_time)]
+    over = over[alone > _JUMPS_SHARE * _black.otm_value(chain.moneyness, targets.vol[over] * chain.root_time)]
     if over.size <= _NOTABLE_SHARE * excess.size * targets.has_spreads:
         return []
     worst = over[np.argsort(-excess[over], kind="stable")[:_MOST_NAMED]]

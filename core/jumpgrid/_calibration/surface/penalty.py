@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jumpgrid import _black
 from jumpgrid._arrays import Floats
-from jumpgrid._calibration.quotes import black
 from jumpgrid._calibration.targets import Targets
 
 # Each is the cost of a mean square of 1, where a quote on the edge of its spread costs 0.8. On four SPX chains, a
@@ -30,7 +30,7 @@ def weight_for(targets: Targets) -> float:
     if targets.has_spreads:
         return 1.0
     moneyness, bends = targets.chain.moneyness, list[float]()
-    calls = black.values(moneyness, targets.vol * targets.chain.root_time) + np.maximum(-np.expm1(moneyness), 0)
+    calls = _black.otm_value(moneyness, targets.vol * targets.chain.root_time) + np.maximum(-np.expm1(moneyness), 0)
     for expiry in targets.expiries():
         strikes, first = np.unique(np.exp(moneyness[expiry]), return_index=True)
         bends.extend(np.diff(np.diff(calls[expiry[first]]) / np.diff(strikes)))

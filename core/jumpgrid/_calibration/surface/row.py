@@ -13,7 +13,7 @@ from jumpgrid._arrays import Floats
 from jumpgrid._calibration.surface.penalty import Penalty
 from jumpgrid._calibration.targets import Targets, vol_slopes, vols_of
 
-# From rows of values at the knots, to each row's values of the quotes, as in `black`.
+# From rows of values at the knots, to each row's values of the quotes, as in `_black.otm_value`.
 Pricer = Callable[[Floats], Floats]
 
 _BUMP = 1e-5

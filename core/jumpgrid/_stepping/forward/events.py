@@ -11,22 +11,22 @@ from jumpgrid._stepping.events import (
     AFTER,
     BEFORE,
     GAP,
-    GAUGE,
     LINE,
     OTHER,
     STANDING,
+    SWITCHING,
     EventScratch,
-    fill_limit_gauge,
+    fill_limit_switching,
     fill_spots,
     join_cell,
     shift_layers,
     smooth_span,
 )
-from jumpgrid._stepping.layout import START, WEIGHTS, Bundle, Space, Terms
+from jumpgrid._stepping.layout import START, WEIGHTS, Bundle, SpaceGrid, Terms
 
 
 @leaf
-def cross_barriers(space: Space, terms: Terms, p: Floats) -> None:
+def cross_barriers(space: SpaceGrid, terms: Terms, p: Floats) -> None:
     """Mass at or past a continuous barrier ends there, or passes to the layer that it knocks into."""
     for first, end in ((0, space.low + 1), (space.high, space.x.size)):
         for i in range(first, end):
@@ -51,7 +51,7 @@ def _cross_pieces(pieces: Floats, p: Floats, row: int, first: int, last: int, sc
             continue
         begin, count = window(cell, first, last, JOIN_POINTS)
         moved[begin : begin + count] = 0.0
-        mend_join(scratch[GAUGE], cell, first, last, True, line, moved, scratch)
+        mend_join(scratch[SWITCHING], cell, first, last, True, line, moved, scratch)
         for layer in range(p.shape[0]):
             for i in range(begin, begin + count):
                 p[layer, i, row] += (pieces[piece, WEIGHTS + layer] - pieces[piece - 1, WEIGHTS + layer]) * moved[i]
@@ -61,10 +61,10 @@ def _cross_pieces(pieces: Floats, p: Floats, row: int, first: int, last: int, sc
 def _cross_right(right: Floats, spots: Floats, gains: Floats, first: int, last: int, scratch: Floats) -> None:
     """Take from the density in LINE the paths that exercise."""
     line, within, exercised = scratch[LINE], scratch[OTHER], scratch[GAP]
-    if not fill_limit_gauge(right, spots, scratch[GAUGE]):
+    if not fill_limit_switching(right, spots, scratch[SWITCHING]):
         split(line, exercised, gains, first, last, scratch)
         return
-    split(line, within, scratch[GAUGE], first, last, scratch)
+    split(line, within, scratch[SWITCHING], first, last, scratch)
     split(within, exercised, gains, first, last, scratch)
     for i in range(first, last + 1):
         line[i] += within[i]
@@ -72,7 +72,7 @@ def _cross_right(right: Floats, spots: Floats, gains: Floats, first: int, last: 
 
 @leaf
 def cross_date(
-    space: Space,
+    space: SpaceGrid,
     terms: Terms,
     bundle: Bundle,
     time: int,

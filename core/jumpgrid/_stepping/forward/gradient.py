@@ -18,7 +18,7 @@ from jumpgrid._kernels.diffusion.coefficients import (
 from jumpgrid._kernels.lanes import LANES, broadcast, load, spread, store
 from jumpgrid._kernels.planes import copy_scaled
 from jumpgrid._stepping.events import EventScratch, apply_date
-from jumpgrid._stepping.layout import DIVIDEND, EXERCISABLE, FRAME, Bundle, Space, Terms
+from jumpgrid._stepping.layout import DIVIDEND, EXERCISABLE, FRAME, Bundle, SpaceGrid, Terms
 
 # As a share of the spot. A date's events are smooth in its dividend, and their rounding is 1e-16.
 DIVIDEND_BUMP = 1e-7
@@ -72,7 +72,7 @@ def _by_squared_leverage(op: Operator, i: int, leverage: float, by_source: Float
 
 @kernel
 def add_date(
-    space: Space,
+    space: SpaceGrid,
     terms: Terms,
     bundle: Bundle,
     agenda: Ints,

@@ -34,7 +34,7 @@ from jumpgrid._stepping.jump_step import (
     jump_scratch,
     matrix_product,
 )
-from jumpgrid._stepping.layout import DATE, DRIFT, FLOORED, Bundle, Cases, Space, Tape, Terms, Timeline
+from jumpgrid._stepping.layout import DATE, DRIFT, FLOORED, Bundle, Cases, SpaceGrid, Tape, Terms, Timeline
 from jumpgrid._stepping.loop import NO_TAPE
 
 _NO_GRADIENT = Gradient(np.empty((0, 0, 0)), np.empty((0, 0)), np.empty((0, 0)), np.empty((0, 0)))
@@ -43,7 +43,7 @@ _NO_GRADIENT = Gradient(np.empty((0, 0, 0)), np.empty((0, 0)), np.empty((0, 0)),
 @leaf
 def _diffuse(
     op: Operator,
-    space: Space,
+    space: SpaceGrid,
     timeline: Timeline,
     terms: Terms,
     bundle: Bundle,
@@ -122,7 +122,7 @@ def _set_sources(
 @kernel
 def _sweep(
     op: Operator,
-    space: Space,
+    space: SpaceGrid,
     timeline: Timeline,
     cases: Cases,
     terms: Terms,
@@ -140,7 +140,7 @@ def _sweep(
     work, scratch, gains = workspace_for(op), jump_scratch(p), np.empty((0, 0, 0))
     events = event_scratch(space, timeline, cases, p)
     for step in range(start - 1, end - 1, -1):
-        if (start - step) % timeline.patience == 0 and is_interrupted():
+        if (start - step) % timeline.steps_per_checkpoint == 0 and is_interrupted():
             return False
         date = timeline.marks[step + 1, DATE] if step + 1 < len(timeline.marks) else -1
         if date > 0:
@@ -164,7 +164,7 @@ def _sweep(
 
 def sweep(
     op: Operator,
-    space: Space,
+    space: SpaceGrid,
     timeline: Timeline,
     cases: Cases,
     terms: Terms,

@@ -16,7 +16,7 @@ from jumpgrid._problem.problem import Problem
 _SPOT_STEP = 1e-4
 
 
-def is_certain(contract: Contract, vol: Volatility, law: JumpLaw | None) -> bool:
+def is_deterministic(contract: Contract, vol: Volatility, law: JumpLaw | None) -> bool:
     return contract.maturity == 0 or (not has_jumps(law) and vol.vanishes(contract.maturity))
 
 
@@ -70,16 +70,16 @@ def _best(problem: Problem, spot: float) -> tuple[float, float]:
     return max([*choices, (received, time)])
 
 
-def certain_value(problem: Problem, spot: float) -> float:
+def deterministic_value(problem: Problem, spot: float) -> float:
     return _best(problem, spot)[0]
 
 
-def certain_greeks(problem: Problem, spot: float, bump: float) -> tuple[float, ...]:
+def deterministic_greeks(problem: Problem, spot: float, bump: float) -> tuple[float, ...]:
     """The price and its scalar Greeks. At a kink or a step, delta and gamma are those of the smoother side."""
     value, time = _best(problem, spot)
     sides = []
     for step in (_SPOT_STEP * spot, -_SPOT_STEP * spot):
-        near, far = (certain_value(problem, spot + count * step) for count in (1, 2))
+        near, far = (deterministic_value(problem, spot + count * step) for count in (1, 2))
         bend = far - 2 * near + value
         bend *= abs(bend) > 1e-14 * (spot + abs(value))
         sides.append((abs(bend), float(f"{(near - value - bend / 2) / step:.9e}"), bend / step**2))
@@ -93,5 +93,5 @@ def certain_greeks(problem: Problem, spot: float, bump: float) -> tuple[float, .
         gamma,
         theta,
         0.0,
-        *((certain_value(each, spot) - value) / bump for each in (by_rate, by_yield)),
+        *((deterministic_value(each, spot) - value) / bump for each in (by_rate, by_yield)),
     )
