@@ -13,7 +13,7 @@ import pytest
 
 from jumpgrid._engine import never
 from jumpgrid_service._handlers.single import price_one
-from jumpgrid_service._wire.problems import Refusal
+from jumpgrid_service._wire.refusals import Refusal
 
 FOLDER = Path(__file__).parent / "reference"
 CASES = [json.loads(line) for path in sorted(FOLDER.glob("*.jsonl")) for line in path.read_text().splitlines()]

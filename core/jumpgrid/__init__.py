@@ -8,7 +8,8 @@
 The names in `__all__` are the Python API. Modules and attributes with a leading underscore are internal.
 """
 
-from jumpgrid._calibration.api import calibrate, implied_vols
+from typing import TYPE_CHECKING
+
 from jumpgrid._calibration.quotes.quote import Quote
 from jumpgrid._calibration.results import Calibration, ImpliedVol
 from jumpgrid._contracts import American, Bermudan, Digital, European, KnockIn, KnockOut, Vanilla
@@ -21,11 +22,18 @@ from jumpgrid._jumps.kou import Kou
 from jumpgrid._jumps.merton import Merton
 from jumpgrid._jumps.nig import NIG
 from jumpgrid._jumps.tempered_stable import CGMY, TemperedSide, TemperedStable, VarianceGamma
+from jumpgrid._lazy import loaded_on_first_use
 from jumpgrid._market import Curve, Dividend, Market
-from jumpgrid._pricing.api import price, price_batch
 from jumpgrid._pricing.totals import Totals, totals
 from jumpgrid._request import Grid, Item, Model, Move, Scenario
 from jumpgrid._results import ItemResult, Result, rows
+
+if TYPE_CHECKING:
+    from jumpgrid._engine.solver import calibrate, implied_vols, price, price_batch
+else:
+    __getattr__ = loaded_on_first_use(
+        globals(), "jumpgrid._engine.solver", ("calibrate", "implied_vols", "price", "price_batch")
+    )
 
 __all__ = [
     "CEV",
@@ -74,3 +82,7 @@ __all__ = [
     "rows",
     "totals",
 ]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

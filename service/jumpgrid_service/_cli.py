@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 from jumpgrid_service._commands.errors import BAD_INPUT, INTERRUPTED, CommandError, tell
 from jumpgrid_service._tables.options import ChainOptions, TableOptions, flag
 from jumpgrid_service._version import VERSION
-from jumpgrid_service._wire.problems import Refusal
+from jumpgrid_service._wire.refusals import Refusal
 
 _Model = TypeVar("_Model", bound=BaseModel)
 

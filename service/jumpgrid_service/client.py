@@ -15,7 +15,7 @@ import httpx
 import tenacity
 
 from jumpgrid import Calibration, ImpliedVol, Item, Market, Model, Result, Scenario, Totals
-from jumpgrid._calibration.quotes.quote import Quotes
+from jumpgrid._engine import Quotes
 from jumpgrid_service._client import replies
 from jumpgrid_service._client.connection import DEFAULT_URL, MOST_IN_FLIGHT, connection, retry_policy
 from jumpgrid_service._client.replies import BatchEntries, BatchEntry, ServiceError

@@ -11,7 +11,7 @@ import pytest
 from jumpgrid._engine import Cancelled, never
 from jumpgrid_service._handlers.calibrate import calibrate_reply, implied_vol_reply
 from jumpgrid_service._handlers.single import price_one
-from jumpgrid_service._wire.problems import Refusal
+from jumpgrid_service._wire.refusals import Refusal
 from jumpgrid_service._wire.schemas.calibration import CalibrateReply, ImpliedVolReply, Quote
 
 HERE = Path(__file__).parent

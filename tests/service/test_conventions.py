@@ -8,7 +8,7 @@ import pytest
 
 import jumpgrid as jg
 from jumpgrid_service._wire.encoding import encode
-from jumpgrid_service._wire.problems import BODY, Refusal
+from jumpgrid_service._wire.refusals import BODY, Refusal
 from jumpgrid_service._wire.schemas.base import resolved
 from jumpgrid_service._wire.schemas.requests import PriceRequest
 from service.harness import edited

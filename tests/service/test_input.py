@@ -137,7 +137,7 @@ def test_several_faults_are_reported_together_but_not_without_end(api):
     both = api.post("/price", json=edited({"market.spot": "x", "payoff.strike": ...})).json()["detail"]
     flood = api.post("/price", json={f"field{i}": 0 for i in range(5000)}).json()["detail"]
     assert [problem["loc"][-1] for problem in both] == ["spot", "strike"]
-    assert len(flood) == limits.MAX_PROBLEMS
+    assert len(flood) == limits.MAX_ERRORS
 
 
 def test_a_small_body_of_very_many_values_is_refused(api):

@@ -12,7 +12,7 @@ import pytest
 import jumpgrid as jg
 from jumpgrid import _engine
 from jumpgrid_service._logs import request_id
-from jumpgrid_service._scheduling import lane
+from jumpgrid_service._scheduling import queues
 from service.harness import (
     FIT,
     KOU_CALL,
@@ -68,7 +68,7 @@ def gated(name, **settings):
     gate = Gate(getattr(module, name))
     with pytest.MonkeyPatch.context() as patch, serving(**settings) as api, ThreadPoolExecutor(12) as threads:
         patch.setattr(module, name, gate)
-        patch.setattr(lane, "thread_time", gate.thread_time)
+        patch.setattr(queues, "thread_time", gate.thread_time)
         try:
             yield api, gate, lambda path, body: threads.submit(api.post, path, json=body)
         finally:
@@ -76,16 +76,16 @@ def gated(name, **settings):
 
 
 @pytest.mark.parametrize(("path", "body", "solver"), ALL_ROUTES)
-def test_a_cheap_request_passes_any_number_of_dear_ones_which_then_finish(path, body, solver):
+def test_a_cheap_request_passes_any_number_of_expensive_ones_which_then_finish(path, body, solver):
     with gated(solver, workers=1) as (api, gate, send):
-        dear = [send(path, body) for _ in range(10)]
+        expensive = [send(path, body) for _ in range(10)]
         # One runs on, four are paused, and the rest have given their memory back and will start again.
         wait_until(lambda: len(gate.arrivals) >= 10 and len(gate.arrivals) - len(gate.cancellations) <= 5)
         assert api.post(path, json=body, headers={"x-request-id": "cheap"}).status_code == 200
-        assert not any(each.done() for each in dear)
+        assert not any(each.done() for each in expensive)
         gate.opened.set()
-        assert [each.result().status_code for each in dear] == [200] * 10
-        assert all("error" not in entry for each in dear for entry in each.result().json().get("results", ()))
+        assert [each.result().status_code for each in expensive] == [200] * 10
+        assert all("error" not in entry for each in expensive for entry in each.result().json().get("results", ()))
 
 
 def queue_depth(api):
@@ -158,7 +158,7 @@ def test_a_full_queue_gives_503_and_recovers(path, body, solver):
         assert api.post(path, json=body).status_code == 200
 
 
-def test_a_batchs_last_group_does_not_wait_for_a_dear_one_while_a_thread_is_free(monkeypatch):
+def test_a_batchs_last_group_does_not_wait_for_an_expensive_one_while_a_thread_is_free(monkeypatch):
     solve, last_solved = _engine.solve, threading.Event()
 
     def slow(group, stop):

@@ -8,6 +8,7 @@ import numpy as np
 
 from jumpgrid import _errors as check
 from jumpgrid._calibration.correction import fit_by_solver
+from jumpgrid._calibration.options import FORWARDS, MAX_SMOOTHNESS
 from jumpgrid._calibration.parametric.fitter import ParametricFitter
 from jumpgrid._calibration.quotes.chain import Chain
 from jumpgrid._calibration.quotes.implied import implied_vols_of
@@ -25,8 +26,6 @@ from jumpgrid._errors import InputError
 from jumpgrid._market import Market
 from jumpgrid._request import Model
 
-FORWARDS = ("market", "parity")
-MAX_SMOOTHNESS = 1e6
 MAX_EXPIRIES = 1_000
 
 

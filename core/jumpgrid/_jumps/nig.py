@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import k1e
 
 from jumpgrid import _errors as check
 from jumpgrid._arrays import Floats
@@ -40,5 +39,7 @@ class NIG(JumpLaw):
         return Tail(self.alpha - side * self.beta, alpha=1.0) if self.delta > 0 else None
 
     def _log_density(self, side: int, size: Floats) -> Floats:
+        from scipy.special import k1e  # Here, so that the client can hold this law without SciPy.
+
         scale = math.log(self.delta) + math.log(self.alpha / math.pi)
         return scale + np.log(k1e(self.alpha * size) / size) - (self.alpha - side * self.beta) * size

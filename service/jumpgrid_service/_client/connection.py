@@ -48,8 +48,8 @@ def connection(
             msg = f"the token goes unencrypted through the environment's proxy at {httpx.URL(proxy).host}"
             warnings.warn(f"{msg}; use https://, or, {_WITHOUT_PROXY}", stacklevel=3)
     connect = _CONNECT_TIMEOUT if timeout is None else min(timeout, _CONNECT_TIMEOUT)
-    patience = httpx.Timeout(timeout, connect=connect)
-    return {"base_url": address, "headers": headers, "timeout": patience, "transport": route, "trust_env": trust_env}
+    timeouts = httpx.Timeout(timeout, connect=connect)
+    return {"base_url": address, "headers": headers, "timeout": timeouts, "transport": route, "trust_env": trust_env}
 
 
 def _proxy_for(address: httpx.URL) -> str | None:

@@ -10,9 +10,8 @@ import orjson
 from pydantic import TypeAdapter, ValidationError
 
 from jumpgrid import Calibration, ImpliedVol, InputError, Result, Totals
-from jumpgrid._calendar import Calendar, parse_date
-from jumpgrid._calibration.results import FitDiagnostics, FittedQuote
-from jumpgrid_service._wire.problems import BODY, Problem, Refusal, describe, printable
+from jumpgrid._engine import Calendar, FitDiagnostics, FittedQuote, parse_date
+from jumpgrid_service._wire.refusals import BODY, FieldError, Refusal, describe, printable
 from jumpgrid_service._wire.schemas import calibration, market, requests
 from jumpgrid_service._wire.schemas.base import Schema
 
@@ -20,10 +19,10 @@ from jumpgrid_service._wire.schemas.base import Schema
 class ServiceError(Exception):
     """A refusal, with the service's message. `status` is the HTTP status, or None if no reply came.
 
-    `detail` lists the problems, each a dict with `loc`, `msg` and `type`.
+    `detail` lists the errors, each a dict with `loc`, `msg` and `type`.
     """
 
-    def __init__(self, message: str, status: int | None = None, detail: Sequence[Problem] = ()) -> None:
+    def __init__(self, message: str, status: int | None = None, detail: Sequence[FieldError] = ()) -> None:
         super().__init__(message)
         self.status = status
         self.detail = list(detail)
@@ -54,7 +53,7 @@ class BatchEntries(list[BatchEntry]):
 
 @dataclass
 class _WireError:
-    detail: list[Problem]
+    detail: list[FieldError]
 
     def exception(self, status: int) -> ServiceError:
         return ServiceError(describe(self.detail), status, self.detail)

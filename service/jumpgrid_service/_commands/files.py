@@ -13,7 +13,7 @@ from jumpgrid_service._commands.errors import CommandError
 from jumpgrid_service._reports import writing
 from jumpgrid_service._tables.options import TableOptions, flag
 from jumpgrid_service._wire.decoding import RepeatedKey, decode, too_large
-from jumpgrid_service._wire.problems import Refusal, shown
+from jumpgrid_service._wire.refusals import Refusal, shown
 
 _TABLES = (".csv", ".tsv", ".dat", ".xlsx", ".xlsm", ".xls")
 

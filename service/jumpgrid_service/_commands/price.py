@@ -14,8 +14,8 @@ from jumpgrid_service._reports.results import price_sheets
 from jumpgrid_service._settings import Settings
 from jumpgrid_service._tables.options import TableOptions
 from jumpgrid_service._tables.positions import Positions, black_scholes, market_of, read_positions
-from jumpgrid_service._wire.limits import MAX_PROBLEMS
-from jumpgrid_service._wire.problems import BODY, Problem, describe, problem
+from jumpgrid_service._wire.limits import MAX_ERRORS
+from jumpgrid_service._wire.refusals import BODY, FieldError, describe, field_error
 
 _QUOTE_TERMS = ("option_type", "strike", "maturity", "exercise")
 
@@ -56,15 +56,15 @@ def _price_positions(positions: Positions, routes: Routes) -> Any:
     return {**reply, "results": [entries[index] for index in range(len(items))]}
 
 
-def _imply_models(positions: Positions, routes: Routes) -> dict[int, list[Problem]]:
+def _imply_models(positions: Positions, routes: Routes) -> dict[int, list[FieldError]]:
     """Give each item that has a market price the Black-Scholes model that matches it. Returns why some have none."""
     items = positions.body["items"]
-    failed: dict[int, list[Problem]] = {}
+    failed: dict[int, list[FieldError]] = {}
     by_market: dict[bytes, list[int]] = defaultdict(list)
 
     def fail(index: int, msg: str, field: Sequence[str | int] = ()) -> None:
         place = ("payoff", *field) if field and field[0] in _QUOTE_TERMS else ("market_price",)
-        failed.setdefault(index, []).append(problem((*BODY, "items", index, *place), msg, "value_error"))
+        failed.setdefault(index, []).append(field_error((*BODY, "items", index, *place), msg, "value_error"))
 
     for index in positions.market_prices:
         payoff, market = items[index]["payoff"], market_of(positions.body, items[index])
@@ -97,7 +97,7 @@ def _report_failures(entries: Sequence[Any], lines: Sequence[int]) -> None:
         return
     messages = [
         describe(detail).replace(f"items[{index}].", f"line {lines[index]}, ") if lines else describe(detail)
-        for index, detail in list(failed.items())[:MAX_PROBLEMS]
+        for index, detail in list(failed.items())[:MAX_ERRORS]
     ]
     summary = f"{len(failed)} of {len(entries)} items could not be priced"
     raise CommandError("\n".join([*dict.fromkeys(messages), summary]), ITEMS_FAILED)

@@ -16,7 +16,7 @@ from jumpgrid_service._handlers.batch import Batch
 from jumpgrid_service._handlers.calibrate import calibrate_reply, implied_vol_reply
 from jumpgrid_service._handlers.single import dump, price_one
 from jumpgrid_service._settings import Settings
-from jumpgrid_service._wire.problems import Refusal, printable
+from jumpgrid_service._wire.refusals import Refusal, printable
 from jumpgrid_service.client import Client, ServiceError
 
 PRICE, BATCH, IMPLIED_VOL, CALIBRATE = "/price", "/price/batch", "/implied-vol", "/calibrate"

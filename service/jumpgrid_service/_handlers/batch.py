@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from jumpgrid import InputError, Item, ItemResult, Scenario, _engine
-from jumpgrid._pricing.totals import Tally
-from jumpgrid_service._handlers.single import Answer, Counts, Stop, dump, until_stopped, wire_result
+from jumpgrid._engine import Tally
+from jumpgrid_service._handlers.single import Answer, Counts, dump, wire_result
+from jumpgrid_service._stopping import Stop, until_stopped
 from jumpgrid_service._wire.batch_defaults import Defaults
-from jumpgrid_service._wire.limits import MAX_ITEMS, MAX_PROBLEMS_AN_ITEM, MAX_SCENARIO_PRICES, MAX_SCENARIOS
-from jumpgrid_service._wire.problems import BODY, Location, Problem, Refusal, internal_error, invalid
+from jumpgrid_service._wire.limits import MAX_ERRORS_AN_ITEM, MAX_ITEMS, MAX_SCENARIO_PRICES, MAX_SCENARIOS
+from jumpgrid_service._wire.refusals import BODY, FieldError, Location, Refusal, internal_error, invalid
 from jumpgrid_service._wire.schemas import requests
-from jumpgrid_service._wire.schemas.base import Calendar, input_problem, resolved
+from jumpgrid_service._wire.schemas.base import Calendar, input_error, resolved
 from jumpgrid_service._wire.schemas.requests import BatchRequest
 from jumpgrid_service._wire.schemas.values import is_id
 
@@ -58,7 +59,7 @@ class Batch:
         try:
             self.groups = _engine.split([origin.item for origin in self._origins], scenarios, stop)
         except InputError as error:
-            raise Refusal(422, [input_problem(BODY, error)]) from None
+            raise Refusal(422, [input_error(BODY, error)]) from None
 
     def _read_items(self, request: BatchRequest, stop: Stop) -> None:
         defaults = Defaults(request, stop)
@@ -92,13 +93,13 @@ class Batch:
             elif (error := outcome.error) is not None:
                 part = str(error.loc[0]) if error.loc else ""
                 owner = BODY if part == "scenarios" else owners.get(part, root)
-                self._fail(position, item.id, [input_problem(owner, error)])
+                self._fail(position, item.id, [input_error(owner, error)])
             else:
                 self._fail(position, item.id, [internal_error(root)])
 
-    def _fail(self, position: int, item_id: object, detail: list[Problem]) -> None:
+    def _fail(self, position: int, item_id: object, detail: list[FieldError]) -> None:
         with self._lock:
-            self._store(position, {"id": item_id, "error": {"detail": detail[:MAX_PROBLEMS_AN_ITEM]}})
+            self._store(position, {"id": item_id, "error": {"detail": detail[:MAX_ERRORS_AN_ITEM]}})
             self._tally.failed = self.counts.failed = self.counts.failed + 1
 
     def _store(self, position: int, entry: dict[str, Any]) -> None:

@@ -8,14 +8,14 @@ import orjson
 
 import jumpgrid as jg
 from jumpgrid import _engine
+from jumpgrid_service._stopping import Stop
 from jumpgrid_service._wire.encoding import encode
-from jumpgrid_service._wire.limits import MAX_PROBLEMS_AN_ITEM
-from jumpgrid_service._wire.problems import BODY, Location, Refusal, problem
-from jumpgrid_service._wire.schemas.base import Calendar, input_problem, resolved
+from jumpgrid_service._wire.limits import MAX_ERRORS_AN_ITEM
+from jumpgrid_service._wire.refusals import BODY, Location, Refusal, field_error
+from jumpgrid_service._wire.schemas.base import Calendar, input_error, resolved
 from jumpgrid_service._wire.schemas.calibration import CalibrateRequest, FittedQuote, ImpliedVolRequest, Quote
 from jumpgrid_service._wire.schemas.values import is_id
 
-Stop = Callable[[], bool]
 Progress = Callable[[str, int, int], None]
 
 # About 30 ms of reading.
@@ -28,7 +28,7 @@ def _refusing() -> Iterator[None]:
     try:
         yield
     except jg.InputError as error:
-        raise Refusal(422, [input_problem(BODY, error)]) from None
+        raise Refusal(422, [input_error(BODY, error)]) from None
 
 
 def _place(index: int) -> Location:
@@ -67,9 +67,9 @@ def implied_vol_reply(document: Any, stop: Stop, progress: Progress | None = Non
         if isinstance(outcome, Refusal):
             given = document["quotes"][index]
             name = given.get("id") if isinstance(given, dict) else None
-            results.append(_failure(name if is_id(name) else None, outcome.detail[:MAX_PROBLEMS_AN_ITEM]))
+            results.append(_failure(name if is_id(name) else None, outcome.detail[:MAX_ERRORS_AN_ITEM]))
         elif (vol := next(found)).error:
-            cause = problem((*_place(index), *vol.error.loc), vol.error.message, "value_error")
+            cause = field_error((*_place(index), *vol.error.loc), vol.error.message, "value_error")
             results.append(_failure(vol.id, [cause]))
         else:
             results.append({name: value for name, value in vars(vol).items() if name != "error"})

@@ -1,18 +1,15 @@
 """One option, from a decoded /price body to the reply's bytes."""
 
-from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import orjson
 
 from jumpgrid import InputError, Result, _engine
-from jumpgrid_service._wire.problems import BODY, Refusal
-from jumpgrid_service._wire.schemas.base import input_problem, resolved
+from jumpgrid_service._stopping import Stop
+from jumpgrid_service._wire.refusals import BODY, Refusal
+from jumpgrid_service._wire.schemas.base import input_error, resolved
 from jumpgrid_service._wire.schemas.requests import PriceRequest
-
-Stop = Callable[[], bool]
-_Entry = TypeVar("_Entry")
 
 
 @dataclass(slots=True)
@@ -32,13 +29,6 @@ class Answer:
     counts: Counts
 
 
-def until_stopped(entries: Iterable[_Entry], stop: Stop) -> Iterator[_Entry]:
-    for entry in entries:
-        if stop():
-            raise _engine.Cancelled
-        yield entry
-
-
 def wire_result(result: Result) -> dict[str, Any]:
     """`result` for orjson, which writes the nested dataclasses itself."""
     asked = {name: value for name, value in vars(result.greeks).items() if value is not None}
@@ -55,5 +45,5 @@ def price_one(document: object, stop: Stop) -> Answer:
     try:
         result = _engine.price_item(item, stop)
     except InputError as error:
-        raise Refusal(422, [input_problem(BODY, error)]) from None
+        raise Refusal(422, [input_error(BODY, error)]) from None
     return Answer(dump(wire_result(result)), Counts(1, unconverged=int(not result.diagnostics.converged)))

@@ -15,7 +15,7 @@ from jumpgrid_service._http.middleware import AccessLog, BodyLimits
 from jumpgrid_service._http.openapi import document
 from jumpgrid_service._scheduling.pricer import Pricer
 from jumpgrid_service._settings import Settings
-from jumpgrid_service._wire.problems import Refusal
+from jumpgrid_service._wire.refusals import Refusal
 
 
 @asynccontextmanager

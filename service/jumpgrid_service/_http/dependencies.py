@@ -11,7 +11,7 @@ from fastapi.security import HTTPBearer
 from starlette.requests import ClientDisconnect, HTTPConnection
 
 from jumpgrid_service._scheduling.pricer import Pricer
-from jumpgrid_service._wire.problems import BODY, Refusal, problem
+from jumpgrid_service._wire.refusals import BODY, Refusal, field_error
 
 _T = TypeVar("_T")
 
@@ -24,7 +24,7 @@ class _TokenCheck(HTTPBearer):
         # Digests have one length, so the comparison's time does not tell the token's.
         if not (sent and hmac.compare_digest(_digest(sent.credentials.strip()), _digest(token.get_secret_value()))):
             msg = "this service needs its token: send the header 'Authorization: Bearer TOKEN'"
-            detail = [problem(("header", "authorization"), msg, "unauthorized")]
+            detail = [field_error(("header", "authorization"), msg, "unauthorized")]
             raise Refusal(401, detail, {"www-authenticate": "Bearer"})
 
 
@@ -56,21 +56,21 @@ class Call:
 
         async def watch() -> None:
             await self._request.receive()  # After the body, the only message is the disconnect.
-            if not patience.expired():
-                patience.reschedule(0)
+            if not time_limit.expired():
+                time_limit.reschedule(0)
 
-        patience, watcher = asyncio.timeout_at(self._deadline), asyncio.create_task(watch())
+        time_limit, watcher = asyncio.timeout_at(self._deadline), asyncio.create_task(watch())
         try:
-            async with patience:
+            async with time_limit:
                 return await work
         except TimeoutError:
-            if not patience.expired():
+            if not time_limit.expired():
                 raise
             if watcher.done():
                 raise ClientDisconnect from None
             remedy = "ask for less or for a looser tolerance, or raise JUMPGRID_DEADLINE"
             msg = f"the request was not done within the service's deadline of {self._seconds:g} s; {remedy}"
-            raise Refusal(504, [problem((), msg, "deadline_exceeded")]) from None
+            raise Refusal(504, [field_error((), msg, "deadline_exceeded")]) from None
         finally:
             watcher.cancel()
 
@@ -82,7 +82,7 @@ async def _read_call(request: Request) -> Call:
             return Call(request, await request.body())
     except TimeoutError:
         msg = f"the body did not arrive within {seconds:g} s; check its Content-Length, and send it again"
-        raise Refusal(408, [problem(BODY, msg, "timeout")], {"connection": "close"}) from None
+        raise Refusal(408, [field_error(BODY, msg, "timeout")], {"connection": "close"}) from None
 
 
 ReadCall = Annotated[Call, Depends(_read_call)]

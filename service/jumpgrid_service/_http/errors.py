@@ -5,8 +5,8 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, RedirectResponse
 from starlette.exceptions import HTTPException
 
-from jumpgrid_service._wire.limits import MAX_PROBLEMS
-from jumpgrid_service._wire.problems import Refusal, printable, problem
+from jumpgrid_service._wire.limits import MAX_ERRORS
+from jumpgrid_service._wire.refusals import Refusal, field_error, printable
 
 
 def error_reply(refusal: Refusal) -> Response:
@@ -19,8 +19,8 @@ async def on_refusal(_: Request, refusal: Refusal) -> Response:
 
 async def on_bad_query(_: Request, error: RequestValidationError) -> Response:
     detail = [
-        problem(tuple(printable(str(step)) for step in each["loc"]), each["msg"], each["type"])
-        for each in error.errors()[:MAX_PROBLEMS]
+        field_error(tuple(printable(str(step)) for step in each["loc"]), each["msg"], each["type"])
+        for each in error.errors()[:MAX_ERRORS]
     ]
     return error_reply(Refusal(422, detail))
 
@@ -37,5 +37,5 @@ async def on_routing_error(request: Request, error: HTTPException) -> Response:
         if allowed
         else "POST to /price, /price/batch, /implied-vol or /calibrate, or see /docs"
     )
-    detail = [problem(("path",), f"{error.detail.lower()}; {remedy}", error.detail.lower().replace(" ", "_"))]
+    detail = [field_error(("path",), f"{error.detail.lower()}; {remedy}", error.detail.lower().replace(" ", "_"))]
     return error_reply(Refusal(error.status_code, detail, error.headers))

@@ -13,9 +13,9 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from jumpgrid_service._http.errors import error_reply
 from jumpgrid_service._logs import log_request, request_id
-from jumpgrid_service._metrics import Metrics
+from jumpgrid_service._scheduling.metrics import Metrics
 from jumpgrid_service._wire.decoding import too_large
-from jumpgrid_service._wire.problems import Refusal, internal_error, unavailable
+from jumpgrid_service._wire.refusals import Refusal, internal_error, unavailable
 
 _log = logging.getLogger("jumpgrid")
 

@@ -15,7 +15,7 @@ from jumpgrid_service._tables.chain import read_chain
 from jumpgrid_service._tables.options import ChainOptions
 from jumpgrid_service._version import VERSION
 from jumpgrid_service._wire.decoding import decode
-from jumpgrid_service._wire.problems import unavailable
+from jumpgrid_service._wire.refusals import unavailable
 from jumpgrid_service._wire.schemas.calibration import (
     CalibrateReply,
     CalibrateRequest,

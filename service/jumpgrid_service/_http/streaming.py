@@ -9,7 +9,7 @@ from starlette.types import Receive, Scope, Send
 
 from jumpgrid_service._handlers.single import dump
 from jumpgrid_service._http.dependencies import Call
-from jumpgrid_service._wire.problems import Refusal
+from jumpgrid_service._wire.refusals import Refusal
 from jumpgrid_service._wire.schemas.replies import NDJSON
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from jumpgrid_service._reports.writing import Rows
-from jumpgrid_service._wire.problems import describe
+from jumpgrid_service._wire.refusals import describe
 
 
 def _flat(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:

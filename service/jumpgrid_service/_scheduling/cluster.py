@@ -16,9 +16,9 @@ from distributed import Client, Future, KilledWorker
 
 from jumpgrid import _engine
 from jumpgrid_service._handlers.batch import Batch
-from jumpgrid_service._handlers.single import Stop
+from jumpgrid_service._stopping import Stop
 from jumpgrid_service._version import VERSION
-from jumpgrid_service._wire.problems import Refusal, unavailable
+from jumpgrid_service._wire.refusals import Refusal, unavailable
 
 _log = logging.getLogger("jumpgrid")
 

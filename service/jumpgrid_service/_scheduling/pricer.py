@@ -1,4 +1,4 @@
-"""Runs requests in their lanes. All parsing, solving and serialising is off the event loop."""
+"""Runs requests in their queues. All parsing, solving and serialising is off the event loop."""
 
 import asyncio
 from collections import deque
@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Protocol
 
 from jumpgrid import _engine
 from jumpgrid_service._handlers.batch import Batch
-from jumpgrid_service._handlers.single import Stop, dump, price_one
-from jumpgrid_service._metrics import Metrics
-from jumpgrid_service._scheduling.lane import Lane, Ticket
+from jumpgrid_service._handlers.single import dump, price_one
+from jumpgrid_service._scheduling.metrics import Metrics
+from jumpgrid_service._scheduling.queues import RequestQueue, Ticket
 from jumpgrid_service._settings import Settings
+from jumpgrid_service._stopping import Stop
 from jumpgrid_service._wire.decoding import decode
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 # A batch gives its thread back this often (seconds), so that batches take turns. A stream is written as often.
 _TURN = 0.05
-_LANES = ("single", "batch", "calibration")
+_QUEUES = ("single", "batch", "calibration")
 
 
 class _Solving(Protocol):
@@ -60,7 +61,7 @@ class _SolvingHere:
 
 
 class Pricer:
-    """Each kind of request has a lane of its own, so that none can starve another.
+    """Each kind of request has a queue of its own, so that none can starve another.
 
     Requests wait until `ready` is set. Cancelling a call stops its work.
     """
@@ -72,9 +73,9 @@ class Pricer:
             from jumpgrid_service._scheduling import cluster  # Dask is an optional extra.
 
             self._cluster = cluster.Cluster(settings.dask_scheduler, settings.dask_timeout)
-        self._lanes = [Lane(name, settings.workers, settings.queue_size) for name in _LANES]
-        self._singles, self._batches, self._calibrations = self._lanes
-        self.metrics = Metrics(self._lanes)
+        self._queues = [RequestQueue(name, settings.workers, settings.queue_size) for name in _QUEUES]
+        self._singles, self._batches, self._calibrations = self._queues
+        self.metrics = Metrics(self._queues)
 
     async def price(self, body: bytes) -> bytes:
         with self._singles.admit() as ticket:
@@ -84,7 +85,7 @@ class Pricer:
         return answer.body
 
     async def calibrate(self, reply_to: Callable[[Stop], object]) -> bytes:
-        """The JSON of what `reply_to` returns, worked out in the lane for quotes."""
+        """The JSON of what `reply_to` returns, worked out in the queue for quotes."""
         with self._calibrations.admit() as ticket:
             await self.ready.wait()
             return await self._calibrations.run(ticket, lambda stop: dump(reply_to(stop)))
@@ -110,15 +111,15 @@ class Pricer:
         Turns start only while the consumer asks for more, so results cannot pile up behind a slow reader.
         """
         await self.ready.wait()
-        lane = self._batches
-        batch, solving = await lane.run(ticket, lambda stop: self._read_batch(body, stop))
+        queue = self._batches
+        batch, solving = await queue.run(ticket, lambda stop: self._read_batch(body, stop))
         turns: set[asyncio.Task[None]] = set()
         try:
             with closing(solving):
                 yield batch
                 while (wanted := solving.turns_wanted(len(turns))) or turns:
-                    for _ in range(min(wanted, lane.workers - len(turns))):
-                        turns.add(asyncio.create_task(lane.run(ticket, lambda stop: solving.take_turn(stop, _TURN))))
+                    for _ in range(min(wanted, queue.workers - len(turns))):
+                        turns.add(asyncio.create_task(queue.run(ticket, lambda stop: solving.take_turn(stop, _TURN))))
                     ended, turns = await asyncio.wait(turns, timeout=_TURN, return_when=asyncio.FIRST_COMPLETED)
                     for turn in ended:
                         turn.result()
@@ -133,7 +134,7 @@ class Pricer:
         return batch, self._cluster.start(batch) if self._cluster and batch.groups else _SolvingHere(batch)
 
     def close(self) -> None:
-        for lane in self._lanes:
-            lane.close()
+        for queue in self._queues:
+            queue.close()
         if self._cluster:
             self._cluster.close()

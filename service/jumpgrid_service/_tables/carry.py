@@ -11,7 +11,7 @@ from jumpgrid_service._tables.options import refusal
 from jumpgrid_service._tables.premiums import Row, calls_less_puts
 from jumpgrid_service._tables.table import Table
 from jumpgrid_service._tables.title import title_spot
-from jumpgrid_service._wire.problems import shown
+from jumpgrid_service._wire.refusals import shown
 
 # Within one snapshot, the spots stamped on the rows differ by less than this share.
 _MOST_SPOT_RANGE = 0.05

@@ -16,7 +16,7 @@ from jumpgrid_service._tables.selection import check_one_snapshot, of_one_date, 
 from jumpgrid_service._tables.sides import sided_keys, stacked
 from jumpgrid_service._tables.table import Column, Headings, Table, on_lines, read_table
 from jumpgrid_service._tables.timing import Timing, timing
-from jumpgrid_service._wire.problems import shown
+from jumpgrid_service._wire.refusals import shown
 
 _HEADINGS = {
     **contracts.HEADINGS,

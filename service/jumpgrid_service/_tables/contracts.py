@@ -11,7 +11,7 @@ from jumpgrid_service._tables.numbers import is_number, numbers
 from jumpgrid_service._tables.options import listed, refusal
 from jumpgrid_service._tables.symbols import Symbol
 from jumpgrid_service._tables.table import Column, Table, on_lines, text_of
-from jumpgrid_service._wire.problems import shown
+from jumpgrid_service._wire.refusals import shown
 
 _T = TypeVar("_T")
 Symbols = Sequence[Symbol | None]

@@ -12,7 +12,7 @@ from dateutil import parser, tz
 from jumpgrid_service._tables.files import Cell
 from jumpgrid_service._tables.options import TableOptions, refusal
 from jumpgrid_service._tables.table import Column, Table, text_of
-from jumpgrid_service._wire.problems import shown
+from jumpgrid_service._wire.refusals import shown
 
 NEW_YORK = tz.gettz("America/New_York")
 # How the month begins, without accents: English, German, French, Spanish, Portuguese, Italian, Dutch, Polish, Russian.

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from jumpgrid_service._tables.options import TableOptions, refusal
 from jumpgrid_service._wire.limits import MAX_VALUES, MEGABYTE
-from jumpgrid_service._wire.problems import Refusal, printable, shown
+from jumpgrid_service._wire.refusals import Refusal, printable, shown
 
 # Only a workbook has typed cells. A date cell is given as its ISO text.
 Cell = str | float

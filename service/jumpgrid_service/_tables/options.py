@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from jumpgrid_service._wire.problems import BODY, Refusal, invalid, shown
+from jumpgrid_service._wire.refusals import BODY, Refusal, invalid, shown
 
 _MOST_LISTED = 8
 

@@ -13,7 +13,7 @@ from jumpgrid_service._tables.files import Cell
 from jumpgrid_service._tables.numbers import is_number, numbers, optional_numbers
 from jumpgrid_service._tables.table import Column, Table, key, text_of
 from jumpgrid_service._wire.decoding import decode
-from jumpgrid_service._wire.problems import Refusal
+from jumpgrid_service._wire.refusals import Refusal
 
 HEADINGS = {
     **contracts.HEADINGS,

@@ -11,7 +11,7 @@ from jumpgrid_service._tables.files import Cell
 from jumpgrid_service._tables.numbers import check_decimal_marks, numbers, optional_numbers, vols
 from jumpgrid_service._tables.options import TableOptions, listed, refusal
 from jumpgrid_service._tables.table import Column, Headings, Table, is_blank, key, on_lines, read_table
-from jumpgrid_service._wire.problems import shown
+from jumpgrid_service._wire.refusals import shown
 
 _HEADINGS = {
     **payoffs.HEADINGS,

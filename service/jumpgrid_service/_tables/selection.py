@@ -10,7 +10,7 @@ from jumpgrid_service._tables.options import listed, refusal
 from jumpgrid_service._tables.premiums import Row
 from jumpgrid_service._tables.symbols import symbol, symbols
 from jumpgrid_service._tables.table import Table, on_lines
-from jumpgrid_service._wire.problems import shown
+from jumpgrid_service._wire.refusals import shown
 
 # A column of names in which more than this share is distinct names contracts, not underlyings.
 _MOST_DISTINCT = 0.5

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from jumpgrid_service._tables.files import MOST_TITLE_ROWS, Cell, Row, Sheet, sheets
 from jumpgrid_service._tables.options import TableOptions, listed, refusal
-from jumpgrid_service._wire.problems import Refusal, shown
+from jumpgrid_service._wire.refusals import Refusal, shown
 
 _T = TypeVar("_T")
 _BLANKS = frozenset({"", "-", "--", "—", "–", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n"})

@@ -11,7 +11,7 @@ from jumpgrid_service._tables.options import ChainOptions, refusal
 from jumpgrid_service._tables.symbols import AM_SETTLED, Symbol
 from jumpgrid_service._tables.table import Table
 from jumpgrid_service._tables.title import title_date, title_expiry
-from jumpgrid_service._wire.problems import shown
+from jumpgrid_service._wire.refusals import shown
 
 _US_OPEN, _US_CLOSE = time(9, 30, tzinfo=NEW_YORK), time(16, tzinfo=NEW_YORK)
 _CRYPTO_SETTLEMENT = time(8, tzinfo=UTC)

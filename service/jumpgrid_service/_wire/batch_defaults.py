@@ -5,10 +5,10 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from jumpgrid import InputError, Item
-from jumpgrid_service._handlers.single import Stop, until_stopped
+from jumpgrid_service._stopping import Stop, until_stopped
 from jumpgrid_service._wire.limits import MAX_CALENDARS
-from jumpgrid_service._wire.problems import BODY, Location, Refusal, invalid, shown
-from jumpgrid_service._wire.schemas.base import Calendar, Schema, input_problem, resolved
+from jumpgrid_service._wire.refusals import BODY, Location, Refusal, invalid, shown
+from jumpgrid_service._wire.schemas.base import Calendar, Schema, input_error, resolved
 from jumpgrid_service._wire.schemas.market import Market
 from jumpgrid_service._wire.schemas.requests import BatchItem, BatchRequest, Underlying
 
@@ -37,7 +37,7 @@ class _Part:
             except InputError as error:
                 self.by_calendar[calendar] = error
         if isinstance(built := self.by_calendar[calendar], InputError):
-            raise Refusal(422, [input_problem(loc, built)])
+            raise Refusal(422, [input_error(loc, built)])
         return built
 
 
@@ -99,7 +99,7 @@ class Defaults:
         try:
             return Item(**fields, id=item.id, underlying=item.underlying), owners
         except InputError as error:
-            raise Refusal(422, [input_problem(root, error)]) from None
+            raise Refusal(422, [input_error(root, error)]) from None
 
     def _read(self, data: object, root: Location) -> tuple[BatchItem, dict[str, _Part]]:
         """The item and its own parts. One that an earlier item spelled the same way is not read again."""

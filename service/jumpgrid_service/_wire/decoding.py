@@ -6,7 +6,7 @@ from collections import Counter
 from typing import Any
 
 from jumpgrid_service._wire.limits import MAX_CONTAINERS, MAX_VALUES
-from jumpgrid_service._wire.problems import BODY, Refusal, invalid, printable, problem
+from jumpgrid_service._wire.refusals import BODY, Refusal, field_error, invalid, printable
 
 _LARGE_BODY = 2**20
 
@@ -53,7 +53,7 @@ _CAUSES = (
 
 def too_large(most_bytes: int) -> Refusal:
     msg = f"the body is over the limit of {most_bytes} bytes; split the batch, or raise JUMPGRID_MAX_BODY_MB"
-    return Refusal(413, [problem(BODY, msg, "body_too_large")])
+    return Refusal(413, [field_error(BODY, msg, "body_too_large")])
 
 
 def decode(body: bytes) -> Any:

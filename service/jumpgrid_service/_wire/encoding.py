@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from jumpgrid import Calibration, Dividend, Item, Market, Scenario
-from jumpgrid._calendar import DURATIONS
-from jumpgrid._calibration.quotes.quote import Quotes, read_quotes
+from jumpgrid._engine import DURATIONS, Quotes, read_quotes
 from jumpgrid_service._wire.schemas.base import WIRE_NAMES, Schema, type_name
 from jumpgrid_service._wire.schemas.requests import PriceRequest
 

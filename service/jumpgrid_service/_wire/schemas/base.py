@@ -11,10 +11,10 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
 from jumpgrid import InputError
-from jumpgrid._calendar import Calendar as Calendar
+from jumpgrid._engine import Calendar as Calendar
 from jumpgrid_service._wire.decoding import RepeatedKey
-from jumpgrid_service._wire.limits import MAX_PROBLEMS
-from jumpgrid_service._wire.problems import Location, Problem, Refusal, printable, problem, shown
+from jumpgrid_service._wire.limits import MAX_ERRORS
+from jumpgrid_service._wire.refusals import FieldError, Location, Refusal, field_error, printable, shown
 from jumpgrid_service._wire.schemas.values import Name, chooser, fault
 
 WIRE_NAMES = {"start": "from"}
@@ -47,7 +47,7 @@ class Schema(BaseModel):
     def _check_names(cls, data: object) -> object:
         fields, known = _without_repeats(data), _field_names(cls)
         if not fields.keys() <= known.keys():
-            unknown = islice((name for name in fields if name not in known), MAX_PROBLEMS)
+            unknown = islice((name for name in fields if name not in known), MAX_ERRORS)
             raise _at_fields((name, fault("extra_forbidden", _suggest(name[:40], cls))) for name in unknown)
         return fields
 
@@ -57,8 +57,8 @@ class Schema(BaseModel):
         try:
             return cls.model_validate(data)
         except ValidationError as error:
-            found = error.errors(include_url=False)[:MAX_PROBLEMS]
-            raise Refusal(422, [_schema_problem(root, each) for each in found]) from None
+            found = error.errors(include_url=False)[:MAX_ERRORS]
+            raise Refusal(422, [_schema_error(root, each) for each in found]) from None
 
     def resolve(self, calendar: Calendar) -> Any:
         """The solver's object, with dates as year fractions. Raises `InputError`."""
@@ -90,12 +90,12 @@ def resolved(schema: Schema, calendar: Calendar, root: Location) -> Any:
     try:
         return schema.resolve(calendar)
     except InputError as error:
-        raise Refusal(422, [input_problem(root, error)]) from None
+        raise Refusal(422, [input_error(root, error)]) from None
 
 
-def input_problem(root: Location, error: InputError) -> Problem:
+def input_error(root: Location, error: InputError) -> FieldError:
     path = (WIRE_NAMES.get(step, step) if isinstance(step, str) else step for step in error.loc)
-    return problem((*root, *path), error.message, "value_error")
+    return field_error((*root, *path), error.message, "value_error")
 
 
 def type_name(schema: type[Schema]) -> str:
@@ -166,7 +166,7 @@ def _at_fields(faults: Iterable[tuple[str, PydanticCustomError]]) -> ValidationE
     return ValidationError.from_exception_data("request", details)
 
 
-def _schema_problem(root: Location, error: ErrorDetails) -> Problem:
+def _schema_error(root: Location, error: ErrorDetails) -> FieldError:
     path, steps = list(root), iter(error["loc"])
     for step in steps:
         path.append(step)
@@ -180,4 +180,4 @@ def _schema_problem(root: Location, error: ErrorDetails) -> Problem:
         msg = f"must hold at most {error['ctx']['max_length']} entries, not {len(error['input'])}; thin them out"
     elif error["type"] == "list_type":
         msg = f"must be a list, in square brackets, not {shown(error['input'])}"
-    return problem(tuple(path), msg, error["type"])
+    return field_error(tuple(path), msg, error["type"])

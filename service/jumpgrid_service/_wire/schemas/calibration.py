@@ -13,10 +13,8 @@ from pydantic import (
 )
 
 import jumpgrid as jg
-from jumpgrid._calibration.api import FORWARDS, MAX_SMOOTHNESS
-from jumpgrid._calibration.quotes.quote import MAX_QUOTES as MAX_QUOTES
-from jumpgrid._calibration.template import FIT, named_model
-from jumpgrid._errors import MAX_YEARS
+from jumpgrid._engine import FIT, FORWARDS, MAX_SMOOTHNESS, MAX_YEARS, named_model
+from jumpgrid._engine import MAX_QUOTES as MAX_QUOTES
 from jumpgrid_service._wire.schemas.base import TIME, Schema, about, any_case_type
 from jumpgrid_service._wire.schemas.diffusions import Diffusion, Leverage
 from jumpgrid_service._wire.schemas.jumps import Jumps, TemperedSide

@@ -5,8 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 import jumpgrid as jg
-from jumpgrid._diffusions import MAX_SURFACE_POINTS, MAX_SURFACE_SIDE, TIME_INTERPOLATIONS
-from jumpgrid._errors import MAX_VOL
+from jumpgrid._engine import MAX_SURFACE_POINTS, MAX_SURFACE_SIDE, MAX_VOL, TIME_INTERPOLATIONS
 from jumpgrid_service._wire.schemas.base import CURRENCY, DECIMAL, TIME, Schema, about, any_case_type
 from jumpgrid_service._wire.schemas.values import Choice, ListOf, Number, Time
 

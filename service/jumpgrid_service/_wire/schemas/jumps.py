@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 import jumpgrid as jg
-from jumpgrid._errors import MAX_VOL
+from jumpgrid._engine import MAX_VOL
 from jumpgrid_service._wire.schemas.base import DECIMAL, Schema, about, any_case_type
 from jumpgrid_service._wire.schemas.values import Number
 

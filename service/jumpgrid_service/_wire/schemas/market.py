@@ -5,8 +5,7 @@ from typing import Annotated, Any
 from pydantic import Discriminator, Tag
 
 import jumpgrid as jg
-from jumpgrid._calendar import DAYS_A_YEAR, Calendar
-from jumpgrid._market import DIVIDEND_MODELS, MAX_DIVIDENDS, MAX_PILLARS
+from jumpgrid._engine import DAYS_A_YEAR, DIVIDEND_MODELS, MAX_DIVIDENDS, MAX_PILLARS, Calendar
 from jumpgrid_service._wire.schemas.base import CURRENCY, DECIMAL, TIME, Schema, about
 from jumpgrid_service._wire.schemas.values import Choice, Date, ListOf, Number, Time
 

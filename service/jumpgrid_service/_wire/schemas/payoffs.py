@@ -5,8 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 import jumpgrid as jg
-from jumpgrid._contracts.piecewise import MAX_POINTS
-from jumpgrid._errors import MAX_DATES, MAX_YEARS
+from jumpgrid._engine import MAX_DATES, MAX_POINTS, MAX_YEARS
 from jumpgrid_service._wire.schemas.base import CURRENCY, TIME, WIRE_NAMES, Schema, about, any_case_type
 from jumpgrid_service._wire.schemas.values import Choice, Flag, ListOf, Number, Time
 

@@ -92,18 +92,18 @@ class Result(BaseModel):
     diagnostics: Annotated[Diagnostics, about("Error estimate and convergence.")]
 
 
-class Problem(BaseModel):
+class FieldError(BaseModel):
     """One thing that is wrong."""
 
     loc: Annotated[list[str | int], about("The path to the field.", ["body", "market", "spot"])]
     msg: Annotated[str, about("What is wrong and what would be right.", "must be greater than 0, not -1")]
-    type: Annotated[str, about("The kind of problem, for programs.", "value_error")]
+    type: Annotated[str, about("The kind of error, for programs.", "value_error")]
 
 
 class Error(BaseModel):
     """A refusal."""
 
-    detail: Annotated[list[Problem], about("What is wrong.")]
+    detail: Annotated[list[FieldError], about("What is wrong.")]
 
 
 _EchoedId = Annotated[str | int | None, about("The item's id; null if it had none that is valid.", "put-95")]

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, TypeVar
 from pydantic import AfterValidator, WrapValidator
 
 import jumpgrid as jg
-from jumpgrid._request import DEFAULT_GREEKS, GREEKS, STEP_RANGES
+from jumpgrid._engine import DEFAULT_GREEKS, GREEKS, STEP_RANGES
 from jumpgrid_service._wire.limits import MAX_ITEMS, MAX_SCENARIOS
 from jumpgrid_service._wire.schemas.base import CURRENCY, ByName, Schema, about
 from jumpgrid_service._wire.schemas.diffusions import Diffusion

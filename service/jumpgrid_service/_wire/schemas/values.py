@@ -9,10 +9,9 @@ from typing import Annotated, Any, TypeVar
 from pydantic import Field, PlainValidator, WithJsonSchema
 from pydantic_core import PydanticCustomError
 
-from jumpgrid._calendar import DATE_START, parse_date
-from jumpgrid._errors import spelled
+from jumpgrid._engine import DATE_START, parse_date, spelled
 from jumpgrid_service._wire.limits import MAX_ID_LENGTH
-from jumpgrid_service._wire.problems import shown
+from jumpgrid_service._wire.refusals import shown
 
 _NUMERAL = re.compile(r"[-+]?(\d{1,40}(\.\d{0,400})?|\.\d{1,400})([eE][-+]?\d{1,4})?", re.ASCII)
 _MOST_YEARS = 1_000

@@ -9,7 +9,7 @@ from prometheus_client.registry import Collector
 
 from jumpgrid import _engine
 from jumpgrid_service._handlers.single import Counts
-from jumpgrid_service._scheduling.lane import Lane
+from jumpgrid_service._scheduling.queues import RequestQueue
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 
@@ -17,15 +17,15 @@ _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 
 class _Levels(Collector):
     """Reads the queues and the cache when scraped, so that requests pay nothing for them."""
 
-    def __init__(self, lanes: Sequence[Lane]) -> None:
-        self._lanes = lanes
+    def __init__(self, queues: Sequence[RequestQueue]) -> None:
+        self._queues = queues
 
     def collect(self) -> Iterator[Metric]:
         queued = GaugeMetricFamily("jumpgrid_queue_depth", "Requests waiting for a worker.", labels=["lane"])
         admitted = GaugeMetricFamily("jumpgrid_requests_in_flight", "Requests running or waiting.", labels=["lane"])
-        for lane in self._lanes:
-            queued.add_metric([lane.name], lane.queued)
-            admitted.add_metric([lane.name], len(lane.tickets))
+        for queue in self._queues:
+            queued.add_metric([queue.name], queue.queued)
+            admitted.add_metric([queue.name], len(queue.tickets))
         yield from (queued, admitted)
         stats = _engine.PROPAGATORS.stats()
         yield CounterMetricFamily("jumpgrid_cache_hits", "Jump propagators found in the cache.", stats.hits)
@@ -35,10 +35,10 @@ class _Levels(Collector):
 
 
 class Metrics:
-    def __init__(self, lanes: Sequence[Lane]) -> None:
+    def __init__(self, queues: Sequence[RequestQueue]) -> None:
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
-        registry.register(_Levels(lanes))
+        registry.register(_Levels(queues))
         requests = Counter("jumpgrid_requests", "Requests finished.", ["route", "status"], registry=registry)
         latency = Histogram(
             "jumpgrid_request_duration_seconds", "Time to reply.", ["route"], buckets=_SECONDS, registry=registry

@@ -1,9 +1,9 @@
-"""Internal: what the service needs of the solver beyond the public API."""
+"""The part of `_engine` that loads the solver."""
 
 from dataclasses import replace
 
 from jumpgrid._black import price as black_price
-from jumpgrid._calibration.api import calibrate
+from jumpgrid._calibration.api import calibrate, implied_vols
 from jumpgrid._calibration.quotes.quote import Quote
 from jumpgrid._contracts import American, Vanilla
 from jumpgrid._diffusions import Heston, Leverage, LocalVol
@@ -12,7 +12,7 @@ from jumpgrid._jumps.kou import Kou
 from jumpgrid._kernels.interruption import Cancelled, is_interrupted, never
 from jumpgrid._market import Market
 from jumpgrid._operators.cache import PROPAGATORS
-from jumpgrid._pricing.api import price, price_item
+from jumpgrid._pricing.api import price, price_batch, price_item
 from jumpgrid._pricing.batch import Group, solve, split
 from jumpgrid._pricing.blas import single_threaded_blas
 from jumpgrid._request import Grid, Item, Model
@@ -23,8 +23,12 @@ __all__ = [
     "Exchange",
     "Group",
     "black_price",
+    "calibrate",
     "exchange",
+    "implied_vols",
     "never",
+    "price",
+    "price_batch",
     "price_item",
     "single_threaded_blas",
     "solve",

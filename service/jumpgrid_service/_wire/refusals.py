@@ -10,18 +10,18 @@ BODY: Location = ("body",)
 _MOST_SHOWN = 60
 
 
-class Problem(TypedDict):
+class FieldError(TypedDict):
     loc: list[str | int]
     msg: str
     type: str
 
 
-def problem(loc: Location, msg: str, kind: str) -> Problem:
+def field_error(loc: Location, msg: str, kind: str) -> FieldError:
     return {"loc": list(loc), "msg": msg, "type": kind}
 
 
-def describe(detail: list[Problem]) -> str:
-    """One line a problem, led by the field's path."""
+def describe(detail: list[FieldError]) -> str:
+    """One line for each error, led by the field's path."""
     return "\n".join(f"{path}: {each['msg']}" if (path := _path(each["loc"])) else each["msg"] for each in detail)
 
 
@@ -33,7 +33,7 @@ def _path(loc: list[str | int]) -> str:
 class Refusal(Exception):
     """A request that gets an error reply."""
 
-    def __init__(self, status: int, detail: list[Problem], headers: Mapping[str, str] | None = None) -> None:
+    def __init__(self, status: int, detail: list[FieldError], headers: Mapping[str, str] | None = None) -> None:
         super().__init__(describe(detail))
         self.status = status
         self.detail = detail
@@ -41,16 +41,16 @@ class Refusal(Exception):
 
 
 def invalid(loc: Location, msg: str, kind: str) -> Refusal:
-    return Refusal(422, [problem(loc, msg, kind)])
+    return Refusal(422, [field_error(loc, msg, kind)])
 
 
 def unavailable(msg: str, kind: str, retry_after: int = 1) -> Refusal:
-    return Refusal(503, [problem((), msg, kind)], {"retry-after": str(retry_after)})
+    return Refusal(503, [field_error((), msg, kind)], {"retry-after": str(retry_after)})
 
 
-def internal_error(loc: Location) -> Problem:
+def internal_error(loc: Location) -> FieldError:
     msg = "jumpgrid itself failed, and has logged the cause; please report it with this request"
-    return problem(loc, msg, "internal_error")
+    return field_error(loc, msg, "internal_error")
 
 
 def printable(text: str) -> str:

@@ -1,7 +1,7 @@
-"""A lane runs one kind of request on threads, and keeps the cheap ones from waiting behind the dear ones.
+"""A queue runs one kind of request on threads, and keeps the cheap ones from waiting behind the expensive ones.
 
 Nobody knows a request's cost beforehand, so this is a multilevel feedback queue. A request starts on the first level,
-which is wide. When it has used that level's CPU time, its next call of `stop` moves it to the next level's queue.
+which is wide. When it has used that level's CPU time, its next call of `stop` makes it wait for the next level.
 """
 
 import asyncio
@@ -15,8 +15,8 @@ from time import thread_time
 from typing import Generic, NamedTuple, TypeVar
 
 from jumpgrid import _engine
-from jumpgrid_service._handlers.single import Stop
-from jumpgrid_service._wire.problems import unavailable
+from jumpgrid_service._stopping import Stop
+from jumpgrid_service._wire.refusals import unavailable
 
 _T = TypeVar("_T")
 
@@ -35,7 +35,7 @@ class _Level(NamedTuple):
     places: asyncio.Semaphore
 
 
-class Lane:
+class RequestQueue:
     """Used from the event loop only."""
 
     def __init__(self, name: str, workers: int, queue_size: int) -> None:

@@ -1,0 +1,25 @@
+"""Internal: what the service needs of the core beyond the public API.
+
+The names imported here describe and check inputs. Those in `solver` need Numba and SciPy, and are loaded on first use,
+so that the client goes without both.
+"""
+
+from typing import TYPE_CHECKING
+
+from jumpgrid._calendar import DATE_START, DAYS_A_YEAR, DURATIONS, Calendar, parse_date
+from jumpgrid._calibration.options import FORWARDS, MAX_SMOOTHNESS
+from jumpgrid._calibration.quotes.quote import MAX_QUOTES, Quotes, read_quotes
+from jumpgrid._calibration.results import FitDiagnostics, FittedQuote
+from jumpgrid._calibration.template import FIT, named_model
+from jumpgrid._contracts.piecewise import MAX_POINTS
+from jumpgrid._diffusions import MAX_SURFACE_POINTS, MAX_SURFACE_SIDE, TIME_INTERPOLATIONS
+from jumpgrid._errors import MAX_DATES, MAX_VOL, MAX_YEARS, spelled
+from jumpgrid._lazy import loaded_on_first_use
+from jumpgrid._market import DIVIDEND_MODELS, MAX_DIVIDENDS, MAX_PILLARS
+from jumpgrid._pricing.totals import Tally
+from jumpgrid._request import DEFAULT_GREEKS, GREEKS, STEP_RANGES
+
+if TYPE_CHECKING:
+    from jumpgrid._engine.solver import *  # noqa: F403
+else:
+    __getattr__ = loaded_on_first_use(globals(), "jumpgrid._engine.solver")
