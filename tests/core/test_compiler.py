@@ -6,48 +6,60 @@ import sys
 
 import pytest
 
-from jumpgrid._kernels.compiler import source_digest
-
 PROGRAM = """
+from callee import scaled
 from jumpgrid._kernels.compiler import kernel
 
 @kernel
-def double(x):
-    return 2 * x
+def outer(x):
+    return scaled(x) + 2
 
-print(double(21))
+print(outer(20))
+"""
+CALLEE = """
+from jumpgrid._kernels.compiler import leaf
+from sizes import FACTOR
+
+@leaf
+def scaled(x):
+    return FACTOR * x
 """
 
 
-def run(folder):
-    environment = {**os.environ, "JUMPGRID_KERNEL_CACHE": str(folder / "cache")}
-    done = subprocess.run([sys.executable, "program.py"], cwd=folder, env=environment, capture_output=True, check=False)
-    assert done.stdout.strip() == b"42", done.stderr
-    return done.stderr.decode()
-
-
-def blank_machine_code(data):
-    start = data.index(b"ELF" if b"ELF" in data else b"double") + 64
-    return data[:start] + bytes(256) + data[start + 256 :]
-
-
-def test_compiling_is_announced_and_a_damaged_cache_is_rebuilt(tmp_path):
-    (tmp_path / "program.py").write_text(PROGRAM)
-    assert run(tmp_path).count("is compiling") == 1
-    for suffix, damage in ((".nbi", lambda _: b""), (".nbc", blank_machine_code)):
-        (file,) = (tmp_path / "cache").rglob(f"*{suffix}")
-        file.write_bytes(damage(file.read_bytes()))
-        assert "is compiling" in run(tmp_path)
-    assert run(tmp_path) == ""
-
-
-@pytest.mark.parametrize(("edited", "matters"), [("any/kernels.py", True), ("sizes.py", True), ("other.py", False)])
-def test_the_cache_is_named_for_all_compiled_code_and_its_constants(tmp_path, edited, matters):
-    (tmp_path / "any").mkdir()
-    imports = "from jumpgrid._kernels.compiler import leaf\nfrom jumpgrid.sizes import WIDTH\n"
-    for name, text in (("any/kernels.py", imports), ("sizes.py", "WIDTH = 4\n"), ("other.py", "")):
+@pytest.fixture
+def folder(tmp_path):
+    for name, text in (("program.py", PROGRAM), ("callee.py", CALLEE), ("sizes.py", "FACTOR = 2\n")):
         (tmp_path / name).write_text(text)
-    before = source_digest(tmp_path)
-    with (tmp_path / edited).open("a") as file:
-        file.write("WIDTH = 8\n")
-    assert (source_digest(tmp_path) != before) == matters
+    return tmp_path
+
+
+def compiles(folder, prints=b"42", **settings):
+    settings = {"JUMPGRID_KERNEL_CACHE": "cache", "PYTHONDONTWRITEBYTECODE": "1", **settings}
+    command = [sys.executable, "program.py"]
+    done = subprocess.run(command, cwd=folder, env=os.environ | settings, capture_output=True, check=False)
+    assert done.stdout.strip() == prints, done.stderr
+    return done.stderr.decode().count("is compiling")
+
+
+def test_compiling_is_announced_and_a_damaged_cache_is_rebuilt(folder):
+    assert compiles(folder) == 1
+    for file in (folder / "cache").iterdir():
+        data = file.read_bytes()
+        file.write_bytes(data[: len(data) // 2] + bytes(64) + data[len(data) // 2 + 64 :])
+    assert compiles(folder) == 1
+    assert not compiles(folder)
+
+
+def test_the_cache_follows_the_code_and_the_settings_but_not_comments_or_folders(folder):
+    assert compiles(folder)
+    (folder / "callee.py").write_text("# A comment moves every line.\n" + CALLEE)
+    folder = folder.rename(folder.with_name(folder.name + "-moved"))
+    assert not compiles(folder)
+    assert compiles(folder, NUMBA_OPT="1")
+    (folder / "sizes.py").write_text("FACTOR = 3\n")
+    assert compiles(folder, prints=b"62")
+
+
+def test_the_package_imports_with_the_compiler_switched_off(folder):
+    (folder / "program.py").write_text("import jumpgrid._engine\n" + PROGRAM)
+    assert not compiles(folder, NUMBA_DISABLE_JIT="1")

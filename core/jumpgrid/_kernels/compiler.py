@@ -1,136 +1,144 @@
-"""How kernels are compiled and where they are kept.
+"""The decorators that turn a function into a compiled kernel.
 
-Numba has no public way to check its cache or to omit reference counts, so pyproject.toml caps its version.
+A kernel has two compiled forms, each made on first use and kept on disk. Called from Python, it is machine code behind
+a wrapper that unpacks its arguments. Called from another kernel, it is only LLVM code, which that caller links in.
+Most kernels are never called from Python, so this spares them the wrapper and machine code of their own.
+
+Numba has no public way to do that, or to omit reference counts, so pyproject.toml caps its version.
 """
 
-# mypy: allow-untyped-calls
+# mypy: allow-untyped-calls, allow-subclassing-any
 
-import atexit
-import hashlib
 import logging
 import os
-import pickle
-import re
-import shutil
-import tempfile
-import zlib
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
-from numba.core import caching, serialize
+from llvmlite import binding as llvm
+from numba.core import codegen, compiler, typing
 from numba.core.compiler_lock import global_compiler_lock
-from platformdirs import user_cache_path
+
+from jumpgrid._kernels import store
+from jumpgrid._kernels.fingerprint import fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., object])
+ArgumentTypes = tuple[Any, ...]
 
 # No reassociation and no assumption that values are finite: results repeat, and a blow-up stays visible.
 _FLOAT_FLAGS = {"contract", "nsz"}
-_COMPILED_CODE = re.compile(rb"^(from|import) (numba|jumpgrid\._kernels\.compiler)\b", re.MULTILINE)
-_OWN_IMPORT = re.compile(rb"^from jumpgrid\.([\w.]+) import", re.MULTILINE)
-
-
-def source_digest(package: Path) -> str:
-    """Names the cache, because Numba notices an edit to a kernel's own file but not to a callee or a constant.
-
-    It covers every file with compiled code, and the modules that those import.
-    """
-    sources = {".".join(path.relative_to(package).with_suffix("").parts): path for path in package.rglob("*.py")}
-    covered = set()
-    for name, path in sources.items():
-        if _COMPILED_CODE.search(text := path.read_bytes()):
-            covered |= {name, *map(bytes.decode, _OWN_IMPORT.findall(text))}
-    digest = hashlib.sha256(numba.__version__.encode())
-    for name in sorted(covered & sources.keys()):
-        digest.update(sources[name].read_bytes())
-    return digest.hexdigest()[:16]
-
-
-def _cache_folder() -> str:
-    folder = None
-    try:
-        root = os.environ.get("JUMPGRID_KERNEL_CACHE") or user_cache_path("jumpgrid", appauthor=False)
-        folder = Path(root, source_digest(Path(__file__).parent.parent))
-        folder.mkdir(parents=True, exist_ok=True)
-        for part in (folder, *folder.iterdir()):
-            tempfile.TemporaryFile(dir=part).close()
-    except (OSError, RuntimeError):  # The second is for a user who has no home.
-        # Numba will not read a cache it cannot write to, so a read-only one is copied.
-        private = tempfile.mkdtemp(prefix="jumpgrid-")
-        atexit.register(shutil.rmtree, private, ignore_errors=True)
-        if folder and os.access(folder, os.R_OK | os.X_OK):
-            shutil.copytree(folder, private, dirs_exist_ok=True, copy_function=shutil.copyfile)
-            for part in (Path(private), *Path(private).iterdir()):
-                part.chmod(0o700)
-        return private
-    return str(folder)
-
-
-_CACHE_FOLDER = _cache_folder()
 
 
 @cache
 def _announce_compilation() -> None:
     # Logging prints a warning on standard error, unless the program has sent its logs elsewhere.
     logging.getLogger("jumpgrid").warning(
-        "jumpgrid is compiling its solver, which can take a few minutes; later runs load it from %s", _CACHE_FOLDER
+        "jumpgrid is compiling its solver, which can take a minute; later runs load it from %s", store.cache_folder()
     )
 
 
-class _Checksummed(caching.CompileResultCacheImpl):
-    """Damaged machine code can still unpickle, and would then crash the process or give wrong numbers."""
-
-    def get_filename_base(self, fullname: str, abiflags: str) -> str:
-        return f"{super().get_filename_base(fullname, abiflags)}.crc"
-
-    def reduce(self, cres: Any) -> tuple[int, bytes]:
-        data = serialize.dumps(super().reduce(cres))
-        return zlib.crc32(data), data
-
-    def rebuild(self, target_context: Any, payload: tuple[int, bytes]) -> Any:
-        checksum, data = payload
-        if zlib.crc32(data) != checksum:
-            raise ValueError("the cached kernel does not match its checksum")
-        return super().rebuild(target_context, pickle.loads(data))
+def _file_name(dispatcher: Any, argument_types: ArgumentTypes, suffix: str) -> str:
+    return f"{dispatcher.py_func.__name__}-{fingerprint(dispatcher, argument_types)}.{suffix}"
 
 
-class _KernelCache(caching.FunctionCache):
-    """A kernel that cannot be loaded is compiled again, and one that cannot be saved is still used."""
+class _MachineCodeCache:
+    """Takes the place of Numba's cache in a dispatcher, for calls from Python."""
 
-    _impl_class = _Checksummed
+    def __init__(self, dispatcher: Any) -> None:
+        self._dispatcher = dispatcher
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            found = super().load_overload(sig, target_context)
-        except Exception:  # Unpickling a damaged file can raise almost anything.
-            found = None
-            with suppress(OSError):
-                self.flush()
-        if found is None:
-            _announce_compilation()
-        return found
+    def load_overload(self, argument_types: ArgumentTypes, target_context: Any) -> Any:
+        target_context.refresh()
+        if saved := store.load(_file_name(self._dispatcher, argument_types, "machine")):
+            return compiler.CompileResult._rebuild(target_context, *saved)
+        _announce_compilation()
+        return None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError, EOFError, pickle.UnpicklingError):
-            super().save_overload(sig, data)
+    def save_overload(self, argument_types: ArgumentTypes, result: Any) -> None:
+        # An environment holds the Python objects that compiled code refers to. Those of callees have no address yet.
+        for environment in result._find_referenced_environments():
+            result.codegen.set_env(environment.env_name, environment)
+        # Code that holds an address is good for this process only.
+        if not result.library.has_dynamic_globals:
+            store.save(_file_name(self._dispatcher, argument_types, "machine"), result._reduce())
+
+
+class _LinkOnlyLibrary(codegen.JITCodeLibrary):
+    """Optimised LLVM code that never becomes machine code by itself."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+
+class _LinkOnlyCompiler(compiler.Compiler):
+    def __init__(self, typing_context: Any, target_context: Any, *rest: Any) -> None:
+        super().__init__(typing_context, target_context, *rest)
+        self.state.library = _LinkOnlyLibrary(target_context.codegen(), "callee")
+        self.state.flags.no_compile = self.state.flags.no_cpython_wrapper = True
+
+
+class _Callee(NamedTuple):
+    """A kernel as other kernels link it in."""
+
+    signature: Any
+    descriptor: Any
+    bitcode: bytes
+    environments: list[Any]
+
+
+class _Callees:
+    """Answers the two questions that Numba asks a dispatcher when another kernel calls it."""
+
+    def __init__(self, dispatcher: Any, options: dict[str, Any]) -> None:
+        self._dispatcher = dispatcher
+        self._compiler = numba.njit(pipeline_class=_LinkOnlyCompiler, **options)(dispatcher.py_func)._compiler
+        self._known: dict[ArgumentTypes, _Callee] = {}
+
+    def get_call_template(self, positional: ArgumentTypes, named: dict[str, Any]) -> tuple[Any, ...]:
+        """The types of a call."""
+        parameters, folded = self._compiler.fold_argument_types(positional, named)
+        # Otherwise a kernel is compiled anew for every constant that another passes to it.
+        argument_types = tuple(map(numba.types.unliteral, folded))
+        if argument_types not in self._known:
+            self._register(self._loaded_or_compiled(argument_types))
+        name, signature = self._dispatcher.py_func.__name__, self._known[argument_types].signature
+        return typing.make_concrete_template(name, key=name, signatures=[signature]), parameters, argument_types, {}
+
+    def get_overload(self, argument_types: ArgumentTypes) -> Any:
+        """The key under which the code for a call is registered."""
+        return self._known[tuple(argument_types)].descriptor
+
+    def _loaded_or_compiled(self, argument_types: ArgumentTypes) -> _Callee:
+        name = _file_name(self._dispatcher, argument_types, "llvm")
+        if saved := store.load(name):
+            return _Callee(*saved)
+        result = self._compiler.compile(argument_types, None)
+        bitcode = result.library._get_module_for_linking().as_bitcode()
+        result.fndesc.typemap = result.fndesc.calltypes = None
+        callee = _Callee(result.signature, result.fndesc, bitcode, result._find_referenced_environments())
+        if not result.library.has_dynamic_globals:
+            store.save(name, tuple(callee))
+        return callee
+
+    def _register(self, callee: _Callee) -> None:
+        target_context = self._dispatcher.targetctx
+        library = _LinkOnlyLibrary(target_context.codegen(), "callee")
+        library._shared_module, library._finalized = llvm.parse_bitcode(callee.bitcode), True
+        target_context.insert_user_function(callee.descriptor, callee.descriptor, [library])
+        self._known[callee.signature.args] = callee
 
 
 def _compiled(function: Function, allocates: bool, inlined: bool = False, releases_gil: bool = True) -> Function:
+    if numba.config.DISABLE_JIT:
+        return function
     options: dict[str, Any] = {"error_model": "numpy", "fastmath": _FLOAT_FLAGS, "no_cfunc_wrapper": True}
-    options["_nrt"], options["forceinline"] = allocates, inlined
-    dispatcher: Any = numba.njit(nogil=releases_gil, **options)(function)
-    # Otherwise a kernel is compiled anew for every constant that another passes to it.
-    typed_call = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, names: typed_call(tuple(map(numba.types.unliteral, args)), names)
-    settings = vars(numba.config)
-    callers_folder, settings["CACHE_DIR"] = settings["CACHE_DIR"], _CACHE_FOLDER
-    try:
-        dispatcher._cache = _KernelCache(function)
-    finally:
-        settings["CACHE_DIR"] = callers_folder
+    options |= {"_nrt": allocates, "forceinline": inlined, "nogil": releases_gil}
+    dispatcher: Any = numba.njit(**options)(function)
+    dispatcher._cache = _MachineCodeCache(dispatcher)
+    callees = _Callees(dispatcher, options)
+    dispatcher.get_call_template, dispatcher.get_overload = callees.get_call_template, callees.get_overload
     return cast(Function, dispatcher)
 
 
