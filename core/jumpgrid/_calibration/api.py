@@ -10,16 +10,16 @@ from jumpgrid import _errors as check
 from jumpgrid._calibration.correction import fit_by_solver
 from jumpgrid._calibration.options import FORWARDS, MAX_SMOOTHNESS
 from jumpgrid._calibration.parametric.fitter import ParametricFitter
-from jumpgrid._calibration.quotes.chain import Chain
+from jumpgrid._calibration.pricer import ChainPricer, Progress, Stop, never
+from jumpgrid._calibration.quotes.chain import OptionChain
 from jumpgrid._calibration.quotes.implied import implied_vols_of
 from jumpgrid._calibration.quotes.parity import find_pairs, forward_warnings, parity_market, spot_warnings
 from jumpgrid._calibration.quotes.quote import Quotes, read_quotes
 from jumpgrid._calibration.quotes.screening import Screening
 from jumpgrid._calibration.report import report
 from jumpgrid._calibration.results import Calibration, ImpliedVol
-from jumpgrid._calibration.solver import Progress, Solver, Stop, never
-from jumpgrid._calibration.surface.base import surface_fitter
 from jumpgrid._calibration.surface.heavy_jumps import heavy_jump_warnings
+from jumpgrid._calibration.surface.parameters import surface_fitter
 from jumpgrid._calibration.targets import Fitter, Targets
 from jumpgrid._calibration.template import Template
 from jumpgrid._errors import InputError
@@ -38,9 +38,9 @@ def implied_vols(
     and does not fail the others. `progress` and `stop` are as for `calibrate`.
     """
     check.instance("market", market, Market, "a Market")
-    listed, solver = read_quotes(quotes), Solver(stop, progress)
-    with solver.running():
-        return implied_vols_of(Chain.of(market, listed), [quote.id for quote in listed], solver)
+    listed, pricer = read_quotes(quotes), ChainPricer(stop, progress)
+    with pricer.running():
+        return implied_vols_of(OptionChain.of(market, listed), [quote.id for quote in listed], pricer)
 
 
 def calibrate(
@@ -65,7 +65,7 @@ def calibrate(
 
     `progress(stage, done, total)` is called as the work goes on. It is abandoned as soon as `stop()` is true.
     """
-    started, solver = perf_counter(), Solver(stop, progress)
+    started, pricer = perf_counter(), ChainPricer(stop, progress)
     check.instance("market", market, Market, "a Market")
     check.instance("start", start, (Model, Calibration, type(None)), "an earlier fit, or its model")
     by_parity = check.one_of("forwards", forwards, FORWARDS) == "parity"
@@ -74,25 +74,25 @@ def calibrate(
     if not listed:
         raise InputError("quotes", "is empty; give at least one quote")
     start = market._calendar.in_years(start.model if isinstance(start, Calibration) else start, "start")
-    with solver.running():
-        screening = Screening(Chain.of(market, listed))
+    with pricer.running():
+        screening = Screening(OptionChain.of(market, listed))
         if (count := np.unique(screening.chain.maturity).size) > MAX_EXPIRIES:
             raise InputError("quotes", f"have {count} maturities, and a fit takes {MAX_EXPIRIES}; round them to days")
         pairs = find_pairs(screening.chain, screening.used)
         if by_parity:
-            screening = Screening(screening.chain.on(parity_market(pairs, solver)))
+            screening = Screening(screening.chain.on(parity_market(pairs, pricer)))
             warnings = spot_warnings(market, screening.chain.market)
         else:
-            warnings = forward_warnings(pairs, solver)
-        screening.settle(solver)
+            warnings = forward_warnings(pairs, pricer)
+        screening.settle(pricer)
         targets = Targets.of(screening)
         fitter: Fitter
         if template.surface:
-            fitter, limits = surface_fitter(template, targets, solver, start, smoothness)
+            fitter, limits = surface_fitter(template, targets, pricer, start, smoothness)
             warnings += limits
         else:
             fitter = ParametricFitter(template, targets, start)
-        fit, repriced = fit_by_solver(fitter, targets, screening, solver)
+        fit, repriced = fit_by_solver(fitter, targets, screening, pricer)
         if template.holds_jumps:
             warnings += heavy_jump_warnings(fit.model.jumps, targets, repriced.vol[targets.places])
         return report(listed, screening, fit, repriced, warnings, started)

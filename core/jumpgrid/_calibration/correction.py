@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Floats
+from jumpgrid._calibration.pricer import ChainPricer
 from jumpgrid._calibration.quotes.screening import Screening
 from jumpgrid._calibration.repricing import Repriced, reprice
-from jumpgrid._calibration.solver import Solver
 from jumpgrid._calibration.targets import Fit, Fitter, Targets
 
 _MOST_ROUNDS = 6
@@ -29,7 +29,7 @@ class _Round(NamedTuple):
     repriced: Repriced
 
 
-def fit_by_solver(fitter: Fitter, targets: Targets, screening: Screening, solver: Solver) -> tuple[Fit, Repriced]:
+def fit_by_solver(fitter: Fitter, targets: Targets, screening: Screening, pricer: ChainPricer) -> tuple[Fit, Repriced]:
     """The best fit of all rounds, and the solver's prices of every quote that has not expired."""
     chain, live = targets.chain, screening.chain.maturity > 0
     # Europeans that are left out cost next to nothing in the same solve. Americans wait for the last model.
@@ -45,7 +45,7 @@ def fit_by_solver(fitter: Fitter, targets: Targets, screening: Screening, solver
         fit = fitter.fit(targets.vol - gaps)
         if rounds and fit.model == rounds[-1].fit.model:
             break
-        repriced = reprice(fit.model, screening, each_round, solver, Repriced.unknown(live.size))
+        repriced = reprice(fit.model, screening, each_round, pricer, Repriced.unknown(live.size))
         vols = repriced.vol[targets.places]
         rounds.append(_Round(size(vols - targets.vol), fit, repriced))
         moves = vols - fit.vols - gaps
@@ -59,4 +59,4 @@ def fit_by_solver(fitter: Fitter, targets: Targets, screening: Screening, solver
     # An exact fitter's last round is the least-squares fit, even where an earlier one has a smaller mean error.
     _, fit, repriced = rounds[-1] if fitter.is_exact else min(rounds, key=lambda entry: entry.misfit)
     fit = replace(fit, iterations=sum(entry.fit.iterations for entry in rounds))
-    return fit, reprice(fit.model, screening, live & ~each_round, solver, repriced)
+    return fit, reprice(fit.model, screening, live & ~each_round, pricer, repriced)

@@ -8,10 +8,10 @@ from scipy.interpolate import CubicSpline
 
 from jumpgrid._arrays import Flags, Floats, Ints
 from jumpgrid._calibration.parametric.fourier import has_fourier_prices
-from jumpgrid._calibration.quotes.chain import Chain
+from jumpgrid._calibration.pricer import DEFAULT_TOLERANCE, ChainPricer
+from jumpgrid._calibration.quotes.chain import OptionChain
 from jumpgrid._calibration.quotes.inversion import invert, prices_at, resolution
 from jumpgrid._calibration.quotes.screening import Screening
-from jumpgrid._calibration.solver import DEFAULT_TOLERANCE, Solver
 from jumpgrid._calibration.sweep import refined_prices
 from jumpgrid._calibration.targets import evenly
 from jumpgrid._contracts.exercise import EUROPEAN, American
@@ -39,22 +39,22 @@ class Repriced(NamedTuple):
         return Repriced(*np.full((3, size), np.nan))
 
 
-def _by_batch(chain: Chain, model: Model, tolerances: Floats, solver: Solver) -> Floats:
+def _by_batch(chain: OptionChain, model: Model, tolerances: Floats, pricer: ChainPricer) -> Floats:
     """[price or error estimate, option], as all the functions below return."""
-    found = solver.prices(_STAGE, chain, [model] * chain.size, tolerances)
+    found = pricer.prices(_STAGE, chain, [model] * chain.size, tolerances)
     if found.refusal:
         raise found.refusal
     return np.array((found.value, found.error))
 
 
-def _europeans(chain: Chain, model: Model, tolerances: Floats, solver: Solver) -> Floats:
+def _europeans(chain: OptionChain, model: Model, tolerances: Floats, pricer: ChainPricer) -> Floats:
     """Many on a surface go to the batch only if the sweep alone leaves them unconverged."""
     found = np.full((2, chain.size), np.inf)
     if chain.size > _MANY_EUROPEANS and not has_fourier_prices(model.diffusion):
-        solver.report(_STAGE, 0, chain.size)
+        pricer.report(_STAGE, 0, chain.size)
         found = refined_prices(chain, model, tolerances)
     rest = np.flatnonzero(found[1] > DEFAULT_TOLERANCE * chain.market.spot)
-    found[:, rest] = _by_batch(chain.take(rest), model, tolerances[rest], solver)
+    found[:, rest] = _by_batch(chain.take(rest), model, tolerances[rest], pricer)
     return found
 
 
@@ -67,12 +67,12 @@ def _interpolated(strikes: Floats, premiums: Floats, known: Ints) -> tuple[Float
     return fine, errors
 
 
-def _americans(chain: Chain, model: Model, tolerances: Floats, solver: Solver) -> Floats:
+def _americans(chain: OptionChain, model: Model, tolerances: Floats, pricer: ChainPricer) -> Floats:
     """Early-exercise premiums are smooth in the strike: they are solved for until the rest can be interpolated."""
     if chain.size <= _MANY_AMERICANS:
-        return _by_batch(chain, model, tolerances, solver)
+        return _by_batch(chain, model, tolerances, pricer)
     twins = replace(chain, exercise=np.full(chain.size, EUROPEAN), is_european=np.ones(chain.size, dtype=bool))
-    european, found = _europeans(twins, model, tolerances, solver)[0], np.full((2, chain.size), np.nan)
+    european, found = _europeans(twins, model, tolerances, pricer)[0], np.full((2, chain.size), np.nan)
     sides, is_solved, wanted = [], np.zeros(chain.size, dtype=bool), np.ones(chain.size, dtype=bool)
     for sign in (1, -1):
         for expiry in chain.expiries((chain.sign == sign) & (chain.exercise == American())):
@@ -82,7 +82,7 @@ def _americans(chain: Chain, model: Model, tolerances: Floats, solver: Solver) -
                 wanted[np.delete(side, evenly(side.size, _FIRST_STRIKES))] = False
     while wanted.any():
         places = np.flatnonzero(wanted)
-        found[:, places] = _by_batch(chain.take(places), model, tolerances[places], solver)
+        found[:, places] = _by_batch(chain.take(places), model, tolerances[places], pricer)
         is_solved, wanted = is_solved | wanted, np.zeros(chain.size, dtype=bool)
         for side in sides:
             known, rest = np.flatnonzero(is_solved[side]), ~is_solved[side]
@@ -103,7 +103,7 @@ def _tolerances(screening: Screening) -> Floats:
     return np.asarray(chain.market.spot * in_spots.clip(_LEAST_TOLERANCE, DEFAULT_TOLERANCE))
 
 
-def _vols(model: Model, screening: Screening, places: Ints, prices: Floats, solver: Solver) -> Floats:
+def _vols(model: Model, screening: Screening, places: Ints, prices: Floats, pricer: ChainPricer) -> Floats:
     """A quote that is left out gets a vol only if that takes no solve."""
     if model.jumps is None and isinstance(model.diffusion, BlackScholes):
         return np.full(places.size, model.diffusion.sigma)
@@ -112,18 +112,18 @@ def _vols(model: Model, screening: Screening, places: Ints, prices: Floats, solv
     rest = np.flatnonzero(screening.used[places] & np.isnan(vols))
     part, near = chain.take(rest), screening.mids.take(places[rest])
     unknown = np.flatnonzero(np.isnan(near.floor))
-    near.floor[unknown] = prices_at(part.take(unknown), np.zeros(unknown.size), solver)
+    near.floor[unknown] = prices_at(part.take(unknown), np.zeros(unknown.size), pricer)
     # A price with no time value to speak of counts with the largest vol that gives it.
     values = np.maximum(prices[rest], near.floor + np.maximum(2 * resolution(part), 1e-12 * chain.market.spot))
-    vols[rest] = np.nan_to_num(invert(part, values, solver, near, 2 * screening.leeway[places[rest]]).vol, nan=MAX_VOL)
+    vols[rest] = np.nan_to_num(invert(part, values, pricer, near, 2 * screening.leeway[places[rest]]).vol, nan=MAX_VOL)
     return vols
 
 
-def reprice(model: Model, screening: Screening, chosen: Flags, solver: Solver, into: Repriced) -> Repriced:
+def reprice(model: Model, screening: Screening, chosen: Flags, pricer: ChainPricer, into: Repriced) -> Repriced:
     """Fills in the `chosen` quotes."""
     chain, tolerances = screening.chain, _tolerances(screening)
     for price, kind in ((_europeans, chain.is_european), (_americans, ~chain.is_european)):
         places = np.flatnonzero(chosen & kind)
-        into.price[places], into.error[places] = price(chain.take(places), model, tolerances[places], solver)
-        into.vol[places] = _vols(model, screening, places, into.price[places], solver)
+        into.price[places], into.error[places] = price(chain.take(places), model, tolerances[places], pricer)
+        into.vol[places] = _vols(model, screening, places, into.price[places], pricer)
     return into

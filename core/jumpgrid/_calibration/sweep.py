@@ -3,8 +3,8 @@
 import numpy as np
 
 from jumpgrid._arrays import Floats
-from jumpgrid._calibration.quotes.chain import Chain
-from jumpgrid._calibration.solver import DEFAULT_TOLERANCE, DensitySweep, checkpoint, extrapolate
+from jumpgrid._calibration.pricer import DEFAULT_TOLERANCE, DensitySweep, checkpoint, extrapolate
+from jumpgrid._calibration.quotes.chain import OptionChain
 from jumpgrid._contracts.payoff import SAME_DATE
 from jumpgrid._diffusions import Heston
 from jumpgrid._request import Model
@@ -28,7 +28,7 @@ class ChainSweep:
     """
 
     def __init__(
-        self, chain: Chain, model: Model, scales: tuple[int, int] | None = None, signs: Floats | None = None
+        self, chain: OptionChain, model: Model, scales: tuple[int, int] | None = None, signs: Floats | None = None
     ) -> None:
         """Without `signs` it prices the option that is out of the money at each strike."""
         self._chain, self._places = chain, list(chain.expiries(np.ones(chain.size, dtype=bool)))
@@ -86,7 +86,7 @@ class ChainSweep:
             self._densities = sweep.advance(self._densities, time, kept[None])
 
 
-def refined_prices(chain: Chain, model: Model, tolerances: Floats) -> Floats:
+def refined_prices(chain: OptionChain, model: Model, tolerances: Floats) -> Floats:
     """[price or error estimate, option], as the batch finds them, without its 0.2 ms of bookkeeping an option.
 
     Refinement ends when all are within the default tolerance, and nearly all within their own.

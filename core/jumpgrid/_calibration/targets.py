@@ -7,7 +7,7 @@ import numpy as np
 
 from jumpgrid import _black
 from jumpgrid._arrays import Floats, Ints
-from jumpgrid._calibration.quotes.chain import Chain
+from jumpgrid._calibration.quotes.chain import OptionChain
 from jumpgrid._calibration.quotes.screening import Screening
 from jumpgrid._request import Model
 from jumpgrid._results import Notice
@@ -26,7 +26,7 @@ class Targets:
     A vol error counts as error / `unit`. The unit is the half spread, or 1 if no quote has one, over the weight's root.
     """
 
-    chain: Chain
+    chain: OptionChain
     places: Ints
     vol: Floats
     unit: Floats
@@ -76,13 +76,13 @@ def _positive(values: Floats) -> Floats:
     return np.where(values > 0, (root + values) / 2, 2 * _VALUE_NOISE**2 / (root + np.abs(values)))
 
 
-def vols_of(chain: Chain, values: Floats) -> Floats:
+def vols_of(chain: OptionChain, values: Floats) -> Floats:
     """The Black vols of a guide's values. They are finite and move smoothly, even for a value lost in noise."""
     highest = (1 - 1e-9) * np.exp(np.minimum(chain.moneyness, 0))
     return _black.otm_deviation(chain.moneyness, np.minimum(_positive(values), highest)) / chain.root_time
 
 
-def vol_slopes(chain: Chain, values: Floats, vols: Floats) -> Floats:
+def vol_slopes(chain: OptionChain, values: Floats, vols: Floats) -> Floats:
     """The derivative of `vols_of` at these values, whose `vols` are known."""
     positive = _positive(values)
     vegas = chain.root_time * _black.otm_slope(chain.moneyness, vols * chain.root_time)

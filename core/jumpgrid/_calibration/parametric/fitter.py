@@ -6,8 +6,8 @@ import numpy as np
 
 from jumpgrid._arrays import Floats
 from jumpgrid._calibration.parametric.fourier import FourierGuide, has_fourier_prices
+from jumpgrid._calibration.parametric.parameter_space import ParameterSpace
 from jumpgrid._calibration.parametric.search import QUICK, THOROUGH, Descent, Misfit, Search
-from jumpgrid._calibration.parametric.space import Space
 from jumpgrid._calibration.sweep import ChainSweep
 from jumpgrid._calibration.targets import Fit, Targets, vols_of
 from jumpgrid._calibration.template import Template
@@ -24,7 +24,7 @@ def negligible_for(targets: Targets) -> float:
     return float(np.mean((_NEGLIGIBLE_VOL / targets.unit) ** 2))
 
 
-def typical_point(space: Space, targets: Targets, start: Model | None) -> Floats:
+def typical_point(space: ParameterSpace, targets: Targets, start: Model | None) -> Floats:
     """The parameters of `start`, and for the rest typical ones at the quotes' level of vol."""
     vols = targets.at_the_money()[1] * (0.8 if space.template.jumps else 1)
     levels = {"sigma": np.median(vols), "v0": vols[0] ** 2, "theta": vols[-1] ** 2}
@@ -34,7 +34,7 @@ def typical_point(space: Space, targets: Targets, start: Model | None) -> Floats
 
 class ParametricFitter:
     def __init__(self, template: Template, targets: Targets, start: Model | None) -> None:
-        self._space, self._targets = Space(template), targets
+        self._space, self._targets = ParameterSpace(template), targets
         self._point = typical_point(self._space, targets, start)
         self._is_near = len(self._space.values_in(start)) == self._point.size
         self._anchor, self._pull = self._point, _PULL_OF_A_START * self._is_near

@@ -7,8 +7,8 @@ import numpy as np
 from jumpgrid._arrays import Floats
 from jumpgrid._calibration.parametric.exponent import CONTOUR, FREQUENCIES, FREQUENCY_EDGES, jump_exponent
 from jumpgrid._calibration.parametric.filon import Complexes, wave_weights
-from jumpgrid._calibration.quotes.chain import Chain
-from jumpgrid._calibration.solver import checkpoint
+from jumpgrid._calibration.pricer import checkpoint
+from jumpgrid._calibration.quotes.chain import OptionChain
 from jumpgrid._diffusions import BlackScholes, Diffusion, Heston
 from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._request import Model
@@ -46,7 +46,7 @@ def _weights(moneyness: Floats) -> Floats:
 class FourierGuide:
     """Prices one chain, sorted by maturity, under many models. A bump of one part of a model recomputes only that."""
 
-    def __init__(self, chain: Chain) -> None:
+    def __init__(self, chain: OptionChain) -> None:
         maturities, starts = np.unique(chain.maturity, return_index=True)
         self._weights = [_weights(moneyness) for moneyness in np.split(chain.moneyness, starts[1:])]
         self._maturities, self._bounds = maturities[:, None], np.exp(np.minimum(chain.moneyness, 0))

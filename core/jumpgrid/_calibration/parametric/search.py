@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from jumpgrid._arrays import Floats
-from jumpgrid._calibration.parametric.space import Space
-from jumpgrid._calibration.solver import checkpoint
+from jumpgrid._calibration.parametric.parameter_space import ParameterSpace
+from jumpgrid._calibration.pricer import checkpoint
 from jumpgrid._request import Model
 
 # A model's errors, whose squares are to be least in sum.
@@ -40,7 +40,7 @@ class Search:
     open, and leaves an exact fit exact.
     """
 
-    space: Space
+    space: ParameterSpace
     negligible: float
     anchor: Floats
     pull: float

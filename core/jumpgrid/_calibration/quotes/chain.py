@@ -45,7 +45,7 @@ def _same_dates(times: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Chain:
+class OptionChain:
     """One entry for each quote; NaN for what a quote does not give. `sign` is 1 for a call and -1 for a put."""
 
     market: Market
@@ -61,7 +61,7 @@ class Chain:
     ask: Floats
 
     @staticmethod
-    def of(market: Market, quotes: Sequence[Quote]) -> "Chain":
+    def of(market: Market, quotes: Sequence[Quote]) -> "OptionChain":
         """Dates become years. A quote with no `option_type` is taken to be out of the money."""
         in_years = market._calendar.in_years
         market, series = in_years(market), dict[tuple[Time, Exercise], Quote]()
@@ -78,12 +78,14 @@ class Chain:
         exercise = np.array([quote.exercise for quote in dated], dtype=object)
         is_european = np.array([isinstance(right, European) for right in exercise], dtype=bool)
         mid = np.where(np.isnan(price), (bid + ask) / 2, price)
-        return Chain(market, strike, _same_dates(maturity), sign, exercise, is_european, weight, vol, mid, bid, ask)
+        return OptionChain(
+            market, strike, _same_dates(maturity), sign, exercise, is_european, weight, vol, mid, bid, ask
+        )
 
-    def take(self, index: Ints | slice) -> "Chain":
-        return Chain(self.market, *(getattr(self, field.name)[index] for field in fields(self)[1:]))
+    def take(self, index: Ints | slice) -> "OptionChain":
+        return OptionChain(self.market, *(getattr(self, field.name)[index] for field in fields(self)[1:]))
 
-    def on(self, market: Market) -> "Chain":
+    def on(self, market: Market) -> "OptionChain":
         return replace(self, market=market)
 
     @property

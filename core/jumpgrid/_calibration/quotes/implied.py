@@ -5,17 +5,17 @@ import math
 import numpy as np
 
 from jumpgrid._arrays import Floats, Ints
-from jumpgrid._calibration.quotes.chain import Chain, optional
+from jumpgrid._calibration.pricer import ChainPricer, checkpoint
+from jumpgrid._calibration.quotes.chain import OptionChain, optional
 from jumpgrid._calibration.quotes.inversion import invert, prices_at, resolution
 from jumpgrid._calibration.results import ImpliedVol
-from jumpgrid._calibration.solver import Solver, checkpoint
 from jumpgrid._errors import MAX_VOL, InputError
 
 # In spots: a price this close to its floor is taken to be on it when the range of vols is looked for.
 _FLAT = 1e-6
 
 
-def _fault(chain: Chain, index: int) -> InputError | None:
+def _fault(chain: OptionChain, index: int) -> InputError | None:
     """What rules a vol out before any is tried."""
     bid, ask = chain.bid[index], chain.ask[index]
     if chain.maturity[index] <= 0:
@@ -29,15 +29,15 @@ def _fault(chain: Chain, index: int) -> InputError | None:
     return None
 
 
-def _broken_bounds(chain: Chain, floor: Floats, solver: Solver) -> list[InputError]:
+def _broken_bounds(chain: OptionChain, floor: Floats, pricer: ChainPricer) -> list[InputError]:
     """For options whose price no single vol gives: the bound that it breaks, or the range of vols that give it."""
     margin = resolution(chain)
     low, flat = chain.mid < floor - margin, np.abs(chain.mid - floor) <= margin
     limit = floor.copy()
     on_floor, above = np.flatnonzero(flat), np.flatnonzero(~low & ~flat)
-    limit[above] = prices_at(chain.take(above), np.full(above.size, MAX_VOL), solver)
+    limit[above] = prices_at(chain.take(above), np.full(above.size, MAX_VOL), pricer)
     nudge = np.where(chain.has_closed_form, 1e-12, _FLAT) * (chain.market.spot + chain.strike) / 2
-    limit[on_floor] = np.nan_to_num(invert(chain.take(on_floor), (floor + nudge)[on_floor], solver).vol, nan=MAX_VOL)
+    limit[on_floor] = np.nan_to_num(invert(chain.take(on_floor), (floor + nudge)[on_floor], pricer).vol, nan=MAX_VOL)
     errors = []
     for price, bid, bound, is_low, is_flat in zip(chain.mid, chain.bid, limit, low, flat, strict=True):
         field, subject = ("price", f"{price:.10g}") if math.isnan(bid) else ("bid", f"the mid {price:.10g}")
@@ -51,18 +51,18 @@ def _broken_bounds(chain: Chain, floor: Floats, solver: Solver) -> list[InputErr
     return errors
 
 
-def _from_prices(chain: Chain, ids: list[str | int | None], solver: Solver) -> list[ImpliedVol]:
-    mids = invert(chain, chain.mid, solver)
-    bids, asks = (invert(chain, side, solver, mids).vol for side in (chain.bid, chain.ask))
+def _from_prices(chain: OptionChain, ids: list[str | int | None], pricer: ChainPricer) -> list[ImpliedVol]:
+    mids = invert(chain, chain.mid, pricer)
+    bids, asks = (invert(chain, side, pricer, mids).vol for side in (chain.bid, chain.ask))
     columns = zip(ids, *map(optional, (mids.vol, bids, asks, mids.error)), strict=True)
     results = [ImpliedVol(*row) for row in columns]
     failed: Ints = np.flatnonzero(np.isnan(mids.vol))
-    for index, error in zip(failed, _broken_bounds(chain.take(failed), mids.floor[failed], solver), strict=True):
+    for index, error in zip(failed, _broken_bounds(chain.take(failed), mids.floor[failed], pricer), strict=True):
         results[index] = ImpliedVol(ids[index], error=error)
     return results
 
 
-def implied_vols_of(chain: Chain, ids: list[str | int | None], solver: Solver) -> list[ImpliedVol]:
+def implied_vols_of(chain: OptionChain, ids: list[str | int | None], pricer: ChainPricer) -> list[ImpliedVol]:
     results: dict[int, ImpliedVol] = {}
     for index, vol in enumerate(optional(chain.given_vol)):
         if fault := _fault(chain, index):
@@ -71,6 +71,6 @@ def implied_vols_of(chain: Chain, ids: list[str | int | None], solver: Solver) -
             results[index] = ImpliedVol(ids[index], vol, error_estimate=0.0)
     checkpoint()
     priced = [index for index in range(chain.size) if index not in results]
-    found = _from_prices(chain.take(np.array(priced, dtype=np.int64)), [ids[index] for index in priced], solver)
+    found = _from_prices(chain.take(np.array(priced, dtype=np.int64)), [ids[index] for index in priced], pricer)
     results.update(zip(priced, found, strict=True))
     return [results[index] for index in range(chain.size)]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Floats, Ints
-from jumpgrid._calibration.quotes.chain import Chain
-from jumpgrid._calibration.solver import Prices, Solver
+from jumpgrid._calibration.pricer import ChainPricer, Prices
+from jumpgrid._calibration.quotes.chain import OptionChain
 from jumpgrid._diffusions import BlackScholes
 from jumpgrid._errors import MAX_VOL
 from jumpgrid._request import Model
@@ -41,25 +41,27 @@ class Inverted(NamedTuple):
             column[index] = values
 
 
-def resolution(chain: Chain) -> Floats:
+def resolution(chain: OptionChain) -> Floats:
     """How far above its floor a price must be to have a vol."""
     rounding = 25 * _ROUNDING * (chain.forward + chain.strike) * (chain.intrinsic > 0)
     return np.where(chain.has_closed_form, rounding, _RESOLUTION * chain.market.spot)
 
 
-def _solved(chain: Chain, vols: Floats, solver: Solver, tolerances: Floats | None = None, vega: bool = False) -> Prices:
+def _solved(
+    chain: OptionChain, vols: Floats, pricer: ChainPricer, tolerances: Floats | None = None, vega: bool = False
+) -> Prices:
     models = [Model(BlackScholes(vol)) for vol in vols.tolist()]
-    return solver.prices("implied vols", chain, models, tolerances, vega)
+    return pricer.prices("implied vols", chain, models, tolerances, vega)
 
 
-def prices_at(chain: Chain, vols: Floats, solver: Solver) -> Floats:
+def prices_at(chain: OptionChain, vols: Floats, pricer: ChainPricer) -> Floats:
     """The price of each option under its own vol."""
     prices, rest = chain.black_prices(vols), np.flatnonzero(~chain.has_closed_form)
-    prices[rest] = _solved(chain.take(rest), vols[rest], solver).value
+    prices[rest] = _solved(chain.take(rest), vols[rest], pricer).value
     return prices
 
 
-def _tolerances(chain: Chain, at: Inverted, precision: float) -> Floats:
+def _tolerances(chain: OptionChain, at: Inverted, precision: float) -> Floats:
     wanted: Floats = np.minimum(precision * at.vega, (at.price - at.floor) / 10)
     return np.maximum(wanted, _RESOLUTION * chain.market.spot)
 
@@ -70,7 +72,7 @@ def _step_error(step: Floats, vol: Floats) -> Floats:
     return size * (0.01 + 5 * size / vol)
 
 
-def _moved(chain: Chain, near: Inverted, prices: Floats) -> Inverted:
+def _moved(chain: OptionChain, near: Inverted, prices: Floats) -> Inverted:
     """Without a solve: the vol moves as in Black's formula, scaled by the ratio of the vegas."""
     ratio = near.vega / np.maximum(chain.black_vegas(near.vol), 1e-300)
     vol = chain.black_vols(chain.black_prices(near.vol) + (prices - near.price) / ratio)
@@ -79,7 +81,7 @@ def _moved(chain: Chain, near: Inverted, prices: Floats) -> Inverted:
     return Inverted(prices, near.floor, vol, error, ratio * chain.black_vegas(vol))
 
 
-def _search(chain: Chain, start: Inverted, solver: Solver, precision: float, last_step: float) -> Inverted:
+def _search(chain: OptionChain, start: Inverted, pricer: ChainPricer, precision: float, last_step: float) -> Inverted:
     """Newton's method inside a bracket. Each round is one batch, with every open quote at its own vol."""
     vol = np.clip(np.nan_to_num(start.vol, nan=0.3), 10 * _LEAST_VOL, MAX_VOL)
     found = start._replace(vol=vol, error=np.full(chain.size, np.inf), vega=chain.black_vegas(vol))
@@ -88,7 +90,7 @@ def _search(chain: Chain, start: Inverted, solver: Solver, precision: float, las
         if not live.size:
             break
         part, (price, floor, tried, *_) = chain.take(live), found.take(live)
-        solved = _solved(part, tried, solver, _tolerances(part, found.take(live), precision), vega=True)
+        solved = _solved(part, tried, pricer, _tolerances(part, found.take(live), precision), vega=True)
         wanted, excess = price - floor, np.maximum(solved.value - floor, 0)
         low[live], high[live] = np.where(excess < wanted, (tried, high[live]), (low[live], tried))
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -107,20 +109,24 @@ def _search(chain: Chain, start: Inverted, solver: Solver, precision: float, las
     return found
 
 
-def _polished(chain: Chain, rough: Inverted, solver: Solver) -> Inverted:
+def _polished(chain: OptionChain, rough: Inverted, pricer: ChainPricer) -> Inverted:
     """One precise solve, with the vega that is known; and a search for those that it finds far off."""
-    solved = _solved(chain, rough.vol, solver, _tolerances(chain, rough, PRECISION))
+    solved = _solved(chain, rough.vol, pricer, _tolerances(chain, rough, PRECISION))
     found = _moved(chain, rough._replace(price=solved.value, error=solved.error / rough.vega), rough.price)
     far = np.flatnonzero(~(np.abs(found.vol - rough.vol) < _LAST_STEP * rough.vol))
-    found.put(far, _search(chain.take(far), rough.take(far), solver, PRECISION, _LAST_STEP))
+    found.put(far, _search(chain.take(far), rough.take(far), pricer, PRECISION, _LAST_STEP))
     return found
 
 
 def invert(
-    chain: Chain, prices: Floats, solver: Solver, near: Inverted | None = None, leeway: Floats | float = PRECISION
+    chain: OptionChain,
+    prices: Floats,
+    pricer: ChainPricer,
+    near: Inverted | None = None,
+    leeway: Floats | float = PRECISION,
 ) -> Inverted:
     """`near` holds the vols of nearby prices. A vol whose error is known to be within `leeway` takes no more solves."""
-    floor = near.floor if near else prices_at(chain, np.zeros(chain.size), solver)
+    floor = near.floor if near else prices_at(chain, np.zeros(chain.size), pricer)
     solvable = prices > floor + resolution(chain)
     vol = np.where(solvable, chain.black_vols(prices), np.nan)
     vega = chain.black_vegas(vol)
@@ -131,7 +137,7 @@ def invert(
         is_far = ~(moved.error < _ROUGH_STEP * moved.vol) | (moved.vol > MAX_VOL)
         found.put(close := np.flatnonzero(is_open & ~is_far), moved.take(close))
     far = np.flatnonzero(is_open & is_far)
-    found.put(far, _search(chain.take(far), found.take(far), solver, _ROUGH_PRECISION, _ROUGH_STEP))
+    found.put(far, _search(chain.take(far), found.take(far), pricer, _ROUGH_PRECISION, _ROUGH_STEP))
     rough = np.flatnonzero(is_open & (found.error > leeway) & ~np.isnan(found.vol))
-    found.put(rough, _polished(chain.take(rough), found.take(rough), solver))
+    found.put(rough, _polished(chain.take(rough), found.take(rough), pricer))
     return found._replace(vol=np.where(found.vol <= MAX_VOL, found.vol, np.nan))

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Flags, Floats, Ints
-from jumpgrid._calibration.quotes.chain import Chain, forwards_of
+from jumpgrid._calibration.pricer import ChainPricer
+from jumpgrid._calibration.quotes.chain import OptionChain, forwards_of
 from jumpgrid._calibration.quotes.inversion import prices_at
-from jumpgrid._calibration.solver import Solver
 from jumpgrid._errors import MAX_VOL, InputError
 from jumpgrid._market import Curve, Market
 from jumpgrid._results import Notice
@@ -28,7 +28,7 @@ _NOTABLE_GAP = 1e-3
 class Pairs(NamedTuple):
     """The calls and puts near the money that share a strike and an expiry; `pair` numbers those strikes."""
 
-    chain: Chain
+    chain: OptionChain
     pair: Ints
 
 
@@ -51,7 +51,7 @@ def _call_less_put(values: Floats, signs: Floats, groups: Ints) -> Floats:
     return _means(values, groups, signs > 0) - _means(values, groups, signs < 0)
 
 
-def find_pairs(chain: Chain, usable: Flags) -> Pairs:
+def find_pairs(chain: OptionChain, usable: Flags) -> Pairs:
     chosen: list[int] = []
     for places in chain.expiries(usable & ~np.isnan(chain.mid)):
         strikes, groups = np.unique(chain.strike[places], return_inverse=True)
@@ -82,13 +82,13 @@ def _implied(pairs: Pairs, european_prices: Floats) -> Implied:
     return Implied(*np.array(rows).reshape(-1, 3).T)
 
 
-def _without_premiums(chain: Chain, guesses: Floats, solver: Solver) -> Floats:
+def _without_premiums(chain: OptionChain, guesses: Floats, pricer: ChainPricer) -> Floats:
     """Each mid less its early-exercise premium, at the vol that a guess of that same price implies."""
     vols = chain.black_vols(guesses)
     prices, early = chain.mid.copy(), np.flatnonzero(~chain.is_european & (vols <= MAX_VOL))
     prices[~chain.is_european] = np.nan
     americans = chain.take(early)
-    prices[early] = americans.mid - prices_at(americans, vols[early], solver) + americans.black_prices(vols[early])
+    prices[early] = americans.mid - prices_at(americans, vols[early], pricer) + americans.black_prices(vols[early])
     return prices
 
 
@@ -122,7 +122,7 @@ def _market_with(market: Market, implied: Implied) -> Market:
     return fitted
 
 
-def parity_market(pairs: Pairs, solver: Solver) -> Market:
+def parity_market(pairs: Pairs, pricer: ChainPricer) -> Market:
     """The market whose yield curve, and if need be spot, gives the calls and puts of each pair the same vol."""
     given, implied = pairs.chain.market, _implied(pairs, pairs.chain.mid)
     if not implied.times.size:
@@ -130,7 +130,7 @@ def parity_market(pairs: Pairs, solver: Solver) -> Market:
         raise InputError("forwards", message)
     market, prices = _market_with(given, implied), pairs.chain.mid
     for _ in range(0 if pairs.chain.is_european.all() else _MOST_ROUNDS):
-        prices = _without_premiums(pairs.chain.on(market), prices, solver)
+        prices = _without_premiums(pairs.chain.on(market), prices, pricer)
         implied = _implied(pairs, prices)
         if not implied.times.size:
             break
@@ -151,10 +151,10 @@ def spot_warnings(given: Market, market: Market) -> list[Notice]:
     return [Notice("spot_moved", message)]
 
 
-def forward_warnings(pairs: Pairs, solver: Solver) -> list[Notice]:
+def forward_warnings(pairs: Pairs, pricer: ChainPricer) -> list[Notice]:
     """Says so if the calls and puts contradict the market's own forwards."""
-    rough = _without_premiums(pairs.chain, pairs.chain.mid, solver)
-    implied = _implied(pairs, _without_premiums(pairs.chain, rough, solver))
+    rough = _without_premiums(pairs.chain, pairs.chain.mid, pricer)
+    implied = _implied(pairs, _without_premiums(pairs.chain, rough, pricer))
     forwards = forwards_of(pairs.chain.market, implied.times)
     excess = (np.abs(implied.forwards - forwards) - implied.leeway) / forwards
     if excess.max(initial=0) < _NOTABLE_GAP:

@@ -5,10 +5,10 @@ from collections import Counter
 import numpy as np
 
 from jumpgrid._arrays import Flags, Floats, Ints
-from jumpgrid._calibration.quotes.chain import Chain
+from jumpgrid._calibration.pricer import DEFAULT_TOLERANCE, ChainPricer, checkpoint
+from jumpgrid._calibration.quotes.chain import OptionChain
 from jumpgrid._calibration.quotes.inversion import PRECISION, Inverted, invert, prices_at, resolution
 from jumpgrid._calibration.quotes.outliers import stands_out
-from jumpgrid._calibration.solver import DEFAULT_TOLERANCE, Solver, checkpoint
 from jumpgrid._errors import MAX_VOL, PERCENT_HINT, InputError
 
 # Vendors write vols such as 0.00001 where they have none.
@@ -26,7 +26,7 @@ _SHARE_OF_SPREAD = 0.1
 class Screening:
     """Starts with the faults that need no forward; `settle` then finds the vols and the rest."""
 
-    def __init__(self, chain: Chain) -> None:
+    def __init__(self, chain: OptionChain) -> None:
         self.chain = chain
         self.reasons = np.full(chain.size, None, dtype=object)
         self.used = np.ones(chain.size, dtype=bool)
@@ -48,10 +48,10 @@ class Screening:
         self.reasons[places[self.used[places]]] = reason
         self.used[places] = False
 
-    def settle(self, solver: Solver) -> None:
+    def settle(self, pricer: ChainPricer) -> None:
         self._prefer_out_of_the_money()
-        self._find_vols(solver)
-        self._drop_idle_vols(solver)
+        self._find_vols(pricer)
+        self._drop_idle_vols(pricer)
         for places in self.chain.expiries(self.used):
             checkpoint()
             self._settle_repeats(places)
@@ -77,7 +77,7 @@ class Screening:
                 covered = np.isin(chain.strike[inside], chain.strike[outside]) | (outside.size >= _ENOUGH_ON_A_SIDE)
                 self._leave_out(inside[covered & ~np.isnan(chain.bid[inside])], reason)
 
-    def _find_vols(self, solver: Solver) -> None:
+    def _find_vols(self, pricer: ChainPricer) -> None:
         """Closed forms cost nothing, so quotes already left out get their vols too, for the report."""
         chain = self.chain
         wanted = self.used | (chain.has_closed_form & (chain.maturity > 0))
@@ -85,10 +85,10 @@ class Screening:
         part = chain.take(places)
         spreads = part.black_vols(part.ask) - part.black_vols(part.mid)
         self.leeway[places] = leeway = np.fmax(_SHARE_OF_SPREAD * spreads, PRECISION)
-        self.mids.put(places, mids := invert(part, part.mid, solver, leeway=leeway))
+        self.mids.put(places, mids := invert(part, part.mid, pricer, leeway=leeway))
         self.vol[places] = mids.vol
         for vols, side in ((self.bid_vol, part.bid), (self.ask_vol, part.ask)):
-            vols[places] = invert(part, side, solver, mids, 2 * leeway).vol
+            vols[places] = invert(part, side, pricer, mids, 2 * leeway).vol
         excess, margin = part.mid - mids.floor, resolution(part)
         self._leave_out(places[excess < -margin], "arbitrage: the price is below the option's intrinsic value")
         self._leave_out(places[excess <= margin], _NO_TIME_VALUE)
@@ -96,12 +96,12 @@ class Screening:
         too_small = chain.black_prices(self.vol) - chain.intrinsic < _LEAST_TIME_VALUE * chain.market.spot
         self._leave_out(too_small, "too far from the money: its time value is under 1e-7 of the spot")
 
-    def _drop_idle_vols(self, solver: Solver) -> None:
+    def _drop_idle_vols(self, pricer: ChainPricer) -> None:
         """A vol says nothing of an option that it would have exercised at once."""
         chain = self.chain
         places = np.flatnonzero(self.used & ~chain.is_european & (chain.intrinsic > 0) & np.isnan(chain.mid))
         part = chain.take(places)
-        excess = prices_at(part, part.given_vol, solver) - prices_at(part, np.zeros(part.size), solver)
+        excess = prices_at(part, part.given_vol, pricer) - prices_at(part, np.zeros(part.size), pricer)
         self._leave_out(places[excess <= DEFAULT_TOLERANCE * chain.market.spot], _NO_TIME_VALUE)
 
     def _settle_repeats(self, places: Ints) -> None:

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from jumpgrid._arrays import Floats
-from jumpgrid._calibration.solver import Solver
+from jumpgrid._calibration.pricer import ChainPricer
 from jumpgrid._calibration.surface.knots import Lattice, knots_for, reach
 from jumpgrid._calibration.surface.penalty import penalty_for, weight_for
-from jumpgrid._calibration.surface.row import Row
+from jumpgrid._calibration.surface.row import SurfaceRow
 from jumpgrid._calibration.surface.start import start_row
 from jumpgrid._calibration.sweep import ChainSweep
 from jumpgrid._calibration.targets import Fit, Targets
@@ -45,12 +45,12 @@ class SurfaceFitter:
         heston: Heston | None,
         jumps: JumpLaw | None,
         targets: Targets,
-        solver: Solver,
+        pricer: ChainPricer,
         start: Model | None = None,
         smoothness: float = 1.0,
         scales: tuple[int, int] | None = None,
     ) -> None:
-        self._heston, self._jumps, self._solver = heston, jumps, solver
+        self._heston, self._jumps, self._pricer = heston, jumps, pricer
         self._weight = smoothness * weight_for(targets)
         self._times, vols = targets.at_the_money()
         self._deviations = vols * np.sqrt(self._times)
@@ -69,7 +69,7 @@ class SurfaceFitter:
             # errs high: a quote whose value is lost in the grid's noise shows no way to go.
             smile = np.maximum(np.interp(knots, expiry.chain.strike, expiry.vol), vol)
             guess = np.log(smile**2 / (vol * size)).clip(low, high)
-            self._rows.append(Row(expiry, unit, knots, (low, high), guess))
+            self._rows.append(SurfaceRow(expiry, unit, knots, (low, high), guess))
         middles = self._times - np.diff(self._times, prepend=0) / 2
         self._anchors = [
             start_row(start, bool(heston), row.knots, time) for row, time in zip(self._rows, middles, strict=True)
@@ -94,7 +94,7 @@ class SurfaceFitter:
         rows, earlier, vols = self._rows, sum(row.iterations for row in self._rows), []
         self._sweep.restart()
         for index, places in enumerate(self._places):
-            self._solver.report("fitting expiries", index, len(rows))
+            self._pricer.report("fitting expiries", index, len(rows))
             vols.append(self._fit_row(index, wanted[places]))
         model, iterations = self._model(), sum(row.iterations for row in rows) - earlier
         return Fit(model, np.concatenate(vols), iterations, all(row.converged for row in rows))

@@ -38,7 +38,7 @@ def _cost(errors: Floats, penalty: Penalty, logs: Floats) -> float:
 
 
 @dataclass(eq=False)
-class Row:
+class SurfaceRow:
     """`logs` are the logarithms of the values at `knots`, within `limits`. An error counts in its quote's `unit`."""
 
     targets: Targets

@@ -13,9 +13,9 @@ import numpy as np
 from jumpgrid._arrays import Floats
 from jumpgrid._calibration.parametric.fitter import SAMPLE, negligible_for, typical_point
 from jumpgrid._calibration.parametric.fourier import FourierGuide
+from jumpgrid._calibration.parametric.parameter_space import ParameterSpace
 from jumpgrid._calibration.parametric.search import QUICK, Search
-from jumpgrid._calibration.parametric.space import Space
-from jumpgrid._calibration.solver import Solver
+from jumpgrid._calibration.pricer import ChainPricer
 from jumpgrid._calibration.surface.fitter import SurfaceFitter
 from jumpgrid._calibration.sweep import ROUGH
 from jumpgrid._calibration.targets import Targets, evenly, vols_of
@@ -60,46 +60,48 @@ def _trial_quotes(targets: Targets) -> Targets:
     return targets.take(np.concatenate([expiry[evenly(expiry.size, _TRIAL_STRIKES)] for expiry in chosen]))
 
 
-def _loss(jumps: JumpLaw | None, targets: Targets, solver: Solver) -> float:
-    fitter = SurfaceFitter(None, jumps, targets, replace(solver, progress=None), scales=ROUGH)
+def _loss(jumps: JumpLaw | None, targets: Targets, pricer: ChainPricer) -> float:
+    fitter = SurfaceFitter(None, jumps, targets, replace(pricer, progress=None), scales=ROUGH)
     fitter.fit(targets.vol)
     return fitter.loss
 
 
-def _base_parameters(template: Template, targets: Targets, solver: Solver, start: Model | None) -> tuple[Space, Floats]:
+def _base_parameters(
+    template: Template, targets: Targets, pricer: ChainPricer, start: Model | None
+) -> tuple[ParameterSpace, Floats]:
     """A Heston model's parameters and their values. Those of `start` are kept, unless its jumps are too heavy."""
     free = [parameter.path for parameter in template.free()]
     if template.surface is LocalVol:
         template = replace(template, diffusion=Part(Heston, ("diffusion",), {}))
-    space = Space(template)
+    space = ParameterSpace(template)
     point = typical_point(space, targets, start)
     is_known = space.values_in(start).keys() >= set(free)
     if is_known and not template.fits_jumps:
         return space, point
-    solver.report("fitting parameters", 0, 1)
+    pricer.report("fitting parameters", 0, 1)
     misfit = _Misfit(targets)
     search = Search(space, negligible_for(targets), point, _PULL, _LEAST_GAIN)
     if not template.fits_jumps:
         return space, search.descend(partial(misfit, 0), point).point
     trial = _trial_quotes(targets)
     slack = _LOSS_SLACK if targets.has_spreads else _LOSS_SLACK_WITHOUT_SPREADS
-    allowed = _LOSS_FACTOR * _loss(None, trial, solver) + slack
+    allowed = _LOSS_FACTOR * _loss(None, trial, pricer) + slack
     for margin in _MARGINS:
         if margin > 1:
             point = search.descend(partial(misfit, margin), point).point
         elif not is_known:
             point = search.explore(partial(misfit, margin), point, QUICK).point
-        if _loss(template.build(space.values(point)).jumps, trial, solver) <= allowed:
+        if _loss(template.build(space.values(point)).jumps, trial, pricer) <= allowed:
             break
     return space, point
 
 
 def surface_fitter(
-    template: Template, targets: Targets, solver: Solver, start: Model | None, smoothness: float
+    template: Template, targets: Targets, pricer: ChainPricer, start: Model | None, smoothness: float
 ) -> tuple[SurfaceFitter, list[Notice]]:
     """The fitter of the template's surface over its parameters, and the warnings about those."""
-    space, point = _base_parameters(template, targets, solver, start)
+    space, point = _base_parameters(template, targets, pricer, start)
     model = space.template.build(space.values(point))
     heston = model.diffusion if template.surface is Leverage and isinstance(model.diffusion, Heston) else None
     warnings = space.limit_warnings(point, [parameter.path for parameter in template.free()])
-    return SurfaceFitter(heston, model.jumps, targets, solver, start, smoothness), warnings
+    return SurfaceFitter(heston, model.jumps, targets, pricer, start, smoothness), warnings

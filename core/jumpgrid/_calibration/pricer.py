@@ -9,7 +9,7 @@ import numpy as np
 
 from jumpgrid._accuracy.extrapolation import extrapolate
 from jumpgrid._arrays import Floats
-from jumpgrid._calibration.quotes.chain import Chain
+from jumpgrid._calibration.quotes.chain import OptionChain
 from jumpgrid._contracts.vanilla import Vanilla
 from jumpgrid._errors import InputError
 from jumpgrid._kernels.interruption import Stop, checkpoint, never, stopped_by
@@ -22,10 +22,10 @@ from jumpgrid._solving.density import DensitySweep
 
 __all__ = [
     "DEFAULT_TOLERANCE",
+    "ChainPricer",
     "DensitySweep",
     "Prices",
     "Progress",
-    "Solver",
     "Stop",
     "checkpoint",
     "extrapolate",
@@ -49,7 +49,7 @@ class Prices(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Solver:
+class ChainPricer:
     """Prices chains. With a `stop` it keeps to the caller's thread; without, it uses all cores."""
 
     stop: Stop = never
@@ -67,7 +67,12 @@ class Solver:
             self.progress(stage, done, total)
 
     def prices(
-        self, stage: str, chain: Chain, models: Sequence[Model], tolerances: Floats | None = None, vega: bool = False
+        self,
+        stage: str,
+        chain: OptionChain,
+        models: Sequence[Model],
+        tolerances: Floats | None = None,
+        vega: bool = False,
     ) -> Prices:
         """What /price gives for each option under its model."""
         table, refusal, done = np.full((3, chain.size), np.nan), None, 0

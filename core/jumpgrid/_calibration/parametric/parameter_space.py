@@ -21,7 +21,7 @@ def _scattered(count: int, dimensions: int) -> Floats:
     return np.asarray(2 * ((0.5 + np.arange(count)[:, None] * ratio ** -np.arange(1.0, dimensions + 1)) % 1) - 1)
 
 
-class Space:
+class ParameterSpace:
     """A parameter that is always positive moves by its logarithm, any other in units of its typical value."""
 
     def __init__(self, template: Template) -> None:
