@@ -7,8 +7,8 @@ import pytest
 
 from command import layouts
 from command.layouts import EXPIRIES, OPTIONS, RATE, SPOT, STRIKES, TODAY, YIELD, long_rows, text, workbook
-from jumpgrid_service._tables.chain import read_chain
 from jumpgrid_service._tables.options import ChainOptions
+from jumpgrid_service._tables.quotes.chain import read_chain
 from jumpgrid_service._wire.refusals import Refusal
 
 TRUTH = [(each.option_type, each.strike, str(each.expiry), each.bid, each.ask) for each in OPTIONS]

@@ -7,7 +7,7 @@ import pytest
 
 from command.layouts import text, workbook
 from jumpgrid_service._tables.options import TableOptions
-from jumpgrid_service._tables.positions import read_positions
+from jumpgrid_service._tables.positions.book import read_positions
 from jumpgrid_service._wire.refusals import Refusal
 
 MARKET = {"spot": 100, "rate": 0.04, "valuation_date": "2026-03-02"}

@@ -9,8 +9,8 @@ from jumpgrid_service._commands.errors import CommandError, tell
 from jumpgrid_service._commands.routes import CALIBRATE, Routes
 from jumpgrid_service._reports.results import calibration_sheets
 from jumpgrid_service._settings import Settings
-from jumpgrid_service._tables.chain import read_chain
 from jumpgrid_service._tables.options import ChainOptions
+from jumpgrid_service._tables.quotes.chain import read_chain
 
 
 def calibrate_file(flags: Namespace, options: ChainOptions, settings: Settings) -> None:

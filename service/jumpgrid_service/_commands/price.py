@@ -13,7 +13,7 @@ from jumpgrid_service._commands.routes import BATCH, IMPLIED_VOL, PRICE, Routes
 from jumpgrid_service._reports.results import price_sheets
 from jumpgrid_service._settings import Settings
 from jumpgrid_service._tables.options import TableOptions
-from jumpgrid_service._tables.positions import Positions, black_scholes, market_of, read_positions
+from jumpgrid_service._tables.positions.book import Positions, black_scholes, market_of, read_positions
 from jumpgrid_service._wire.limits import MAX_ERRORS
 from jumpgrid_service._wire.refusals import BODY, FieldError, describe, field_error
 

@@ -11,8 +11,8 @@ from jumpgrid_service._handlers.calibrate import calibrate_reply, implied_vol_re
 from jumpgrid_service._http import examples
 from jumpgrid_service._http.dependencies import ReadCall, check_token
 from jumpgrid_service._http.streaming import LineStream, wants_stream
-from jumpgrid_service._tables.chain import read_chain
 from jumpgrid_service._tables.options import ChainOptions
+from jumpgrid_service._tables.quotes.chain import read_chain
 from jumpgrid_service._version import VERSION
 from jumpgrid_service._wire.decoding import decode
 from jumpgrid_service._wire.refusals import unavailable

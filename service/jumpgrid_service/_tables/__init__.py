@@ -1,6 +1,6 @@
 """Tables as people save them, read into request bodies.
 
-`files` finds the cells, `table` the header and the columns, `numbers`, `dates` and `symbols` what the cells say.
-`chain` makes quotes of a table, and `positions` a batch. What can be read in two ways is refused, with the flag that
-settles it; what is inferred or left out is told in the table's notes.
+`reading` finds the cells of any table and what they say. `terms` holds what quotes and positions share. `quotes` makes
+the body of /calibrate, and `positions` that of /price/batch. What can be read in two ways is refused, with the flag
+that settles it; what is inferred or left out is told in the table's notes.
 """

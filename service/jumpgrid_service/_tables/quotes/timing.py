@@ -4,13 +4,13 @@ from collections import Counter
 from datetime import UTC, date, datetime, time, timedelta
 from typing import NamedTuple
 
-from jumpgrid_service._tables.contracts import DAYS_A_YEAR, Symbols, expiries, lengths, years_left
-from jumpgrid_service._tables.dates import NEW_YORK, dates, day_of, latest, option_date, seconds, zoned
-from jumpgrid_service._tables.numbers import optional_numbers
 from jumpgrid_service._tables.options import ChainOptions, refusal
-from jumpgrid_service._tables.symbols import AM_SETTLED, Symbol
-from jumpgrid_service._tables.table import Table
-from jumpgrid_service._tables.title import title_date, title_expiry
+from jumpgrid_service._tables.reading.dates import NEW_YORK, dates, day_of, latest, option_date, seconds, zoned
+from jumpgrid_service._tables.reading.numbers import optional_numbers
+from jumpgrid_service._tables.reading.table import Table
+from jumpgrid_service._tables.reading.title import title_date, title_expiry
+from jumpgrid_service._tables.terms.contracts import DAYS_A_YEAR, Symbols, expiries, lengths, years_left
+from jumpgrid_service._tables.terms.symbols import AM_SETTLED, Symbol
 from jumpgrid_service._wire.refusals import shown
 
 _US_OPEN, _US_CLOSE = time(9, 30, tzinfo=NEW_YORK), time(16, tzinfo=NEW_YORK)

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import chain
 
-from jumpgrid_service._tables.symbols import holds_symbols, option_type
-from jumpgrid_service._tables.table import Column, Table, key
+from jumpgrid_service._tables.reading.table import Column, Table, key
+from jumpgrid_service._tables.terms.symbols import holds_symbols, option_type
 
 _WORDS = {"call": ("calls", "call", "ce", "c"), "put": ("puts", "put", "pe", "p")}
 _ALONE = ("calls", "call", "puts", "put")

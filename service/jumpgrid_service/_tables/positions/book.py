@@ -4,13 +4,14 @@ from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
-from jumpgrid_service._tables import contracts, payoffs
-from jumpgrid_service._tables import symbols as words
-from jumpgrid_service._tables.dates import dates, given_market
-from jumpgrid_service._tables.files import Cell
-from jumpgrid_service._tables.numbers import check_decimal_marks, numbers, optional_numbers, vols
 from jumpgrid_service._tables.options import TableOptions, listed, refusal
-from jumpgrid_service._tables.table import Column, Headings, Table, is_blank, key, on_lines, read_table
+from jumpgrid_service._tables.positions import payoffs
+from jumpgrid_service._tables.reading.dates import dates, given_market
+from jumpgrid_service._tables.reading.files import Cell
+from jumpgrid_service._tables.reading.numbers import check_decimal_marks, numbers, optional_numbers, vols
+from jumpgrid_service._tables.reading.table import Column, Headings, Table, is_blank, key, on_lines, read_table
+from jumpgrid_service._tables.terms import contracts
+from jumpgrid_service._tables.terms import symbols as words
 from jumpgrid_service._wire.refusals import shown
 
 _HEADINGS = {

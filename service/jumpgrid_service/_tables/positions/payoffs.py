@@ -6,12 +6,12 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
-from jumpgrid_service._tables import contracts
-from jumpgrid_service._tables import symbols as words
-from jumpgrid_service._tables.dates import dates
-from jumpgrid_service._tables.files import Cell
-from jumpgrid_service._tables.numbers import is_number, numbers, optional_numbers
-from jumpgrid_service._tables.table import Column, Table, key, text_of
+from jumpgrid_service._tables.reading.dates import dates
+from jumpgrid_service._tables.reading.files import Cell
+from jumpgrid_service._tables.reading.numbers import is_number, numbers, optional_numbers
+from jumpgrid_service._tables.reading.table import Column, Table, key, text_of
+from jumpgrid_service._tables.terms import contracts
+from jumpgrid_service._tables.terms import symbols as words
 from jumpgrid_service._wire.decoding import decode
 from jumpgrid_service._wire.refusals import Refusal
 

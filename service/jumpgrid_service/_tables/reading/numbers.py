@@ -5,9 +5,9 @@ import statistics
 import unicodedata
 from collections.abc import Iterable
 
-from jumpgrid_service._tables.files import Cell
 from jumpgrid_service._tables.options import listed, refusal
-from jumpgrid_service._tables.table import Column, Table
+from jumpgrid_service._tables.reading.files import Cell
+from jumpgrid_service._tables.reading.table import Column, Table
 from jumpgrid_service._wire.refusals import shown
 
 _CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₽₩]|USD|EUR|GBP|CHF|JPY|INR)"

@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import date
 
-from jumpgrid_service._tables.dates import dates, day_of
-from jumpgrid_service._tables.numbers import is_number
 from jumpgrid_service._tables.options import listed, refusal
-from jumpgrid_service._tables.premiums import Row
-from jumpgrid_service._tables.symbols import symbol, symbols
-from jumpgrid_service._tables.table import Table, on_lines
+from jumpgrid_service._tables.quotes.premiums import Row
+from jumpgrid_service._tables.reading.dates import dates, day_of
+from jumpgrid_service._tables.reading.numbers import is_number
+from jumpgrid_service._tables.reading.table import Table, on_lines
+from jumpgrid_service._tables.terms.symbols import symbol, symbols
 from jumpgrid_service._wire.refusals import shown
 
 # A column of names in which more than this share is distinct names contracts, not underlyings.

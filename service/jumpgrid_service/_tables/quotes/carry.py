@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from statistics import median
 from typing import Any
 
-from jumpgrid_service._tables.numbers import is_number, numbers
 from jumpgrid_service._tables.options import refusal
-from jumpgrid_service._tables.premiums import Row, calls_less_puts
-from jumpgrid_service._tables.table import Table
-from jumpgrid_service._tables.title import title_spot
+from jumpgrid_service._tables.quotes.premiums import Row, calls_less_puts
+from jumpgrid_service._tables.reading.numbers import is_number, numbers
+from jumpgrid_service._tables.reading.table import Table
+from jumpgrid_service._tables.reading.title import title_spot
 from jumpgrid_service._wire.refusals import shown
 
 # Within one snapshot, the spots stamped on the rows differ by less than this share.

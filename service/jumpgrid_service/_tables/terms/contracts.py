@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from datetime import date
 from typing import TypeVar
 
-from jumpgrid_service._tables import symbols as words
-from jumpgrid_service._tables.dates import dates, day_of, readings, tenor
-from jumpgrid_service._tables.numbers import is_number, numbers
 from jumpgrid_service._tables.options import listed, refusal
-from jumpgrid_service._tables.symbols import Symbol
-from jumpgrid_service._tables.table import Column, Table, on_lines, text_of
+from jumpgrid_service._tables.reading.dates import dates, day_of, readings, tenor
+from jumpgrid_service._tables.reading.numbers import is_number, numbers
+from jumpgrid_service._tables.reading.table import Column, Table, on_lines, text_of
+from jumpgrid_service._tables.terms import symbols as words
+from jumpgrid_service._tables.terms.symbols import Symbol
 from jumpgrid_service._wire.refusals import shown
 
 _T = TypeVar("_T")

@@ -9,9 +9,9 @@ from typing import Any
 
 from dateutil import parser, tz
 
-from jumpgrid_service._tables.files import Cell
 from jumpgrid_service._tables.options import TableOptions, refusal
-from jumpgrid_service._tables.table import Column, Table, text_of
+from jumpgrid_service._tables.reading.files import Cell
+from jumpgrid_service._tables.reading.table import Column, Table, text_of
 from jumpgrid_service._wire.refusals import shown
 
 NEW_YORK = tz.gettz("America/New_York")

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from datetime import date
 from itertools import pairwise
 
-from jumpgrid_service._tables.dates import readings
-from jumpgrid_service._tables.numbers import title_number
-from jumpgrid_service._tables.table import Table
+from jumpgrid_service._tables.reading.dates import readings
+from jumpgrid_service._tables.reading.numbers import title_number
+from jumpgrid_service._tables.reading.table import Table
 
 _SPOT = r"last|last price|spot|spot price|underlying|underlying price"
 _DATE = r"date|quote date|trade date|valuation date|as of|as of date|datum|fecha|data|дата"

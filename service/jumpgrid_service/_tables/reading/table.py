@@ -8,8 +8,8 @@ from functools import cached_property
 from itertools import zip_longest
 from typing import TypeVar
 
-from jumpgrid_service._tables.files import MOST_TITLE_ROWS, Cell, Row, Sheet, sheets
 from jumpgrid_service._tables.options import TableOptions, listed, refusal
+from jumpgrid_service._tables.reading.files import MOST_TITLE_ROWS, Cell, Row, Sheet, sheets
 from jumpgrid_service._wire.refusals import Refusal, shown
 
 _T = TypeVar("_T")

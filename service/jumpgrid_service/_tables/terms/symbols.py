@@ -5,8 +5,8 @@ from datetime import date, datetime
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from jumpgrid_service._tables.files import Cell
-from jumpgrid_service._tables.table import Column, Table, key, text_of
+from jumpgrid_service._tables.reading.files import Cell
+from jumpgrid_service._tables.reading.table import Column, Table, key, text_of
 
 # SPXW230914C01200000, also with the root padded or after Polygon's O:
 _OCC = re.compile(r"(?:O:|\.)?([A-Z][A-Z0-9.]{0,5}) *(\d{6})([CP])(\d{8})")

@@ -6,16 +6,17 @@ from datetime import date
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
-from jumpgrid_service._tables import carry, contracts
-from jumpgrid_service._tables import symbols as words
-from jumpgrid_service._tables.dates import given_market, latest, option_date
-from jumpgrid_service._tables.numbers import check_decimal_marks, numbers, optional_numbers, vols
 from jumpgrid_service._tables.options import ChainOptions, listed, refusal
-from jumpgrid_service._tables.premiums import Row, calls_less_puts, unit_of
-from jumpgrid_service._tables.selection import check_one_snapshot, of_one_date, of_one_underlying
-from jumpgrid_service._tables.sides import sided_keys, stacked
-from jumpgrid_service._tables.table import Column, Headings, Table, on_lines, read_table
-from jumpgrid_service._tables.timing import Timing, timing
+from jumpgrid_service._tables.quotes import carry
+from jumpgrid_service._tables.quotes.premiums import Row, calls_less_puts, unit_of
+from jumpgrid_service._tables.quotes.selection import check_one_snapshot, of_one_date, of_one_underlying
+from jumpgrid_service._tables.quotes.sides import sided_keys, stacked
+from jumpgrid_service._tables.quotes.timing import Timing, timing
+from jumpgrid_service._tables.reading.dates import given_market, latest, option_date
+from jumpgrid_service._tables.reading.numbers import check_decimal_marks, numbers, optional_numbers, vols
+from jumpgrid_service._tables.reading.table import Column, Headings, Table, on_lines, read_table
+from jumpgrid_service._tables.terms import contracts
+from jumpgrid_service._tables.terms import symbols as words
 from jumpgrid_service._wire.refusals import shown
 
 _HEADINGS = {

@@ -1,0 +1,1 @@
+"""What quotes and positions share: headings, symbols, when a table was made and when its contracts settle."""
