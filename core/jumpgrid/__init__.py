@@ -27,6 +27,7 @@ from jumpgrid._market import Curve, Dividend, Market
 from jumpgrid._pricing.totals import Totals, totals
 from jumpgrid._request import Grid, Item, Model, Move, Scenario
 from jumpgrid._results import ItemResult, Result, rows
+from jumpgrid._schedule import Schedule
 
 if TYPE_CHECKING:
     from jumpgrid._engine.solver import calibrate, implied_vols, price, price_batch
@@ -69,6 +70,7 @@ __all__ = [
     "Quote",
     "Result",
     "Scenario",
+    "Schedule",
     "TemperedSide",
     "TemperedStable",
     "Totals",

@@ -6,9 +6,10 @@ checks that had to wait.
 
 import math
 import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from jumpgrid._errors import InputError, Location
 
 # Years from now. A caller may also give a date, a timestamp or a timedelta; the solver sees floats only.
 Time = float | Any
+# Dates closer than this (3 ms) are one date: 12 * (1 / 12) must be the maturity 1.
+SAME_DATE = 1e-10
 DAYS_A_YEAR = {"ACT/365F": 365, "ACT/360": 360}
 DURATIONS = (timedelta, np.timedelta64)
 DATE_START = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
@@ -31,8 +34,37 @@ class Timed:
     _time_fields: ClassVar[tuple[str, ...]] = ()
 
 
-class Dated(tuple[Any, ...]):
-    """A list with a date in it. The mark saves searching a long list for each item of a book."""
+class Dated:
+    """Marks a list that still holds a date. The mark saves searching a long list for each item of a book."""
+
+
+class _DatedTuple(Dated, tuple[Any, ...]):
+    pass
+
+
+class Recurring(Dated):
+    """Marks a `Schedule`: dates that follow from a rule, and of which some may be past."""
+
+
+class _ScheduledYears(tuple[float, ...]):
+    """A schedule's dates in years. `past` counts those before today that have been left out."""
+
+    past = 0
+
+
+def past_count(times: Sequence[Time] | None) -> int:
+    """How many of a schedule's dates were left out as past; 0 for a list."""
+    return times.past if isinstance(times, _ScheduledYears) else 0
+
+
+def days_in_years(days: float) -> float:
+    """By ACT/365F, which is the rule wherever no market gives a day count."""
+    return days / DAYS_A_YEAR["ACT/365F"]
+
+
+def years_in_days(years: float) -> float:
+    """The inverse of `days_in_years`."""
+    return years * DAYS_A_YEAR["ACT/365F"]
 
 
 def has_dates(part: object) -> bool:
@@ -92,13 +124,27 @@ def time(loc: Location | str, value: Any, low: float = -math.inf, high: float = 
 
 def times(
     name: str, values: object, most: int, low: float, high: float, hint: str = "", *, increasing: bool = False
-) -> tuple[Time, ...]:
+) -> Sequence[Time]:
+    """A list of up to `most` times, or a schedule. Where the past is not allowed, a schedule's is left out."""
+    if isinstance(values, Recurring):
+        check.entries(name, values, most)
+        return cast(Sequence[Time], values)
+    if isinstance(values, _ScheduledYears) and low >= 0:
+        values = _from_today(name, values)
     listed = check.each((name,), check.entries(name, values, most), lambda loc, each: time(loc, each, low, high, hint))
-    if set(map(type, listed)) != {float}:
-        return Dated(listed)
+    if set(map(type, listed)) - {float}:
+        return _DatedTuple(listed)
     if increasing:
         check.increasing(name, listed)
-    return listed
+    return values if isinstance(values, _ScheduledYears) else listed
+
+
+def _from_today(name: str, schedule: _ScheduledYears) -> _ScheduledYears:
+    left = _ScheduledYears(max(years, 0.0) for years in schedule if years > -SAME_DATE)
+    if not left:
+        raise InputError(name, "every date of this schedule is before the valuation date; check its end")
+    left.past = schedule.past + len(schedule) - len(left)
+    return left
 
 
 def timed_entries(name: str, values: object, kind: type, most: int, fewest: int = 1) -> tuple[Any, ...]:
@@ -106,7 +152,7 @@ def timed_entries(name: str, values: object, kind: type, most: int, fewest: int 
     listed = check.entries(name, values, most, fewest)
     for index, entry in enumerate(listed):
         check.instance((name, index), entry, kind, f"a jumpgrid.{kind.__name__}")
-    return Dated(listed) if any(map(has_dates, listed)) else listed
+    return _DatedTuple(listed) if any(map(has_dates, listed)) else listed
 
 
 def _clock(value: date) -> tuple[timedelta, timedelta | None]:
@@ -159,7 +205,8 @@ class Calendar:
 
     def _converted(self, part: Any) -> Any:
         if isinstance(part, Dated):
-            return tuple(self.in_years(entry, index) for index, entry in enumerate(part))
+            entries = (self.in_years(entry, index) for index, entry in enumerate(cast(Iterable[Any], part)))
+            return _ScheduledYears(entries) if isinstance(part, Recurring) else tuple(entries)
         if not isinstance(part, Timed):
             return self.years(part)
         # The items of a book share their market and model, so each is converted once.

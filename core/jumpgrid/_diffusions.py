@@ -34,7 +34,7 @@ def _settle_surface(surface: "LocalVol | Leverage", name: str, point: Callable[[
         raise InputError(name, f"must hold at most {MAX_SURFACE_POINTS} points; thin out spots or times")
     given = getattr(surface, name)
     if hasattr(given, "columns"):
-        given = _frame_rows(name, given, spots, times)
+        given = _frame_rows(name, given, spots, tuple(times))
     rows = check.entries(name, given, MAX_SURFACE_SIDE)
     if len(rows) != len(times):
         raise InputError(name, f"must hold one row for each of the {len(times)} times, not {len(rows)} rows")

@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING
 
 from jumpgrid import _calendar as calendar
 from jumpgrid import _errors as check
+from jumpgrid._calendar import SAME_DATE as SAME_DATE
 from jumpgrid._calendar import Dated, Time, Timed
 from jumpgrid._contracts.layers import Contract
 from jumpgrid._errors import InputError, Location
 
-# Dates closer than this (3 ms) are one date: 12 * (1 / 12) must be the maturity 1.
-SAME_DATE = 1e-10
 PAST_HINT = "leave out dates before the valuation date"
 
 
@@ -45,6 +44,6 @@ class Payoff(Timed, ABC):
             self._check_within_life((*loc, times.index(last)), last)
 
 
-def future_times(name: str, times: Sequence[Time]) -> tuple[Time, ...]:
-    """A contract's dates, in any order."""
+def future_times(name: str, times: Sequence[Time]) -> Sequence[Time]:
+    """A contract's dates: a list in any order, or a schedule."""
     return calendar.times(name, times, check.MAX_DATES, 0, math.inf, PAST_HINT)

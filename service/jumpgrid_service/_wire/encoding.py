@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from jumpgrid import Calibration, Dividend, Item, Market, Scenario
+from jumpgrid import American, Calibration, Dividend, Item, Market, Scenario
 from jumpgrid._engine import DURATIONS, Quotes, read_quotes
 from jumpgrid_service._wire.schemas.base import WIRE_NAMES, Schema, type_name
 from jumpgrid_service._wire.schemas.requests import PriceRequest
@@ -39,7 +39,8 @@ def _plain(value: Any) -> Any:
         return list(value)
     if not is_dataclass(value):
         raise TypeError(f"a request cannot hold a {type(value).__name__}; use numbers, text, dates, lists and dicts")
-    given = {WIRE_NAMES.get(name, name): field for name, field in _given(value).items()}
+    renamed = WIRE_NAMES if isinstance(value, American) else {}
+    given = {renamed.get(name, name): field for name, field in _given(value).items()}
     if isinstance(value, Dividend):
         given["amount"] = value.amount
     return {"type": _TYPE_NAMES[type(value)], **given} if type(value) in _TYPE_NAMES else given

@@ -17,11 +17,14 @@ from jumpgrid_service._wire.limits import MAX_ERRORS
 from jumpgrid_service._wire.refusals import FieldError, Location, Refusal, field_error, printable, shown
 from jumpgrid_service._wire.schemas.values import Name, chooser, fault
 
+# Python's `American.start` is `from` on the wire.
 WIRE_NAMES = {"start": "from"}
 CURRENCY, DECIMAL = "currency", "decimal a year"
 TIME = "years from now, or a date or timestamp when `market.valuation_date` is given"
 # In an error's path, pydantic puts the chosen variant's tag after each of these fields.
 _UNIONS = frozenset({"rate", "dividend_yield", "diffusion", "jumps", "payoff", "exercise", "barrier"})
+# It does the same for a list of times or a schedule. No field has these names, so they are dropped wherever they stand.
+FORM_TAGS = ("<list>", "<schedule>")
 
 
 def about(description: str, example: object = None, unit: str | None = None, **keywords: Any) -> Any:
@@ -94,8 +97,10 @@ def resolved(schema: Schema, calendar: Calendar, root: Location) -> Any:
 
 
 def input_error(root: Location, error: InputError) -> FieldError:
-    path = (WIRE_NAMES.get(step, step) if isinstance(step, str) else step for step in error.loc)
-    return field_error((*root, *path), error.message, "value_error")
+    path = [*root]
+    for step in error.loc:
+        path.append(WIRE_NAMES.get(step, step) if isinstance(step, str) and path[-1:] == ["exercise"] else step)
+    return field_error(tuple(path), error.message, "value_error")
 
 
 def type_name(schema: type[Schema]) -> str:
@@ -167,7 +172,7 @@ def _at_fields(faults: Iterable[tuple[str, PydanticCustomError]]) -> ValidationE
 
 
 def _schema_error(root: Location, error: ErrorDetails) -> FieldError:
-    path, steps = list(root), iter(error["loc"])
+    path, steps = list(root), (step for step in error["loc"] if step not in FORM_TAGS)
     for step in steps:
         path.append(step)
         is_name = path[-2:-1] == ["underlyings"]

@@ -7,7 +7,8 @@ from pydantic import Field
 import jumpgrid as jg
 from jumpgrid._engine import MAX_SURFACE_POINTS, MAX_SURFACE_SIDE, MAX_VOL, TIME_INTERPOLATIONS
 from jumpgrid_service._wire.schemas.base import CURRENCY, DECIMAL, TIME, Schema, about, any_case_type
-from jumpgrid_service._wire.schemas.values import Choice, ListOf, Number, Time
+from jumpgrid_service._wire.schemas.schedule import Times
+from jumpgrid_service._wire.schemas.values import Choice, ListOf, Number
 
 _VOL = "a decimal a year (0.2 is 20 %)"
 _SIDE = {"minItems": 1, "maxItems": MAX_SURFACE_SIDE}
@@ -41,7 +42,7 @@ class CEV(Schema):
 
 class _Surface(Schema):
     spots: Annotated[ListOf[Number], about("Increasing spots, in currency.", [80, 100, 120], CURRENCY, **_SIDE)]
-    times: Annotated[ListOf[Time], about(f"Increasing times, each in {TIME}.", [1], **_SIDE)]
+    times: Annotated[Times, about(f"Up to {MAX_SURFACE_SIDE} increasing times, each in {TIME}.", [1])]
     time_interpolation: Annotated[
         Annotated[str, Choice(*TIME_INTERPOLATIONS)] | None,
         about("`linear` (default), or `step`: row i holds from times[i - 1] to times[i].", "linear"),

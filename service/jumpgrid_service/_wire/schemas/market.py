@@ -7,6 +7,7 @@ from pydantic import Discriminator, Tag
 import jumpgrid as jg
 from jumpgrid._engine import DAYS_A_YEAR, DIVIDEND_MODELS, MAX_DIVIDENDS, MAX_PILLARS, Calendar
 from jumpgrid_service._wire.schemas.base import CURRENCY, DECIMAL, TIME, Schema, about
+from jumpgrid_service._wire.schemas.schedule import Times
 from jumpgrid_service._wire.schemas.values import Choice, Date, ListOf, Number, Time
 
 _RATE = "a continuously compounded decimal a year, from -1 to 1"
@@ -17,7 +18,7 @@ class Curve(Schema):
     """Zero rates or discount factors, with flat forwards between pillars and the last forward continuing."""
 
     core = jg.Curve
-    times: Annotated[ListOf[Time], about(f"Increasing pillars, each in {TIME}.", [0.5, 2], **_PILLARS)]
+    times: Annotated[Times, about(f"Up to {MAX_PILLARS} increasing pillars, each in {TIME}.", [0.5, 2])]
     zero_rates: Annotated[
         ListOf[Number] | None, about(f"One for each pillar: {_RATE}.", [0.04, 0.045], DECIMAL, **_PILLARS)
     ] = None

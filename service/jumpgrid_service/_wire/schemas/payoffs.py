@@ -7,14 +7,15 @@ from pydantic import Field
 import jumpgrid as jg
 from jumpgrid._engine import MAX_DATES, MAX_POINTS, MAX_YEARS
 from jumpgrid_service._wire.schemas.base import CURRENCY, TIME, WIRE_NAMES, Schema, about, any_case_type
+from jumpgrid_service._wire.schemas.schedule import Times
 from jumpgrid_service._wire.schemas.values import Choice, Flag, ListOf, Number, Time
 
 _DATES = {"minItems": 1, "maxItems": MAX_DATES}
 _POINTS = {"minItems": 2, "maxItems": MAX_POINTS}
 _Maturity = Annotated[Time, about(f"In {TIME}. 0 gives the intrinsic value.", 0.25, minimum=0, maximum=MAX_YEARS)]
 _MonitoringTimes = Annotated[
-    ListOf[Time] | None,
-    about(f"The only times the barrier is checked, each in {TIME}. Default: always.", [0.1, 0.2], **_DATES),
+    Times | None,
+    about(f"The only times the barrier is checked, each in {TIME}. Default: always.", [0.1, 0.2]),
 ]
 
 
@@ -40,7 +41,7 @@ class Bermudan(Schema):
 
     core = jg.Bermudan
     type: Annotated[Literal["bermudan"], about("The exercise right.", "bermudan")]
-    times: Annotated[ListOf[Time], about(f"From now to maturity, each in {TIME}.", [0.1, 0.2], **_DATES)]
+    times: Annotated[Times, about(f"From now to maturity, each in {TIME}.", [0.1, 0.2])]
 
 
 class _Levels(Schema):
