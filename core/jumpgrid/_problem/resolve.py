@@ -98,8 +98,11 @@ def _check_escrow(problem: Problem, spot: float) -> None:
     )
 
 
-def resolve(item: Item, vol: Volatility, scenario: Scenario = TODAY) -> Job:
-    """`vol` is that of the item's diffusion, which a batch converts once."""
+def resolve(item: Item, vol: Volatility, scenario: Scenario = TODAY, *, may_rescale: bool = True) -> Job:
+    """`vol` is that of the item's diffusion, which a batch converts once.
+
+    Where the price scales with the strike, the problem is stated in units of the strike, if `may_rescale` allows.
+    """
     grid, elapsed, spot, warnings = item.grid or DEFAULT_GRID, scenario.time_shift, item.market.spot, []
     if grid.variance_steps is not None and vol.variance is None:
         raise InputError(("grid", "variance_steps"), "only a heston diffusion has a variance grid; leave this out")
@@ -135,7 +138,8 @@ def resolve(item: Item, vol: Volatility, scenario: Scenario = TODAY) -> Job:
     has_cash = keeps_zeros or any(amount for amount, _ in dividends)
     # Europeans with cash dividends stay in the market's units, in which one forward sweep prices them all.
     is_chain = has_cash and bool(dividends) and not features.rights
-    if has_one_length(features) and not (moved.depends_on_spot or is_chain or is_deterministic(contract, moved, law)):
+    keeps_units = not may_rescale or moved.depends_on_spot or is_chain or is_deterministic(contract, moved, law)
+    if has_one_length(features) and not keeps_units:
         length = features.strikes[0]
         contract, unit = in_units_of_strike(contract, length)
         features, exercise_now = features_of(contract), scaled_right(exercise_now, length, unit)

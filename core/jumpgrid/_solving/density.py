@@ -15,7 +15,7 @@ from jumpgrid._market import Market
 from jumpgrid._operators.volatility import Volatility
 from jumpgrid._planning.jump_method import AUTO
 from jumpgrid._planning.plan import Plan, Size, plan_for
-from jumpgrid._problem.problem import Problem, Target
+from jumpgrid._problem.problem import Problem
 from jumpgrid._problem.resolve import resolve
 from jumpgrid._request import Item, Model
 from jumpgrid._solving.chain import first_steps
@@ -68,13 +68,10 @@ class DensitySweep:
             for time in sorted(maturities)
             for strike in strikes
         ]
-        # A trace of elasticity keeps every option in the market's units.
-        targets: list[Target] = [
-            resolve(item, vol._replace(elasticity=1e-300 + vol.elasticity)).target for item in items
-        ]
+        targets = [resolve(item, vol, may_rescale=False).target for item in items]
         plan = _with_early_steps(plan_for(targets, AUTO, is_chain=True))
         self.size = Size(plan.base.space * space_scale, plan.base.variance * space_scale, plan.base.time * time_scale)
-        self._set_up(replace(targets[-1].problem, vol=vol), plan)
+        self._set_up(targets[-1].problem, plan)
 
     def _set_up(self, problem: Problem, plan: Plan) -> None:
         self._problem, self._plan = problem, plan
