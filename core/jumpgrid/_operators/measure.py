@@ -29,6 +29,11 @@ class Side:
     total: float
     moment: float
 
+    @property
+    def intensity(self) -> float:
+        """The jumps a year on this side. Under infinite activity it counts those above the table's smallest size."""
+        return self.table.item(MASS, 0)
+
     def mass_beyond(self, sizes: Floats) -> Floats:
         logs = np.interp(np.log(sizes), np.log(self.table[SIZE]), np.log(self.table[MASS] + 1e-300), right=-700)
         return np.asarray(np.exp(logs))

@@ -26,7 +26,7 @@ class VolTable:
 
     @staticmethod
     def of(surface: LocalVol | Leverage, whole: bool) -> "VolTable":
-        """Unless it must stay `whole`, a table that is flat along an axis keeps one entry of that axis."""
+        """An axis along which the surface is flat shrinks to one entry, unless `buckets` needs the table `whole`."""
         values = np.array(surface.vols if isinstance(surface, LocalVol) else surface.values)
         log_spots, times = np.log(surface.spots), np.array(surface.times)
         if not whole and (values == values[:, :1]).all():
@@ -50,13 +50,20 @@ class SquareRoot(NamedTuple):
         return self.theta + (self.v0 - self.theta) * math.exp(-self.kappa * time)
 
     def mean_until(self, time: float) -> float:
-        remembered = min(memory(self.kappa, time) / time, 1.0)
-        return self.v0 * remembered + self.theta * (1 - remembered)
+        share_of_v0 = min(memory(self.kappa, time) / time, 1.0)
+        return self.v0 * share_of_v0 + self.theta * (1 - share_of_v0)
 
 
 def memory(rate: float, time: float) -> float:
     """∫ exp(-rate · t) dt from 0 to `time`."""
     return -math.expm1(min(-rate * time, 50)) / rate if abs(rate * time) > 1e-12 else time
+
+
+class FactorSizes(NamedTuple):
+    # The root mean square at one spot, over an option's life.
+    typical: float
+    # The largest at any spot. Under CEV, which has no largest, it is that at the same spot.
+    largest: float
 
 
 class Volatility(NamedTuple):
@@ -101,13 +108,13 @@ class Volatility(NamedTuple):
 
     @property
     def lowest_vol(self) -> float:
-        """The least of the numbers that vega shifts."""
+        """The least of the vols that vega shifts: σ, a surface's entries, or √v0."""
         if self.variance:
             return math.sqrt(self.variance.v0)
         return self.level + (self.scale * float(self.table.values.min()) if self.table else 0.0)
 
     def moved(self, factor: float, shift: float) -> "Volatility":
-        """The numbers that vega shifts, times `factor`, plus `shift`, and floored at zero."""
+        """With the vols that vega shifts times `factor`, plus `shift`, and floored at zero."""
         if self.variance:
             moved = max(factor * math.sqrt(self.variance.v0) + shift, 0.0)
             return self._replace(variance=self.variance._replace(v0=moved**2))
@@ -127,26 +134,27 @@ class Volatility(NamedTuple):
         return slice(first, max(int(times.searchsorted(maturity)), first) + 1)
 
     def rows(self, maturity: float) -> tuple[Floats, Floats]:
-        """The times and values of those rows, before the power of the spot."""
+        """The times and values of the `live_rows`, without CEV's power of the spot."""
         if self.table is None:
             return np.zeros(1), np.array([[self.level]])
         live = self.live_rows(maturity)
         return self.table.times[live] - self.elapsed, np.maximum(self.scale * self.table.values[live] + self.level, 0)
 
-    def factor_sizes(self, spot: float, maturity: float) -> tuple[float, float]:
-        """The factor's typical size near `spot`, and its largest anywhere but for the power's growth away from it."""
+    def factor_sizes(self, spot: float, maturity: float) -> FactorSizes:
         if self.table is None:
             power = min(self.elasticity * math.log(spot / self.anchor), LARGEST_LOG_FACTOR)
-            return (self.level * math.exp(power),) * 2
+            at_spot = self.level * math.exp(power)
+            return FactorSizes(typical=at_spot, largest=at_spot)
         (times, values), knots = self.rows(maturity), self.table.log_spots
         place = float(np.interp(math.log(spot), knots, np.arange(knots.size)))
-        column = values[:, int(place)] * (1 - place % 1) + values[:, math.ceil(place)] * (place % 1)
+        at_spot = values[:, int(place)] * (1 - place % 1) + values[:, math.ceil(place)] * (place % 1)
         if self.table.stepped:
-            through_life = column[np.minimum(times.searchsorted(maturity * _THROUGH_LIFE), times.size - 1)]
+            through_life = at_spot[np.minimum(times.searchsorted(maturity * _THROUGH_LIFE), times.size - 1)]
         else:
-            through_life = np.interp(maturity * _THROUGH_LIFE, times, column)
+            through_life = np.interp(maturity * _THROUGH_LIFE, times, at_spot)
         largest = float(values.max())
-        return max(math.sqrt(through_life @ through_life / _THROUGH_LIFE.size), largest / 50), largest
+        typical = math.sqrt(through_life @ through_life / _THROUGH_LIFE.size)
+        return FactorSizes(typical=max(typical, largest / 50), largest=largest)
 
     def vanishes(self, maturity: float) -> bool:
         if self.variance and self.variance.v0 == self.variance.kappa * self.variance.theta == 0:

@@ -1,4 +1,7 @@
-"""Where the grid in ln S is dense: at the strikes, the barriers, and exercise boundaries."""
+"""Where the grid in x = ln(S / reference) is dense: at the strikes, the barriers and the exercise boundaries.
+
+Positions and widths are rounded coarsely, so that a market tick leaves the grid, and its cached propagators, unchanged.
+"""
 
 import math
 from collections.abc import Sequence
@@ -6,21 +9,23 @@ from itertools import pairwise
 
 from jumpgrid._grids.space import Centre
 from jumpgrid._planning.regime import Regime
-from jumpgrid._planning.scales import outward, spread_of, typical_vol, variance_dispersion
+from jumpgrid._planning.scales import rounded_length, spread_of, typical_vol, variance_dispersion
 from jumpgrid._problem.problem import Problem
 
-# Levels within this many widths of each other share a centre, and only the centres nearest the spot are kept.
-_CLUSTER, _MOST_CENTRES = 3.0, 4
-# In widths: from where an American is deep in the money, and beyond where it is simply exercised.
+# Levels within this many widths of each other share a centre.
+_CLUSTER_WIDTHS = 3.0
+# Of more centres than this, only those nearest to the spot are kept.
+_MOST_CENTRES = 4
+# An American counts as deep in the money from the first of these many widths. Beyond the second it is simply exercised.
 _DEEP, _DEEPEST = 1.0, 3.0
-# On surfaces fitted to index chains, nodes closer than this many times gained nothing more.
+# The nodes at the spot are at most this many times closer for a surface. On fitted index chains, more gained nothing.
 _FINEST_DETAIL = 10
-# The grid resolves a gap between two checks down to this many times shorter than the usual one.
+# The grid resolves a gap between two barrier checks down to this many times shorter than the median gap.
 _SHORTEST_GAP = 100
 
 
-def _middle(problems: Sequence[Problem], spot: float) -> float:
-    """The middle of the strikes; or, of one contract's several levels, the nearest to the spot."""
+def _central_level(problems: Sequence[Problem], spot: float) -> float:
+    """The geometric middle of the problems' strikes. For a contract with several levels, the one nearest the spot."""
     features = problems[0].features
     if len(features.strikes) == 1:
         strikes = [problem.features.strikes[0] for problem in problems]
@@ -29,35 +34,39 @@ def _middle(problems: Sequence[Problem], spot: float) -> float:
 
 
 def reference_of(problems: Sequence[Problem], spot: float) -> float:
-    """The spot at x = 0, which is a node.
+    """The spot level at x = 0, which is a node.
 
-    A join's correction changes its window as it crosses a node. So where a dividend's bump would move a level, the
-    node stands a little aside.
+    The correction for a kink changes its four nodes when the kink crosses a node, which would spoil a bumped Greek.
+    Bumping a dividend moves the kink, so with dividends the node stands slightly off the level.
     """
-    is_aside = bool(problems[0].dividends) and not problems[0].has_exercise_step
-    return _middle(problems, spot) * (1 + 1e-5 * is_aside)
+    level = _central_level(problems, spot)
+    if problems[0].dividends and not problems[0].has_exercise_step:
+        return level * (1 + 1e-5)
+    return level
 
 
-def _shortest_width(problem: Problem, shortest: float, spot: float) -> float:
-    vol = typical_vol(problem.vol, shortest, spot, spot) / (1 + variance_dispersion(problem.vol.variance, shortest))
-    return spread_of(problem.law, vol, shortest).core
+def _first_maturity_width(problem: Problem, first_maturity: float, spot: float) -> float:
+    vol = typical_vol(problem.vol, first_maturity, spot, spot)
+    calm_vol = vol / (1 + variance_dispersion(problem.vol.variance, first_maturity))
+    return spread_of(problem.law, calm_vol, first_maturity).core
 
 
-def chain_reference(problem: Problem, shortest: float, spots: Sequence[float]) -> float:
-    """A chain's grid is dense at the spot. `shortest` is its first maturity."""
-    width = _shortest_width(problem, shortest, spots[0])
+def chain_reference(problem: Problem, first_maturity: float, spots: Sequence[float]) -> float:
+    """The spot level at x = 0 for a forward sweep. The density starts at the spot, so the grid is dense there."""
+    width = _first_maturity_width(problem, first_maturity, spots[0])
     return math.exp(round(math.log(min(spots) * max(spots)) / width) * width / 2)
 
 
-def chain_centres(problem: Problem, shortest: float, reference: float, spots: Sequence[float]) -> tuple[Centre]:
-    """One centre serves every maturity: its steps grow with the distance, as the later ones spread."""
+def chain_centres(problem: Problem, first_maturity: float, reference: float, spots: Sequence[float]) -> tuple[Centre]:
+    """One centre serves every maturity: the steps grow away from the spot, where only later densities reach."""
     furthest = max(abs(math.log(spot / reference)) for spot in spots)
-    return (Centre(0.0, outward(furthest, 1.3 * _shortest_width(problem, shortest, spots[0]))),)
+    width = _first_maturity_width(problem, first_maturity, spots[0])
+    return (Centre(at=0.0, width=rounded_length(furthest, 1.3 * width)),)
 
 
-def _side_of_close_boundary(problems: Sequence[Problem], width: float) -> float:
-    """-1 or 1 where the carry makes early exercise pay soon, below or above the strike; otherwise 0."""
-    problem, right = problems[0], problems[0].contract.right
+def _side_of_close_boundary(problem: Problem, width: float) -> float:
+    """-1 or 1 if the carry keeps the exercise boundary close below or above the strike; otherwise 0."""
+    right = problem.contract.right
     if right is None or problem.american_from is None or right.is_limited:
         return 0.0
     side = math.copysign(1.0, right.shares)
@@ -65,7 +74,7 @@ def _side_of_close_boundary(problems: Sequence[Problem], width: float) -> float:
 
 
 def depth_in_the_money(problem: Problem, spot: float, core: float) -> float:
-    """How many widths an American's spot lies from its strike towards exercise, if that is deep; otherwise 0."""
+    """How far an American is in the money, in widths of `core`; 0 unless it is deep in the money."""
     right = problem.contract.right
     if right is None or problem.american_from is None or right.is_limited or problem.features.barriers:
         return 0.0
@@ -73,80 +82,98 @@ def depth_in_the_money(problem: Problem, spot: float, core: float) -> float:
     return min(depth, _DEEPEST) if depth > _DEEP else 0.0
 
 
-def _at_deep_spots(problem: Problem, spots: Sequence[float], strike: float, core: float) -> list[Centre]:
-    """Such spots lie near the exercise boundary, which limits the accuracy of their Greeks."""
+def _at_deep_spots(problem: Problem, spots: Sequence[float], strike_x: float, core: float) -> list[Centre]:
+    """A centre at the spots, if all are deep in the money. They lie near the exercise boundary, where Greeks suffer."""
     depths = [round(2 * depth_in_the_money(problem, spot, core)) / 2 for spot in spots]
     if not all(depths) or problem.contract.right is None:
         return []
-    middle, half = (max(depths) + min(depths)) / 2, (max(depths) - min(depths)) / 2
-    return [Centre(strike + math.copysign(middle * core, problem.contract.right.shares), max(half, 0.5) * core)]
+    middle, half_range = (max(depths) + min(depths)) / 2, (max(depths) - min(depths)) / 2
+    at = strike_x + math.copysign(middle * core, problem.contract.right.shares)
+    return [Centre(at, width=max(half_range, 0.5) * core)]
 
 
-def _clustered(places: Sequence[float], width: float, spot: float) -> list[Centre]:
-    """Centres for the sorted `places`, nearest to the `spot` first."""
+def _clustered(levels: Sequence[float], width: float, spot_x: float) -> list[Centre]:
+    """A centre for each cluster of the sorted `levels` in x, nearest to the spot first."""
     clusters: list[list[float]] = []
-    for place in places:
-        if clusters and place - clusters[-1][0] <= _CLUSTER * width:
-            clusters[-1][1] = place
+    for level in levels:
+        if clusters and level - clusters[-1][0] <= _CLUSTER_WIDTHS * width:
+            clusters[-1].append(level)
         else:
-            clusters.append([place, place])
-    centres = [
-        Centre(round((low + high) / 2, 12), outward((high - low) / 2, 1.3 * width))
-        if high > low
-        else Centre(low, width)
-        for low, high in clusters
-    ]
-    return sorted(centres, key=lambda centre: abs(centre.at - spot))[:_MOST_CENTRES]
+            clusters.append([level])
+    centres = []
+    for cluster in clusters:
+        low, high = cluster[0], cluster[-1]
+        if high > low:
+            centres.append(Centre(at=round((low + high) / 2, 12), width=rounded_length((high - low) / 2, 1.3 * width)))
+        else:
+            centres.append(Centre(at=low, width=width))
+    return sorted(centres, key=lambda centre: abs(centre.at - spot_x))[:_MOST_CENTRES]
 
 
-def _width_on_dates(problem: Problem, vol: float, width: float) -> float:
-    """A level that is checked on dates leaves a step, which spreads only until the next."""
-    gaps = sorted(
-        after - before for before, after in pairwise(sorted({0.0, *problem.features.checks, problem.maturity}))
-    )
+def _width_between_checks(problem: Problem, vol: float, width: float) -> float:
+    """Each barrier check leaves a step in the value, which has only the time to the next check to be smoothed."""
+    dates = sorted({0.0, *problem.features.checks, problem.maturity})
+    gaps = sorted(later - earlier for earlier, later in pairwise(dates))
     gap = max(gaps[0], gaps[len(gaps) // 2] / _SHORTEST_GAP)
     return min(width, 1.5 * spread_of(problem.law, vol, 2.0 ** round(math.log2(gap))).core)
 
 
-def _for_a_surface(problem: Problem, width: float, here: float, nearest: float) -> list[Centre]:
-    """A fitted surface has its finest detail at the spot, in its first rows. The negative centre confines that one."""
-    times = problem.vol.rows(problem.maturity)[0]
-    first = float(times[times > 0].min(initial=problem.maturity))
-    narrow = outward(width * math.sqrt(first / problem.maturity), width / _FINEST_DETAIL)
-    centres = [Centre(round(here / width) * width, width)] if abs(nearest - here) > width else []
-    at = round(here / narrow) * narrow
-    return [*centres, Centre(at, narrow), Centre(at, width, -1.0)] if narrow < width / 2 else centres
+def _for_a_surface(problem: Problem, nearest: Centre, spot_x: float) -> list[Centre]:
+    """Centres at the spot, where a fitted surface has its finest detail, in the rows of its first expiries."""
+    width, centres = nearest.width, []
+    if abs(nearest.at - spot_x) > width:
+        centres.append(Centre(at=round(spot_x / width) * width, width=width))
+    row_times, _ = problem.vol.rows(problem.maturity)
+    first_time = float(row_times[row_times > 0].min(initial=problem.maturity))
+    narrow = rounded_length(width * math.sqrt(first_time / problem.maturity), width / _FINEST_DETAIL)
+    if narrow < width / 2:
+        centres += _local_centre(round(spot_x / narrow) * narrow, narrow, reach=width)
+    return centres
+
+
+def _local_centre(at: float, width: float, reach: float) -> tuple[Centre, Centre]:
+    """More nodes within `reach` only: beyond that, a second centre of negative weight cancels the first."""
+    return Centre(at, width), Centre(at, reach, weight=-1.0)
+
+
+def _at_barriers(problem: Problem, reference: float, spot_x: float, regime: Regime, width: float) -> list[Centre]:
+    barrier = problem.contract.barrier
+    continuous = (barrier.lower, barrier.upper) if barrier else ()
+    centres = [
+        Centre(math.log(level / reference), regime.boundary_layer) for level in continuous if 0 < level < math.inf
+    ]
+    discrete = [math.log(level / reference) for level in problem.features.barriers if level not in continuous]
+    if discrete and not regime.moving:
+        width = _width_between_checks(problem, regime.calm_vol, width)
+    return centres + _clustered(discrete, width, spot_x)
 
 
 def centres_of(
     problems: Sequence[Problem], reference: float, spots: Sequence[float], regime: Regime
 ) -> tuple[Centre, ...]:
-    problem, core, here = problems[0], regime.spread.core, math.log(spots[0] / reference)
+    """The centres of a grid for the backward time loop. The first is at the strike nearest to the spot."""
+    problem, core, spot_x = problems[0], regime.spread.core, math.log(spots[0] / reference)
+    # Unless the grid moves with the payoff's kink, it must be dense all along the kink's path.
     width = core if regime.moving and problem.is_undated else max(core, regime.travel / 2)
     strikes = sorted({math.log(strike / reference) for each in problems for strike in each.features.strikes})
-    centres = _clustered(strikes or [0.0], width, here)
-    detail = _for_a_surface(problem, centres[0].width, here, centres[0].at) if problem.vol.has_surface else []
-    if not problem.features.barriers:
-        if deep := _at_deep_spots(problem, spots, centres[0].at, core):
-            return *centres, *deep, *detail
-        # A boundary that lingers near the strike is what limits the accuracy, so the nodes lean towards it.
-        side = _side_of_close_boundary(problems, width) if len(strikes) == 1 else 0.0
-        return (Centre(centres[0].at + 0.5 * side * width, 0.7 * width), *detail) if side else (*centres, *detail)
-    watched = problem.contract.barrier[:2] if problem.contract.barrier else ()
-    centres += [Centre(math.log(level / reference), regime.layer) for level in watched if 0 < level < math.inf]
-    checked = [math.log(level / reference) for level in problem.features.barriers if level not in watched]
-    on_dates = width if regime.moving or not checked else _width_on_dates(problem, regime.calm_vol, width)
-    return (*centres, *_clustered(checked, on_dates, here), *detail)
+    centres = _clustered(strikes or [0.0], width, spot_x)
+    nearest = centres[0]
+    if problem.features.barriers:
+        centres += _at_barriers(problem, reference, spot_x, regime, width)
+    elif at_spots := _at_deep_spots(problem, spots, nearest.at, core):
+        centres += at_spots
+    elif len(strikes) == 1 and (side := _side_of_close_boundary(problem, width)):
+        # An exercise boundary that stays near the strike limits the accuracy, so the centre shifts towards it.
+        centres = [Centre(at=nearest.at + 0.5 * side * width, width=0.7 * width)]
+    if problem.vol.has_surface:
+        centres += _for_a_surface(problem, nearest, spot_x)
+    return tuple(centres)
 
 
 def focus_on(boundaries: Sequence[float], core: float) -> tuple[Centre, ...]:
-    """More nodes at exercise boundaries that lie close together, rounded so that they survive a market tick.
-
-    The second centre takes back what the first would add in the tails.
-    """
+    """Extra centres at the exercise `boundaries` in x; none if those lie too far apart to share one."""
     low, high = min(boundaries), max(boundaries)
     if high - low > core / 2:
         return ()
-    width = outward((high - low) / 2, 0.15 * core)
-    at = round((low + high) / width) * width / 2
-    return Centre(at, width), Centre(at, core, -1.0)
+    width = rounded_length((high - low) / 2, 0.15 * core)
+    return _local_centre(round((low + high) / width) * width / 2, width, reach=core)

@@ -1,4 +1,4 @@
-"""A problem's lengths in ln S, rounded coarsely so that the grid and its propagators survive a market tick."""
+"""A problem's typical sizes, rounded coarsely so that a market tick leaves the grid and its propagators unchanged."""
 
 import math
 from collections.abc import Sequence
@@ -9,21 +9,23 @@ import numpy as np
 
 from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._operators.measure import measure_of
-from jumpgrid._operators.volatility import SquareRoot, Volatility, memory
+from jumpgrid._operators.volatility import FactorSizes, SquareRoot, Volatility, memory
 from jumpgrid._planning.tails import TailModel
 from jumpgrid._problem.forwards import Forwards
 
-# Volatilities round up to 0.113, 0.175, 0.271, 0.420, …: the edges keep clear of round numbers.
+# Volatilities round up to 0.113, 0.175, 0.271, 0.420, …, so that no popular round vol sits on an edge.
 _VOL_EDGE, _VOL_RATIO = 0.175, 1.55
-# Jumps smooth a kink over a length once this many of that size are expected.
+# Jumps smooth a kink over a given length once this many jumps of that size are expected.
 _SMOOTHING_JUMPS = 5.0
 _WIDTHS = np.geomspace(1e-6, 1.0, 121)
 
 
 class Spread(NamedTuple):
-    """Over some time: the width to which a kink is smoothed, and the standard deviation, large jumps included."""
+    """How far ln S spreads over some time."""
 
+    # The width over which a kink is smoothed. Rare large jumps do not add to it.
     core: float
+    # The standard deviation, with all jumps.
     whole: float
 
 
@@ -31,37 +33,42 @@ def rounded_vol(vol: float) -> float:
     return _VOL_EDGE * _VOL_RATIO ** math.ceil(math.log(vol / _VOL_EDGE, _VOL_RATIO)) if vol > 1e-9 else 0.0
 
 
-def outward(length: float, unit: float) -> float:
-    """At least `length`, from a geometric ladder that starts a little under `unit`."""
+def rounded_length(length: float, unit: float) -> float:
+    """`length`, rounded up to one of 0.77, 1.23, 1.97, … times `unit`."""
     first = 0.77 * unit
     return first * 1.6 ** math.ceil(math.log(length / first, 1.6)) if length > first else first
 
 
 @lru_cache(maxsize=1024)
 def spread_of(law: JumpLaw | None, vol: float, time: float) -> Spread:
-    small_jumps = measure_of(law).variance_below(_WIDTHS)
-    whole = min(max(math.sqrt((vol**2 + small_jumps[-1]) * time), _WIDTHS[0]), 2.0)
-    smoothed = _WIDTHS[(vol**2 + small_jumps / _SMOOTHING_JUMPS) * time >= _WIDTHS**2]
-    return Spread(max(float(smoothed[-1]) if smoothed.size else 0.0, whole / 100), whole)
+    jump_variances = measure_of(law).variance_below(_WIDTHS)
+    whole = min(max(math.sqrt((vol**2 + jump_variances[-1]) * time), _WIDTHS[0]), 2.0)
+    smoothed = _WIDTHS[(vol**2 + jump_variances / _SMOOTHING_JUMPS) * time >= _WIDTHS**2]
+    widest = float(smoothed[-1]) if smoothed.size else 0.0
+    return Spread(core=max(widest, whole / 100), whole=whole)
 
 
 def variance_dispersion(variance: SquareRoot | None, maturity: float) -> float:
-    """Above 1/2 the variance spends much of its time near zero, where the payoff's kink stays sharp."""
+    """About ξ² / (4κθ), with the option's life in place of 1/κ where that is shorter.
+
+    Above 1/2 Feller's condition fails: the variance spends long near zero, where the payoff's kink stays sharp.
+    """
     if variance is None:
         return 0.0
     return min(variance.xi**2 * memory(variance.kappa, maturity) / (4 * variance.mean_until(maturity) + 1e-12), 30.0)
 
 
 @lru_cache(maxsize=1024)
-def _factor_sizes(vol: Volatility, spot: float, maturity: float) -> tuple[float, float]:
+def _factor_sizes(vol: Volatility, spot: float, maturity: float) -> FactorSizes:
     return vol.factor_sizes(spot, maturity)
 
 
 def typical_vol(vol: Volatility, maturity: float, strike: float, spot: float) -> float:
     """The volatility that sets the grid's width. On a surface that is the lower of the strike's and the spot's."""
-    typical = vol.level if not (vol.table or vol.elasticity) else _factor_sizes(vol, strike, maturity)[0]
+    typical = vol.level if not (vol.table or vol.elasticity) else _factor_sizes(vol, strike, maturity).typical
     if vol.has_surface:
-        typical = min(typical, _factor_sizes(vol, spot, maturity)[0])
+        typical = min(typical, _factor_sizes(vol, spot, maturity).typical)
+    # Rounding goes up, so this is the middle of the range that rounds to the same value.
     factor = rounded_vol(typical) / math.sqrt(_VOL_RATIO)
     if vol.variance is None:
         return factor
@@ -72,13 +79,15 @@ def typical_vol(vol: Volatility, maturity: float, strike: float, spot: float) ->
 def tail_model_of(
     vols: Sequence[Volatility], law: JumpLaw | None, maturity: float, spots: Sequence[float]
 ) -> TailModel:
-    """An envelope of all the `vols`, which differ only in size, from any of the `spots`."""
+    """A model with tails at least as fat as under any of the `vols`, which differ only in size, from any of `spots`."""
     vol = vols[0]._replace(level=max([each.level for each in vols]), scale=max([each.scale for each in vols]))
-    largest = max([_factor_sizes(vol, spot, maturity)[1] for spot in (spots if vol.elasticity else (1.0,))])
+    largest = max([_factor_sizes(vol, spot, maturity).largest for spot in (spots if vol.elasticity else (1.0,))])
     if vol.variance is None:
-        return TailModel(maturity, law, rounded_vol(largest), vol.elasticity, None)
+        return TailModel(maturity, law, factor=rounded_vol(largest), elasticity=vol.elasticity, variance=None)
     variance = vol.variance._replace(v0=rounded_vol(math.sqrt(vol.variance.v0)) ** 2)
-    return TailModel(maturity, law, rounded_vol(largest) if vol.table else 1.0, 0.0, variance)
+    return TailModel(
+        maturity, law, factor=rounded_vol(largest) if vol.table else 1.0, elasticity=0.0, variance=variance
+    )
 
 
 def excursion(rate: Forwards, maturity: float) -> float:

@@ -11,8 +11,6 @@ import numpy as np
 
 from jumpgrid._arrays import Floats, Ints
 from jumpgrid._grids.time import Ladder, Timetable, ladder_of
-from jumpgrid._kernels.compiler import brief
-from jumpgrid._kernels.jump_kernel import MASS
 from jumpgrid._operators.measure import has_jumps, measure_of
 from jumpgrid._planning.regime import Regime
 from jumpgrid._planning.scales import variance_dispersion
@@ -21,23 +19,23 @@ from jumpgrid._planning.tails import TailModel
 from jumpgrid._problem.problem import Problem
 from jumpgrid._stepping.layout import DATE, FLOORED
 
-# Of a curve with more pillars than this, only the spikes need steps of their own.
+# A curve's pillars become dates only up to this many pillars and events. Spikes always do.
 _MOST_PILLARS = 8
-# A pillar that is no spike gets no date of its own this near another date.
+# An ordinary pillar this near another date, in years, does not become a date itself.
 _NEAR = 1e-6
-_MOST_REMEMBERED = 512
-# Of the last span. On a listed chain this took the least work for the Greeks, among shares from 0.03 to 0.4.
+# Time grids with more steps than this are not cached.
+_MOST_CACHED_STEPS = 512
+# The share of the last span that `finer_today` splits off. Of 0.03 to 0.4, this took least work on a listed chain.
 _LAST_SHARE = 0.2
-# A tolerance under this share of the exposure is tight.
+# A tolerance under this share of the exposure counts as tight.
 _TIGHT = 3e-6
 # With up to this many jumps expected in a base step, the layer beside a barrier needs no rebalanced step.
 _MILD_JUMPS = 1.0
 
 
-class Schedule(NamedTuple):
-    """For each span of the timetable: whether its later date is an event, and whether one may exercise in it."""
-
+class TimePlan(NamedTuple):
     timetable: Timetable
+    # For each span of the timetable: whether something happens on its later date, and whether one may exercise in it.
     events: tuple[bool, ...]
     floored: tuple[bool, ...]
     # The jump step is staggered, so that one exponential serves steps of every length.
@@ -45,14 +43,14 @@ class Schedule(NamedTuple):
 
 
 class Steps(NamedTuple):
-    """`marks` are a `Timeline`'s, with each date numbered as in the timetable."""
+    """The time steps of one grid, as in a `Timeline`. The marks number the dates as the timetable does."""
 
     times: Floats
     marks: Ints
 
 
 def _merged(events: Collection[float], spikes: Collection[float], pillars: Collection[float]) -> tuple[float, ...]:
-    """Latest first, without the spikes and pillars that all but meet another date."""
+    """All the dates, latest first. A spike or a pillar is left out if it nearly coincides with another date."""
     dates = sorted(events)
     for times, nearest in ((spikes, SHORTEST_SPAN), (pillars, _NEAR)):
         for time in sorted(times):
@@ -63,93 +61,119 @@ def _merged(events: Collection[float], spikes: Collection[float], pillars: Colle
 
 
 def time_cells(problem: Problem, regime: Regime, tail_model: TailModel, relative_tolerance: float) -> float:
-    """The base time steps. These numbers give the least work for a tolerance, over a wide sample of requests."""
-    cells = 1.0 if problem.is_plain else 2.0
-    if problem.is_constrained and has_jumps(problem.law) and (problem.contract.barrier or not tail_model.variance):
-        cells = 4.0 if problem.contract.barrier or regime.rough else 3.0
-    elif (
+    """The number of base time steps. The constants gave the least work for a tolerance on a wide sample of requests."""
+    barrier, variance = problem.contract.barrier, tail_model.variance
+    is_simple_american = (
         problem.american_from == 0 and problem.vol.is_constant and not (problem.dividends or problem.features.barriers)
-    ):
-        # The second cell is for the Greeks, which the finer grids of a tight tolerance resolve without it.
+    )
+    if problem.is_constrained and has_jumps(problem.law) and (barrier or not variance):
+        cells = 4.0 if barrier or regime.rough else 3.0
+    elif is_simple_american:
+        # The second step is for the Greeks. A tight tolerance leads to grids fine enough for them anyway.
         cells = 1.0 if relative_tolerance < _TIGHT else 2.0
+    else:
+        cells = 1.0 if problem.is_plain else 2.0
     if not (regime.moving and problem.is_undated):
+        # The drift carries the kink across the nodes.
         cells += min(regime.travel / regime.spread.core, 10.0) - 1.5
-    if tail_model.variance:
-        reversions = min(tail_model.variance.kappa * problem.maturity, 100)
-        cells += 1.2 * variance_dispersion(tail_model.variance, problem.maturity) ** 0.5 + 0.5 * reversions**0.5 - 0.8
+    if variance:
+        reversions = min(variance.kappa * problem.maturity, 100)
+        cells += 1.2 * variance_dispersion(variance, problem.maturity) ** 0.5 + 0.5 * reversions**0.5 - 0.8
     return cells
 
 
-def is_staggered(problem: Problem, regime: Regime, schedule: Schedule) -> bool:
-    """Whether the staggered jump step suits. With even steps and no constraint, plain splitting is as cheap."""
+def is_staggered(problem: Problem, regime: Regime, schedule: TimePlan) -> bool:
+    """Whether to stagger the jump step. It needs a diffusion to smooth the value, and gains nothing on even steps."""
     is_uneven = problem.is_constrained or len(schedule.events) > 1
     if not is_uneven or regime.rough or regime.strips or regime.smoothing.jump_dominated:
         return False
-    intensity = sum(side.table.item(MASS, 0) for side in measure_of(problem.law).sides)
+    intensity = sum(side.intensity for side in measure_of(problem.law).sides)
     return not regime.rebalanced or intensity * problem.maturity <= _MILD_JUMPS * sum(schedule.timetable.cells)
 
 
+def _dates(problem: Problem, events: Collection[float], follows_curves: bool) -> tuple[float, ...]:
+    """The times on which a step must end, latest first."""
+    pillars: Collection[float] = ()
+    spikes: Collection[float] = ()
+    if follows_curves:
+        pillars = {time for time in (*problem.rate.starts, *problem.carry.starts) if 0 < time < problem.maturity}
+        if len(pillars) > _MOST_PILLARS or len(events) > _MOST_PILLARS:
+            pillars = ()
+        if problem.vol.table or len(problem.carry.rates) > 1:
+            spikes = spike_times(problem)
+    return _merged({0.0, *events}, spikes, pillars)
+
+
 def schedule_of(
-    problem: Problem, maturities: Sequence[float], cells: float, follow_curves: bool, graded: bool
-) -> Schedule:
-    """About `cells` base steps up to each of the sorted `maturities`; short spans get more than their share."""
-    maturity, start = problem.maturity, problem.american_from
-    events = {*maturities, *problem.dividend_times, *problem.features.dates, start or 0.0}
-    pillars = {time for time in (*problem.rate.starts, *problem.carry.starts) if 0 < time < maturity}
-    if not follow_curves or len(pillars) > _MOST_PILLARS or len(events) > _MOST_PILLARS:
-        pillars = set()
-    spikes = spike_times(problem) if follow_curves and (problem.vol.table or len(problem.carry.rates) > 1) else ()
-    dates = _merged({0.0, *events}, spikes, pillars)
+    problem: Problem, maturities: Sequence[float], cells: float, *, follows_curves: bool, graded: bool
+) -> TimePlan:
+    """About `cells` base steps up to each of the sorted `maturities`.
+
+    `follows_curves` is False where only the integrals of the curves matter. Steps are graded, which is to say shorter
+    just before an event, wherever there is early exercise, and with `graded` everywhere.
+    """
+    maturity, exercise_from = problem.maturity, problem.american_from
+    events = {*maturities, *problem.dividend_times, *problem.features.dates, exercise_from or 0.0}
+    dates = _dates(problem, events, follows_curves)
     is_put = problem.contract.right is not None and problem.contract.right.shares < 0
-    origins, counts, floors, origin = [], [], [], maturity
+    origins, counts, floored = [], [], []
+    next_event = maturity
     for later, earlier in pairwise(dates):
-        origin = later if later in events else origin
-        floors.append(start is not None and earlier >= start)
-        # Before a dividend a put is not exercised for a while, and its boundary moves fastest when it returns.
-        is_quiet = is_put and origin < maturity and origin not in (*problem.features.dates, start)
-        origins.append(origin if (floors[-1] and not is_quiet) or graded else None)
+        if later in events:
+            next_event = later
+        may_exercise = exercise_from is not None and earlier >= exercise_from
+        before_dividend = next_event < maturity and next_event not in (*problem.features.dates, exercise_from)
+        # A put is not exercised shortly before a dividend, so shorter steps there would be wasted.
+        has_moving_boundary = may_exercise and not (is_put and before_dividend)
         share = (later - earlier) / maturities[bisect_left(maturities, later)]
-        counts.append(math.ceil(cells * (share**0.5 if later in events else share) - 0.25) or 1)
-    timetable = Timetable(dates, tuple(origins), tuple(counts))
-    return Schedule(timetable, tuple([date in events for date in dates[:-1]]), tuple(floors))
-
-
-@brief
-def _marks(counts: Ints, events: Ints, floored: Ints) -> Ints:
-    marks, step = np.empty((counts.sum(), 2), np.int64), 0
-    for span, count in enumerate(counts):
-        for k in range(count):
-            marks[step + k, DATE], marks[step + k, FLOORED] = span if events[span] and k == 0 else -1, floored[span]
-        step += count
-    return marks
-
-
-def finer_today(schedule: Schedule) -> Schedule:
-    """With shorter steps just before today. Beside an exercise boundary, the last steps' errors are not smoothed."""
-    table = schedule.timetable
-    dates = (*table.dates[:-1], _LAST_SHARE * table.dates[-2], 0.0)
-    timetable = Timetable(dates, (*table.origins, None), (*table.cells, 1))
-    return Schedule(timetable, (*schedule.events, False), schedule.floored + schedule.floored[-1:])
-
-
-def _build(schedule: Schedule, count: int) -> Steps:
-    counts = schedule.timetable.counts(count)
-    return Steps(
-        schedule.timetable.times(counts), _marks(counts, np.array(schedule.events), np.array(schedule.floored))
+        if later in events:
+            # An event leaves a kink, so a short span before it needs more than its share of the steps.
+            share **= 0.5
+        floored.append(may_exercise)
+        origins.append(next_event if has_moving_boundary or graded else None)
+        counts.append(math.ceil(cells * share - 0.25) or 1)
+    return TimePlan(
+        Timetable(dates, origins=tuple(origins), cells=tuple(counts)),
+        events=tuple([date in events for date in dates[:-1]]),
+        floored=tuple(floored),
     )
 
 
-def _build_ladder(schedule: Schedule, count: int) -> Ladder:
+def finer_today(schedule: TimePlan) -> TimePlan:
+    """With shorter steps just before today. Beside an exercise boundary nothing smooths the last steps' errors."""
+    table = schedule.timetable
+    dates = (*table.dates[:-1], _LAST_SHARE * table.dates[-2], 0.0)
+    return TimePlan(
+        Timetable(dates, origins=(*table.origins, None), cells=(*table.cells, 1)),
+        events=(*schedule.events, False),
+        floored=(*schedule.floored, schedule.floored[-1]),
+    )
+
+
+def _steps(schedule: TimePlan, count: int) -> Steps:
+    counts = schedule.timetable.counts(count)
+    marks, first = np.full((count, 2), -1, np.int64), 0
+    for span, steps in enumerate(counts.tolist()):
+        if schedule.events[span]:
+            marks[first, DATE] = span
+        marks[first : first + steps, FLOORED] = schedule.floored[span]
+        first += steps
+    return Steps(schedule.timetable.times(counts), marks)
+
+
+def _ladder(schedule: TimePlan, count: int) -> Ladder:
     ends = steps_of(schedule, count).times[::2]
-    return ladder_of(ends[:-1] - ends[1:], schedule.staggered)
+    return ladder_of(ends[:-1] - ends[1:], one_rung=schedule.staggered)
 
 
-_remembered_steps, _remembered_ladder = lru_cache(maxsize=512)(_build), lru_cache(maxsize=512)(_build_ladder)
+_cached_steps, _cached_ladder = lru_cache(maxsize=512)(_steps), lru_cache(maxsize=512)(_ladder)
 
 
-def steps_of(schedule: Schedule, count: int) -> Steps:
-    return (_remembered_steps if count <= _MOST_REMEMBERED else _build)(schedule, count)
+def steps_of(schedule: TimePlan, count: int) -> Steps:
+    """The schedule's grid with `count` time steps."""
+    return _cached_steps(schedule, count) if count <= _MOST_CACHED_STEPS else _steps(schedule, count)
 
 
-def ladder_for(schedule: Schedule, count: int) -> Ladder:
-    return (_remembered_ladder if count <= _MOST_REMEMBERED else _build_ladder)(schedule, count)
+def ladder_for(schedule: TimePlan, count: int) -> Ladder:
+    """The step sizes for which that grid needs propagators."""
+    return _cached_ladder(schedule, count) if count <= _MOST_CACHED_STEPS else _ladder(schedule, count)

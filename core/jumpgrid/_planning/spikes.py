@@ -1,9 +1,11 @@
 """Times at which a curve or a surface changes abruptly, as for a dividend written as a yield, or an earnings day.
 
-A time step that straddles one averages it away, and finer steps go on doing so for too long to notice.
+A time step that straddles one averages it away. Finer steps do the same, so the prices converge, but to a wrong limit.
+Each such time therefore becomes the end of a step.
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,61 +15,89 @@ from jumpgrid._operators.volatility import Volatility
 from jumpgrid._problem.forwards import Forwards
 from jumpgrid._problem.problem import Problem
 
-# Beyond this many, the sharpest are kept.
+# Of more times than this, only the sharpest are kept.
 _MOST_TIMES = 200
-# A spike counts from this move in ln S, or from this share of the whole variance.
-_LEAST_MOVE, _LEAST_VARIANCE = 5e-4, 0.005
-# A step from one row to the next counts from this share of the whole variance.
-_LEAST_STEP = 0.001
-# Rows this close, as a share of the option's life, make a step that no affordable grid resolves.
+# A change in a curve counts if it moves ln S by this much.
+_LEAST_MOVE = 5e-4
+# A peak in one row of a surface, and a step between two rows, count from these shares of the total variance.
+_LEAST_PEAK, _LEAST_STEP = 0.005, 0.001
+# Two rows closer than this share of the option's life make a step that no affordable grid resolves.
 _SUDDEN = 0.002
-# Time steps cannot divide a shorter span.
+# A shorter span than this, in years, cannot be divided into time steps.
 SHORTEST_SPAN = 1e-12
 
 
-def _in_curve(rate: Forwards, maturity: float) -> list[tuple[float, float]]:
-    """Each pillar's sharpness, where 1 counts, and its time."""
+class _Change(NamedTuple):
+    # The change's size over the least that counts.
+    sharpness: float
+    time: float
+
+
+def _changes(sharpness: Floats, times: Floats | tuple[float, ...]) -> list[_Change]:
+    return [_Change(float(size), float(time)) for size, time in zip(sharpness, times, strict=True)]
+
+
+def _in_curve(rate: Forwards, maturity: float) -> list[_Change]:
     if len(rate.rates) == 1:
         return []
     spans = np.minimum(np.diff(rate.starts, append=np.inf), maturity / 8)
-    moves = np.abs(np.diff(rate.rates)) * np.minimum(spans[1:], spans[:-1])
-    if ((spans < 10 * SHORTEST_SPAN) & (np.abs(rate.rates) * spans > 1e-8) & (np.array(rate.starts) < maturity)).any():
+    matters = (np.abs(rate.rates) * spans > 1e-8) & (np.array(rate.starts) < maturity)
+    if (matters & (spans < 10 * SHORTEST_SPAN)).any():
         raise InputError("market", "a curve has a spike under 1e-11 years wide; widen it, or write it as a dividend")
-    return list(zip((moves / _LEAST_MOVE).tolist(), rate.starts[1:], strict=True))
+    moves = np.abs(np.diff(rate.rates)) * np.minimum(spans[1:], spans[:-1])
+    return _changes(moves / _LEAST_MOVE, rate.starts[1:])
 
 
-def _steps_between(times: Floats, variances: Floats, maturity: float) -> list[tuple[float, float]]:
+def _total_variance(variances: Floats, maturity: float) -> float:
+    return maturity * float(np.median(variances)) + 1e-300
+
+
+def _in_stepped_rows(times: Floats, variances: Floats, maturity: float) -> list[_Change]:
     """`variances` has a row for each span before, between and after the `times`."""
     spans = np.minimum(np.diff(np.clip(times, 0, maturity), prepend=0.0, append=maturity), maturity / 8)
     moves = np.abs(np.diff(variances, axis=0)).mean(axis=1) * np.minimum(spans[1:], spans[:-1])
-    sharpness = moves / (_LEAST_STEP * maturity * float(np.median(variances)) + 1e-300)
-    return list(zip(sharpness.tolist(), times.tolist(), strict=True))
+    return _changes(moves / (_LEAST_STEP * _total_variance(variances, maturity)), times)
 
 
-def _in_surface(vol: Volatility, maturity: float) -> list[tuple[float, float]]:
-    times, rows = vol.rows(maturity)
-    squares, gaps = np.square(rows), np.diff(times)
-    if vol.table and vol.table.stepped:
-        return _steps_between(times[:-1], squares, maturity)
-    sudden, found = np.flatnonzero(gaps < _SUDDEN * maturity), []
-    for row in sudden.tolist() if sudden.size <= _MOST_TIMES else ():
-        room = min(gaps[row - 1] if row else maturity, gaps[row + 1] if row + 1 < gaps.size else maturity, maturity / 8)
-        move = np.abs(squares[row + 1] - squares[row]).mean() * room
-        found.append((move / (_LEAST_STEP * maturity * float(np.median(squares[row])) + 1e-300), float(times[row])))
+def _between_close_rows(times: Floats, variances: Floats, maturity: float) -> list[_Change]:
+    """Interpolation between two rows that are very close in time amounts to a step."""
+    gaps = np.diff(times)
+    close_rows = np.flatnonzero(gaps < _SUDDEN * maturity).tolist()
+    if len(close_rows) > _MOST_TIMES:
+        return []
+    changes = []
+    for row in close_rows:
+        before = gaps[row - 1] if row else maturity
+        after = gaps[row + 1] if row + 1 < gaps.size else maturity
+        move = np.abs(variances[row + 1] - variances[row]).mean() * min(before, after, maturity / 8)
+        changes.append(_Change(move / (_LEAST_STEP * _total_variance(variances[row], maturity)), float(times[row])))
+    return changes
+
+
+def _in_peaked_rows(times: Floats, variances: Floats, maturity: float) -> list[_Change]:
+    """A row that stands out for a short time from the line between its two neighbours."""
     if times.size < 3:
-        return found
-    variances, before, after = squares.mean(axis=1), gaps[:-1], gaps[1:]
-    chords = (variances[:-2] * after + variances[2:] * before) / (before + after)
-    excess = np.abs(variances[1:-1] - chords) * np.minimum(before, after) * (np.minimum(before, after) < maturity / 16)
-    sharpness = excess / (_LEAST_VARIANCE * maturity * float(np.median(variances)) + 1e-300)
-    return found + list(zip(sharpness.tolist(), times[1:-1].tolist(), strict=True))
+        return []
+    means, gaps = variances.mean(axis=1), np.diff(times)
+    before, after = gaps[:-1], gaps[1:]
+    on_line, duration = (means[:-2] * after + means[2:] * before) / (before + after), np.minimum(before, after)
+    excess = np.where(duration < maturity / 16, np.abs(means[1:-1] - on_line) * duration, 0.0)
+    return _changes(excess / (_LEAST_PEAK * _total_variance(means, maturity)), times[1:-1])
+
+
+def _in_surface(vol: Volatility, maturity: float) -> list[_Change]:
+    times, rows = vol.rows(maturity)
+    variances = np.square(rows)
+    if vol.table and vol.table.stepped:
+        return _in_stepped_rows(times[:-1], variances, maturity)
+    return _between_close_rows(times, variances, maturity) + _in_peaked_rows(times, variances, maturity)
 
 
 @lru_cache(maxsize=256)
 def _spike_times(rate: Forwards, carry: Forwards, vol: Volatility | None, maturity: float) -> frozenset[float]:
-    found = _in_curve(rate, maturity) + _in_curve(carry, maturity) + (_in_surface(vol, maturity) if vol else [])
-    sharp = sorted((each for each in found if each[0] >= 1 and 0 < each[1] < maturity), reverse=True)
-    return frozenset(time for _, time in sharp[:_MOST_TIMES])
+    changes = _in_curve(rate, maturity) + _in_curve(carry, maturity) + (_in_surface(vol, maturity) if vol else [])
+    sharp = sorted((each for each in changes if each.sharpness >= 1 and 0 < each.time < maturity), reverse=True)
+    return frozenset(change.time for change in sharp[:_MOST_TIMES])
 
 
 def spike_times(problem: Problem) -> frozenset[float]:

@@ -14,12 +14,13 @@ from jumpgrid._jumps.law import UP, JumpLaw
 from jumpgrid._operators.measure import TILTS, measure_of
 from jumpgrid._operators.volatility import SquareRoot, memory
 
+# [up or down, tilt]: the powers of the spot whose means bound each tail.
 _POWERS = np.stack((1 + TILTS, -TILTS))
 _DISTANCES = np.geomspace(1e-7, 120, 300)
 
 
 class TailModel(NamedTuple):
-    """An upper envelope of the spot's randomness until `maturity`."""
+    """A model whose tails are at least as fat as the true one's. Its vol is `factor` · S^`elasticity` · √v."""
 
     maturity: float
     law: JumpLaw | None
@@ -33,22 +34,22 @@ def _heston_cumulants(variance: SquareRoot, factor: float, maturity: float) -> F
     v0, kappa, theta, xi, rho = variance
     xi = max(xi, 1e-3)
     source = factor**2 * _POWERS * (_POWERS - 1)
-    pull = kappa - rho * xi * factor * _POWERS
-    root = np.sqrt(pull**2 - xi**2 * source + 0j) + 1e-9
+    reversion = kappa - rho * xi * factor * _POWERS
+    root = np.sqrt(reversion**2 - xi**2 * source + 0j) + 1e-9
     with np.errstate(all="ignore"):
         fade = -np.expm1(-root * maturity) / root
-        ratio = 1 + (pull - root) * fade / 2
+        ratio = 1 + (reversion - root) * fade / 2
         value = v0 * source * fade / (2 * ratio) + kappa * theta / xi**2 * (
-            (pull - root) * maturity - 2 * np.log(ratio)
+            (reversion - root) * maturity - 2 * np.log(ratio)
         )
-        # The moment lasts as long as cosh(root t / 2) + pull sinh(root t / 2) / root stays positive.
+        # The moment lasts as long as cosh(root t / 2) + reversion sinh(root t / 2) / root stays positive.
         alive = ((ratio * np.exp(0.5j * root.imag * maturity)).real > 0) & (np.abs(root.imag) * maturity < 2 * np.pi)
     return np.where(np.logical_and.accumulate(alive, axis=1), np.maximum(value.real, 0), np.inf)
 
 
 @lru_cache(maxsize=256)
-def _rates(tail_model: TailModel, side: int) -> tuple[Floats, Floats]:
-    """At each distance towards `side`: -ln of the chance of getting there, and of coming back."""
+def _tail_exponents(tail_model: TailModel, side: int) -> tuple[Floats, Floats]:
+    """For each of `_DISTANCES` towards `side`: -ln of a bound on the chance of going so far, and of coming back."""
     maturity, law, factor, elasticity, variance = tail_model
     cumulants = (measure_of(law).cumulants * maturity)[:, None, :]
     if variance:
@@ -56,17 +57,19 @@ def _rates(tail_model: TailModel, side: int) -> tuple[Floats, Floats]:
     else:
         vols = factor * np.exp(np.minimum(max(side * elasticity, 0) * _DISTANCES, 20))
         cumulants = cumulants + (vols**2 * maturity / 2)[:, None] * (_POWERS * (_POWERS - 1))[:, None, :]
-    rates = np.maximum((_DISTANCES[:, None] * TILTS - cumulants).max(axis=2), 0)
+    exponents = np.maximum((_DISTANCES[:, None] * TILTS - cumulants).max(axis=2), 0)
     # A volatility that grows with the distance weakens the bound far out, but a path must pass the nearer points first.
-    rates = np.maximum.accumulate(rates, axis=1)
+    exponents = np.maximum.accumulate(exponents, axis=1)
     # A path that got far is likely to have a high volatility, so the way back is given the fatter tail.
-    return rates[0 if side == UP else 1], rates.min(axis=0)
+    return exponents[0 if side == UP else 1], exponents.min(axis=0)
 
 
 def _log_truncation_error(tail_model: TailModel, side: int, spot: float, feature: float, ends: Floats) -> Floats:
-    out, back = _rates(tail_model, side)
-    drop = np.maximum(ends - (max(spot, feature) if side == UP else feature), 0)
-    return -drop - np.interp(ends - spot, _DISTANCES, out, left=0) - np.interp(ends - feature, _DISTANCES, back, left=0)
+    out, back = _tail_exponents(tail_model, side)
+    # Beyond the outermost feature, what is at stake falls exponentially with the distance.
+    smaller_by = np.maximum(ends - (max(spot, feature) if side == UP else feature), 0)
+    going = np.interp(ends - spot, _DISTANCES, out, left=0)
+    return -smaller_by - going - np.interp(ends - feature, _DISTANCES, back, left=0)
 
 
 def truncation_error(tail_model: TailModel, side: int, spot: float, feature: float, end: float) -> float:
@@ -85,15 +88,14 @@ def reach(tail_model: TailModel, side: int, spot: float, feature: float, allowed
 
 
 def variance_range(variance: SquareRoot, factor: float, maturity: float, allowed: float) -> tuple[float, float]:
-    """Variances left with a chance under `allowed`. √v has Gaussian tails around its mean path."""
+    """A range that the variance leaves with a chance under `allowed`. √v has Gaussian tails around its mean path."""
     v0, kappa, theta, xi, rho = variance
     # Calls weigh paths by the spot, which with a positive correlation weakens the mean reversion.
-    pull = kappa - max(rho, 0.0) * xi * factor
-    span = memory(pull, maturity)
+    reversion = kappa - max(rho, 0.0) * xi * factor
+    span = memory(reversion, maturity)
     # Even a frozen variance gets room, for the derivative in xi.
-    margin = max(xi, 0.1 * math.sqrt(max(v0, theta) / maturity)) * math.sqrt(
-        span / 2 * math.log((1 + kappa * maturity) / allowed)
-    )
-    highest = max(v0, theta, v0 * (1 - pull * span) + kappa * theta * span)
+    vol_of_vol = max(xi, 0.1 * math.sqrt(max(v0, theta) / maturity))
+    margin = vol_of_vol * math.sqrt(span / 2 * math.log((1 + kappa * maturity) / allowed))
+    highest = max(v0, theta, v0 * (1 - reversion * span) + kappa * theta * span)
     low, high = max(0.9 * math.sqrt(min(v0, theta)) - margin, 0.0) ** 2, (1.1 * math.sqrt(highest) + margin) ** 2
     return low if low > 0.05 * high else 0.0, min(max(high, 1e-10), 1e4)
