@@ -1,1 +1,1 @@
-"""How wrong is it, and is that enough? Grids are refined until the error budget is within the tolerance."""
+"""How wrong is it, and is that enough? Grids are refined until the error estimate is within the tolerance."""

@@ -3,108 +3,125 @@
 Each price or Greek stops being refined once it meets its tolerance. Columns that only it needed are dropped.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from jumpgrid._accuracy.budget import Budget, Grids, shares_of
+from jumpgrid._accuracy.budget import Budget, Grids, Solved, term_errors
 from jumpgrid._accuracy.judge import PRICE_ONLY, TIME_VALUE, Criteria, criteria_of, judge
 from jumpgrid._accuracy.safety import FEWEST_LEVELS
-from jumpgrid._accuracy.solution import BOUNDARY_TERM_COUNT, Solved, Verdicts
-from jumpgrid._arrays import Flags, Floats, Ints
+from jumpgrid._accuracy.solution import BOUNDARY_TERM_COUNT, Verdicts
+from jumpgrid._arrays import Floats, Ints
 from jumpgrid._errors import InputError
 from jumpgrid._planning.plan import Size, focused
 from jumpgrid._solving import cost
-from jumpgrid._solving.greeks import BOUNDARY, HELD, PRICE
+from jumpgrid._solving.greeks import BOUNDARY, PRICE
 from jumpgrid._solving.solver import GridSolver
 from jumpgrid._stepping.readout import FAR
 
+# The step counts of successive grids, in multiples of the plan's base grid: 2, 3, 4, 6, 8, 12, …
 SCALES = tuple(factor * 2**octave for octave in range(12) for factor in (2, 3))
-# For the Greeks alone, refinement goes on only to grids with less work than this.
+# Once the price is within its tolerance, the Greeks alone get no grid with more work than this.
 _WORK_FOR_GREEKS = cost.Work(build=0.04, steps=0.008)
-# Under pure jumps a European's gamma needs finer grids, and one of them serves every strike.
+# Under pure jumps a European's gamma needs finer grids, and one solve on them serves every strike.
 _WORK_FOR_PURE_JUMP_GREEKS = cost.Work(build=0.3, steps=0.02)
-# From this much work on, a price stops if even this order of convergence would leave it over 100 tolerances out.
-_EXPENSIVE, _BEST_ORDER = 0.2, 3.0
+# A grid with more work than this is not solved for a price that has no hope of meeting its tolerance.
+_EXPENSIVE = 0.2
+# A price has no hope if convergence at this order, up to the work limit, would leave it this many tolerances out.
+_BEST_ORDER, _HOPELESS = 3.0, 100
 
 
 class Series(NamedTuple):
-    """Grids to repeat: the first one's scale, and how many each target needs at least."""
+    """An earlier series of grids to repeat: the first one's scale, and how many each target needs at least."""
 
     first_scale: float
     levels: Ints
 
 
 class Solution(NamedTuple):
+    """`solver` solved the `levels`. Its plan may be sharper than the one that refinement began on."""
+
     solver: GridSolver
     levels: list[Solved]
     verdicts: Verdicts
 
 
-def _refocused(solver: GridSolver, table: Floats, beside: Flags) -> GridSolver | None:
-    """Beside an exercise boundary extrapolation gains little, so nodes move there for the targets that need it."""
-    boundaries = [place for place in table[beside, BOUNDARY].tolist() if place != FAR]
-    sharper = focused(solver.plan, boundaries) if boundaries else None
-    return GridSolver(solver.targets, sharper, solver.count) if sharper else None
+def _grids_to_try(solver: GridSolver, like: Series | None) -> Iterator[tuple[int, Size, cost.Work]]:
+    """The scale, size and work of each grid of the series, from the first that is worth the cost of a call."""
+    base, has_begun = solver.plan.base, False
+    for scale in SCALES:
+        size = base.times(scale)
+        work = cost.work_of(solver.problem, solver.plan, size)
+        if not has_begun:
+            has_begun = scale >= like.first_scale if like else sum(work) * solver.case_count >= cost.NEGLIGIBLE
+        if has_begun:
+            yield scale, size, work
 
 
-def _is_affordable(solver: GridSolver, size: Size, work: cost.Work, needed: bool) -> bool:
-    if cost.fits(solver.problem, solver.plan, size, work, cost.HARD_LIMIT / 2 if needed else cost.REFINEMENT_LIMIT):
-        return True
-    if needed and solver.plan.scheme and not cost.is_dense(solver.plan):
+def _require_affordable(solver: GridSolver, size: Size, work: cost.Work) -> None:
+    """For one of the first grids, without which there is no estimate."""
+    if cost.fits(solver.problem, solver.plan, size, work, cost.HARD_LIMIT / 2):
+        return
+    if solver.plan.scheme and not cost.is_dense(solver.plan):
         raise InputError(("grid", "jump_step"), "'pade' is over the work limit here; set it to 'exponential'")
-    if needed:
-        raise InputError("payoff", "has too many dates for this model within the work limit; use fewer dates")
-    return False
+    raise InputError("payoff", "has too many dates for this model within the work limit; use fewer dates")
 
 
-def _give_up(
-    work: cost.Work, for_greeks: cost.Work, done: int, verdicts: Verdicts, criteria: Criteria, wanted: Ints
-) -> bool:
-    """Drop what a grid with this `work` is not worth solving for, after `done` others. True if nothing is left."""
+def _worth_solving(
+    solver: GridSolver, work: cost.Work, solved: int, wanted: Ints, verdicts: Verdicts, criteria: Criteria
+) -> Ints:
+    """Those of the `wanted` outputs that justify a grid with this `work`, after `solved` coarser ones."""
     errors = verdicts.errors[:, PRICE]
+    is_pure_jump = solver.plan.regime.smoothing.jump_dominated and solver.problem.is_plain
+    for_greeks = _WORK_FOR_PURE_JUMP_GREEKS if is_pure_jump else _WORK_FOR_GREEKS
     if work.steps > for_greeks.steps or work.build > for_greeks.build:
-        wanted *= wanted & PRICE_ONLY & ((done < criteria.fewest_levels) | (errors > criteria.tolerances))
+        price_is_open = (solved < criteria.fewest_levels) | (errors > criteria.tolerances)
+        wanted = np.where((wanted & PRICE_ONLY > 0) & price_is_open, wanted, 0)
     if work.steps > _EXPENSIVE:
         # Work grows at least with the square of the scale, and this grid is already a level beyond the last.
-        gain = (2 * cost.REFINEMENT_LIMIT / sum(work)) ** (_BEST_ORDER / 2)
-        wanted *= (errors <= 100 * gain * criteria.tolerances) | (errors == np.inf)
-    return not wanted.any()
+        best_gain = (2 * cost.REFINEMENT_LIMIT / sum(work)) ** (_BEST_ORDER / 2)
+        has_hope = (errors <= _HOPELESS * best_gain * criteria.tolerances) | (errors == np.inf)
+        wanted = np.where(has_hope, wanted, 0)
+    return wanted
+
+
+def _refocused(solver: GridSolver, table: Floats, terms: Floats, wanted: Ints, criteria: Criteria) -> GridSolver | None:
+    """A solver with more nodes at the exercise boundaries whose misplacement alone exceeds a price's tolerance.
+
+    Extrapolation gains little on that error, so starting again on such grids is cheaper than refining these.
+    """
+    is_limited = (terms[:BOUNDARY_TERM_COUNT].sum(axis=0) > criteria.tolerances) & (wanted & PRICE_ONLY > 0)
+    boundaries = [x for x in table[is_limited, BOUNDARY].tolist() if x != FAR]
+    plan = focused(solver.plan, boundaries) if boundaries else None
+    return GridSolver(solver.targets, plan, solver.count) if plan else None
 
 
 def refine(
     solver: GridSolver, outputs: int = PRICE_ONLY, like: Series | None = None, may_focus: bool = True
 ) -> Solution:
-    """`outputs` has a bit for each one wanted. The grids may have to be `like` an earlier series."""
-    plan, count, budget, levels = solver.plan, len(solver.targets), Budget(solver), list[Solved]()
-    base, criteria, width = (
-        plan.base,
-        criteria_of(budget, outputs, like.levels if like else None),
-        plan.regime.spread.core,
-    )
-    scales, tables = np.empty(len(SCALES)), np.empty((len(SCALES), count, HELD + 1))
-    wanted, verdicts = np.array([outputs & ~TIME_VALUE] * count), Verdicts.empty(count)
-    is_pure_jump = plan.regime.smoothing.jump_dominated and solver.problem.is_plain
-    for_greeks = _WORK_FOR_PURE_JUMP_GREEKS if is_pure_jump else _WORK_FOR_GREEKS
-    for scale in SCALES:
-        size, done = Size(base.space * scale, base.variance * scale, base.time * scale), len(levels)
-        work, needed = cost.work_of(solver.problem, plan, size), done < FEWEST_LEVELS
-        if not levels and (scale < like.first_scale if like else sum(work) * solver.case_count < cost.NEGLIGIBLE):
-            continue
-        if (not needed and _give_up(work, for_greeks, done, verdicts, criteria, wanted)) or not _is_affordable(
-            solver, size, work, needed
-        ):
-            break
-        scales[done], tables[done] = scale, solver.solve(size, wanted)
-        levels.append(Solved(scale, size, tables[done]))
+    """Solves finer and finer grids for the set of `outputs`, until all are done or the work limit comes."""
+    count, budget = len(solver.targets), Budget(solver)
+    criteria = criteria_of(budget, outputs, like.levels if like else None)
+    may_focus = may_focus and like is None and budget.has_boundary_on_nodes
+    wanted, verdicts = np.full(count, outputs & ~TIME_VALUE), Verdicts.empty(count)
+    levels: list[Solved] = []
+    for scale, size, work in _grids_to_try(solver, like):
+        if len(levels) < FEWEST_LEVELS:
+            _require_affordable(solver, size, work)
+        else:
+            wanted = _worth_solving(solver, work, len(levels), wanted, verdicts, criteria)
+            if not (wanted.any() and cost.fits(solver.problem, solver.plan, size, work, cost.REFINEMENT_LIMIT)):
+                break
+        levels.append(Solved(scale, size, solver.solve(size, wanted)))
         if len(levels) < FEWEST_LEVELS:
             continue
-        grids = Grids(size.space, scales[: done + 1], tables[: done + 1])
-        shares = shares_of(budget, grids)
-        if judge(grids, plan.order, budget.safety, shares, solver.markets, width, criteria, wanted, verdicts):
+        grids = Grids.of(levels)
+        terms = term_errors(budget, grids)
+        if judge(grids, terms, budget.safety, criteria, wanted, verdicts):
             break
-        if may_focus and like is None and len(levels) == FEWEST_LEVELS and budget.has_boundary_on_nodes:
-            beside = (shares[:BOUNDARY_TERM_COUNT].sum(axis=0) > criteria.tolerances) & (wanted & PRICE_ONLY > 0)
-            if sharper := _refocused(solver, tables[done], beside):
+        if may_focus and len(levels) == FEWEST_LEVELS:
+            sharper = _refocused(solver, levels[-1].table, terms, wanted, criteria)
+            if sharper:
                 return refine(sharper, outputs, may_focus=False)
     return Solution(solver, levels, verdicts)

@@ -1,12 +1,13 @@
 """The values of targets that share a solve, and the means to value slightly different problems the same way."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
 
 from jumpgrid._accuracy.budget import NAMES
-from jumpgrid._accuracy.extrapolation import observed_order, weight
+from jumpgrid._accuracy.extrapolation import observed_order, richardson_weight
 from jumpgrid._accuracy.fixed import is_fixed, solve_fixed
 from jumpgrid._accuracy.judge import PRICE_ONLY, TIME_VALUE
 from jumpgrid._accuracy.refine import Series, refine
@@ -28,21 +29,26 @@ from jumpgrid._stepping.layout import BUMP
 
 BUDGET_NAMES = ("discretisation", *NAMES)
 TRUNCATION = BUDGET_NAMES.index("truncation")
+# A small change to a problem.
 Bump = Callable[[Problem], Problem]
 
 
 class Valuation(Protocol):
+    """The outputs of targets that share a solve, with their errors, in the targets' own units."""
+
     targets: Sequence[Target]
     verdicts: Verdicts
 
     def history(self, target: int, unit: float, paid: float) -> tuple[tuple[Level, ...], float | None]:
-        """The grids behind the target's price in the caller's units, and the order of convergence that they show."""
+        """The grids behind the target's price, as `unit` · price + `paid`, and the order of convergence they show."""
 
     def changes(self, bumps: Sequence[Bump]) -> Floats:
         """[target, bump]: how much each price moves. The bumps must leave their problems able to share a solve."""
 
 
 class Deterministic:
+    """A valuation of problems with nothing random in them, which need no grid."""
+
     def __init__(self, targets: Sequence[Target], outputs: int = PRICE_ONLY) -> None:
         self.targets, self.verdicts = targets, Verdicts.empty(len(targets))
         values, errors, budgets, _ = self.verdicts
@@ -67,46 +73,52 @@ class Deterministic:
 
 
 class OnGrid:
+    """A valuation by the PIDE: on the caller's fixed grid, or else on a refined series of grids."""
+
     def __init__(self, solver: GridSolver, grid: Grid, outputs: int = PRICE_ONLY, like: Series | None = None) -> None:
         self.targets, self.is_fixed = solver.targets, is_fixed(grid)
         solution = solve_fixed(solver, grid, outputs) if self.is_fixed else refine(solver, outputs, like)
         self.solver, self.levels, self.verdicts = solution
         if not np.isfinite(self.verdicts.values[:, PRICE]).all():
             raise InputError("model", "takes values on the grid out of floating-point range; use milder parameters")
-        self._complete: dict[int, Floats] = {}
+        self._complete_tables: dict[int, Floats] = {}
         self._scales = [level.scale for level in self.levels]
-        self._prices = list(zip(*[level.table[:, PRICE].tolist() for level in self.levels], strict=True))
-        pairs = zip(self._scales, self._scales[1:], strict=False)
-        self._weights = [weight(coarse, fine, self.solver.plan.order) for coarse, fine in pairs]
+        self._prices = np.array([level.table[:, PRICE] for level in self.levels]).T.tolist()
+        self._weights = [richardson_weight(*scales, solver.plan.order) for scales in pairwise(self._scales)]
 
     def history(self, target: int, unit: float, paid: float) -> tuple[tuple[Level, ...], float | None]:
-        prices = [unit * price + paid for price in self._prices[target][: self.verdicts.levels.item(target) + 1]]
+        count = self.verdicts.levels.item(target) + 1
+        prices = [unit * price + paid for price in self._prices[target][:count]]
         levels = []
         for place, price in enumerate(prices):
             space, variance, time = self.levels[place].size
-            limit = (
-                price + self._weights[place - 1] * (price - prices[place - 1]) if place and not self.is_fixed else None
-            )
+            limit = None
+            if place and not self.is_fixed:
+                limit = price + self._weights[place - 1] * (price - prices[place - 1])
             levels.append(Level(space, variance or None, time, price, limit))
-        return tuple(levels), observed_order(self._scales[: len(prices)], prices)
+        return tuple(levels), observed_order(self._scales[:count], prices)
 
     def table_on(self, level: int) -> Floats:
-        """The level's table, with the prices of the targets that had left before it."""
-        if level not in self._complete and level > self.verdicts.levels.min():
-            self._complete[level] = self.solver.solve(self.levels[level].size, np.full(len(self.targets), PRICE_ONLY))
-        return self._complete.get(level, self.levels[level].table)
+        """The level's table, with every target's price. It is solved again if some were done on a coarser grid."""
+        if level <= self.verdicts.levels.min():
+            return self.levels[level].table
+        if level not in self._complete_tables:
+            all_prices = np.full(len(self.targets), PRICE_ONLY)
+            self._complete_tables[level] = self.solver.solve(self.levels[level].size, all_prices)
+        return self._complete_tables[level]
 
     def extrapolated(self, measure: Callable[[int], Floats], fine: int) -> Floats:
-        """What is measured [target, …] on a level, extrapolated from the level `fine` and a coarser one."""
-        result, coarse = measure(fine), fine - 2
+        """`measure(level)` [target, …], extrapolated from the level `fine` and the one with half its steps."""
+        on_fine, coarse = measure(fine), fine - 2
         if self.is_fixed or coarse < 0:
-            return result
-        rough, share = self.table_on(coarse), weight(self._scales[coarse], self._scales[fine], self.solver.plan.order)
-        is_smooth = rough[:, HELD] * result.reshape(len(result), -1).any(axis=1)
-        return np.asarray(result + (share * is_smooth * (result - measure(coarse)).T).T)
+            return on_fine
+        weight = richardson_weight(self._scales[coarse], self._scales[fine], self.solver.plan.order)
+        # A target that is exercised on either grid has no smooth error. On the fine grid it then measures all zeros.
+        is_held = self.table_on(coarse)[:, HELD] * on_fine.reshape(len(on_fine), -1).any(axis=1)
+        return np.asarray(on_fine + (weight * is_held * (on_fine - measure(coarse)).T).T)
 
     def changes(self, bumps: Sequence[Bump]) -> Floats:
-        """On the same grids, so that their errors cancel."""
+        """The bumped problems are solved on the same grids as the price, so that the grids' errors cancel."""
         targets = [target._replace(problem=bump(target.problem)) for target in self.targets for bump in bumps]
         plan = self.solver.plan
         law, wanted = targets[0].problem.law, np.full(len(targets), PRICE_ONLY)
@@ -127,7 +139,7 @@ def value(targets: Sequence[Target], grid: Grid, count: CacheCount, outputs: int
 
 
 def bounded_price(target: Target, price: float, error: float, truncation: float) -> tuple[float, float]:
-    """The price and its error estimate. Moving a price inside its bounds can only bring it nearer the truth."""
+    """The price within its no-arbitrage bounds, which can only bring it nearer the truth, and its error estimate."""
     low, high = bounds_of(target)
     price = min(max(price, low), high)
     return price, min(error, max(price - low, high - price) + truncation)

@@ -42,6 +42,9 @@ class Size(NamedTuple):
     variance: int
     time: int
 
+    def times(self, scale: int) -> "Size":
+        return Size(*[steps * scale for steps in self])
+
 
 @dataclass(frozen=True)
 class Plan:
