@@ -147,11 +147,11 @@ class Volatility(NamedTuple):
             return FactorSizes(typical=at_spot, largest=at_spot)
         (times, values), knots = self.rows(maturity), self.table.log_spots
         place = float(np.interp(math.log(spot), knots, np.arange(knots.size)))
-        at_spot = values[:, int(place)] * (1 - place % 1) + values[:, math.ceil(place)] * (place % 1)
+        in_each_row = values[:, int(place)] * (1 - place % 1) + values[:, math.ceil(place)] * (place % 1)
         if self.table.stepped:
-            through_life = at_spot[np.minimum(times.searchsorted(maturity * _THROUGH_LIFE), times.size - 1)]
+            through_life = in_each_row[np.minimum(times.searchsorted(maturity * _THROUGH_LIFE), times.size - 1)]
         else:
-            through_life = np.interp(maturity * _THROUGH_LIFE, times, at_spot)
+            through_life = np.interp(maturity * _THROUGH_LIFE, times, in_each_row)
         largest = float(values.max())
         typical = math.sqrt(through_life @ through_life / _THROUGH_LIFE.size)
         return FactorSizes(typical=max(typical, largest / 50), largest=largest)
