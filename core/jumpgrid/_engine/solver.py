@@ -13,12 +13,14 @@ from jumpgrid._kernels.interruption import Cancelled, is_interrupted, never
 from jumpgrid._market import Market
 from jumpgrid._operators.cache import PROPAGATORS
 from jumpgrid._pricing.api import price, price_batch, price_item
+from jumpgrid._pricing.backlog import Backlog
 from jumpgrid._pricing.batch import Group, solve, split
 from jumpgrid._pricing.blas import single_threaded_blas
 from jumpgrid._request import Grid, Item, Model
 
 __all__ = [
     "PROPAGATORS",
+    "Backlog",
     "Cancelled",
     "Exchange",
     "Group",

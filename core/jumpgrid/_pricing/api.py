@@ -1,14 +1,14 @@
 """The entry points."""
 
 from collections.abc import Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 
 from joblib import cpu_count
 
 from jumpgrid._contracts import Payoff
 from jumpgrid._kernels.interruption import Stop, never, stopped_by
 from jumpgrid._market import Market
-from jumpgrid._pricing.batch import solve, solve_together, split, volatility_of
+from jumpgrid._pricing.backlog import Backlog
+from jumpgrid._pricing.batch import Group, solve, solve_together, split, volatility_of
 from jumpgrid._pricing.blas import single_threaded_blas
 from jumpgrid._problem.resolve import resolve
 from jumpgrid._request import DEFAULT_GREEKS, Grid, Item, Model, Scenario
@@ -42,12 +42,10 @@ def price_batch(items: Iterable[Item], scenarios: Sequence[Scenario] = ()) -> li
 
     An item that cannot be priced gets an `error`, and does not fail the others.
     """
-    groups = split(list(items), scenarios)
     results: dict[int, ItemResult] = {}
-    pool = ThreadPoolExecutor(cpu_count())
-    try:
-        for group, outcomes in zip(groups, pool.map(solve, groups), strict=True):
-            results.update(zip(group.indices, outcomes, strict=True))
-    finally:
-        pool.shutdown(cancel_futures=True)
+
+    def solve_and_keep(group: Group, stop: Stop) -> None:
+        results.update(zip(group.indices, solve(group, stop), strict=True))
+
+    Backlog(split(list(items), scenarios), solve_and_keep).finish_on_threads(cpu_count())
     return [results[index] for index in range(len(results))]

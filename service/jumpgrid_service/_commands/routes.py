@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -16,6 +16,7 @@ from jumpgrid_service._handlers.batch import Batch
 from jumpgrid_service._handlers.calibrate import calibrate_reply, implied_vol_reply
 from jumpgrid_service._handlers.single import dump, price_one
 from jumpgrid_service._settings import Settings
+from jumpgrid_service._stopping import Stop
 from jumpgrid_service._wire.refusals import Refusal, printable
 from jumpgrid_service.client import Client, ServiceError
 
@@ -42,18 +43,15 @@ class Routes:
         return orjson.loads(dump(reply))
 
     def _batch(self, document: object) -> bytes:
-        interrupted = threading.Event()
-        batch = Batch(document, interrupted.is_set)
-        total = sum(len(group.indices) for group in batch.groups)
-        with _options_bar(total) as bar, ThreadPoolExecutor(self._settings.workers) as threads:
-            try:
-                solving = {threads.submit(batch.solve, group, interrupted.is_set): group for group in batch.groups}
-                for solved in as_completed(solving):
-                    solved.result()
-                    bar.update(len(solving[solved].indices))
-            finally:
-                interrupted.set()
-                threads.shutdown(cancel_futures=True)
+        batch, bar_lock = Batch(document, _engine.never), threading.Lock()
+        with _options_bar(sum(len(group.indices) for group in batch.groups)) as bar:
+
+            def solve_and_show(group: _engine.Group, stop: Stop) -> None:
+                batch.solve(group, stop)
+                with bar_lock:
+                    bar.update(len(group.indices))
+
+            _engine.Backlog(batch.groups, solve_and_show).finish_on_threads(self._settings.workers)
         return batch.answer().body
 
     def _remote(self, url: str, path: str, document: Any, body: bytes) -> Any:

@@ -3,7 +3,7 @@
 import logging
 import threading
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from jumpgrid import InputError, Item, ItemResult, Scenario, _engine
 from jumpgrid._engine import Tally
@@ -12,20 +12,13 @@ from jumpgrid_service._stopping import Stop, until_stopped
 from jumpgrid_service._wire.batch_defaults import Defaults
 from jumpgrid_service._wire.limits import MAX_ERRORS_AN_ITEM, MAX_ITEMS, MAX_SCENARIO_PRICES, MAX_SCENARIOS
 from jumpgrid_service._wire.refusals import BODY, FieldError, Location, Refusal, internal_error, invalid
+from jumpgrid_service._wire.reply_size import check_reply_size
 from jumpgrid_service._wire.schemas import requests
 from jumpgrid_service._wire.schemas.base import Calendar, input_error, resolved
 from jumpgrid_service._wire.schemas.requests import BatchRequest
 from jumpgrid_service._wire.schemas.values import is_id
 
 _log = logging.getLogger("jumpgrid")
-
-
-class _Origin(NamedTuple):
-    """A solver's item, its position in the request, and the owner there of each part that it inherits."""
-
-    item: Item
-    position: int
-    owners: dict[str, Location]
 
 
 def solve_guarded(group: _engine.Group, stop: Stop) -> list[ItemResult] | None:
@@ -54,31 +47,33 @@ class Batch:
         self._lock = threading.Lock()
         self._entries: dict[int, bytes] = {}
         self._tally = Tally()
-        self._origins: list[_Origin] = []
-        self._read_items(request, stop)
+        self._defaults = Defaults(request, stop)
+        self._given: Sequence[object] = request.items
+        # The items that could be read, and the position of each in the request.
+        self._items: list[Item] = []
+        self._positions: list[int] = []
+        self._read_items(stop)
+        check_reply_size(self._items, scenarios)
         try:
-            self.groups = _engine.split([origin.item for origin in self._origins], scenarios, stop)
+            self.groups = _engine.split(self._items, scenarios, stop)
         except InputError as error:
             raise Refusal(422, [input_error(BODY, error)]) from None
 
-    def _read_items(self, request: BatchRequest, stop: Stop) -> None:
-        defaults = Defaults(request, stop)
-        unread: Sequence[object] = request.items
-        for position, data in enumerate(until_stopped(unread, stop)):
+    def _read_items(self, stop: Stop) -> None:
+        for position, data in enumerate(until_stopped(self._given, stop)):
             try:
-                item, owners = defaults.read_item(data, (*BODY, "items", position))
+                self._items.append(self._defaults.read_item(data, (*BODY, "items", position)))
+                self._positions.append(position)
             except Refusal as refusal:
                 item_id = data.get("id") if isinstance(data, dict) else None
                 self._fail(position, item_id if is_id(item_id) else None, refusal.detail)
-            else:
-                self._origins.append(_Origin(item, position, owners))
 
     def solve(self, group: _engine.Group, stop: Stop) -> None:
         self.record(group, solve_guarded(group, stop))
 
     def record(self, group: _engine.Group, outcomes: list[ItemResult] | None) -> None:
         for place, index in enumerate(group.indices):
-            item, position, owners = self._origins[index]
+            item, position = self._items[index], self._positions[index]
             root: Location = (*BODY, "items", position)
             outcome = outcomes[place] if outcomes else ItemResult()
             if (result := outcome.result) is not None:
@@ -91,8 +86,7 @@ class Batch:
                     self.counts.priced += 1
                     self.counts.unconverged += not result.diagnostics.converged
             elif (error := outcome.error) is not None:
-                part = str(error.loc[0]) if error.loc else ""
-                owner = BODY if part == "scenarios" else owners.get(part, root)
+                owner = self._defaults.owner(str(error.loc[0]) if error.loc else "", self._given[position], root)
                 self._fail(position, item.id, [input_error(owner, error)])
             else:
                 self._fail(position, item.id, [internal_error(root)])

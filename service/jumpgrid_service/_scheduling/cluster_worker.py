@@ -6,7 +6,7 @@ from time import thread_time
 
 from distributed import get_worker, secede
 
-from jumpgrid import _engine
+from jumpgrid import ItemResult, _engine
 from jumpgrid_service._handlers.batch import solve_guarded
 from jumpgrid_service._settings import Settings
 
@@ -23,6 +23,8 @@ def solve_task(groups: bytes) -> bytes:
     """Takes and gives pickles, which Dask passes on unread; it would walk every dataclass otherwise."""
     _prepare()
     worker, started, seceded = get_worker(), thread_time(), False
+    # Dask has no public way for a running task to learn that it was cancelled. So pyproject.toml caps its version, and
+    # tests/service/test_cluster.py checks that a task stops with its caller.
     task = worker.state.tasks[worker.get_current_task()]
 
     def stop() -> bool:
@@ -33,7 +35,11 @@ def solve_task(groups: bytes) -> bytes:
         # Dask cannot interrupt a thread; it only marks a task that no client wants any more.
         return task.state == "cancelled"
 
+    outcomes: list[list[ItemResult] | None] = []
     try:
-        return pickle.dumps([solve_guarded(group, stop) for group in pickle.loads(groups)])
+        _engine.Backlog(pickle.loads(groups), lambda group, stop: outcomes.append(solve_guarded(group, stop))).work(
+            stop
+        )
     except _engine.Cancelled:
         return b""  # Nobody reads it, and an exception would fill the worker's log.
+    return pickle.dumps(outcomes)

@@ -1,10 +1,8 @@
 """Runs requests in their queues. All parsing, solving and serialising is off the event loop."""
 
 import asyncio
-from collections import deque
 from collections.abc import AsyncGenerator, Callable
 from contextlib import aclosing, closing
-from time import monotonic
 from typing import TYPE_CHECKING, Protocol
 
 from jumpgrid import _engine
@@ -37,27 +35,16 @@ class _Solving(Protocol):
 
 class _SolvingHere:
     def __init__(self, batch: Batch) -> None:
-        self._batch = batch
-        self._pending = deque(batch.groups)
+        self._backlog = _engine.Backlog(batch.groups, batch.solve)
 
     def turns_wanted(self, running: int) -> int:
-        return len(self._pending)
+        return len(self._backlog)
 
     def take_turn(self, stop: Stop, seconds: float) -> None:
-        until = monotonic() + seconds
-        while monotonic() < until:
-            try:
-                group = self._pending.popleft()
-            except IndexError:
-                return
-            try:
-                self._batch.solve(group, stop)
-            except _engine.Cancelled:
-                self._pending.appendleft(group)
-                raise
+        self._backlog.work(stop, seconds)
 
     def close(self) -> None:
-        self._pending.clear()
+        self._backlog.clear()
 
 
 class Pricer:

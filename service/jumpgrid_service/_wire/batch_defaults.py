@@ -2,9 +2,9 @@
 
 import marshal
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
-from jumpgrid import InputError, Item
+from jumpgrid import InputError, Item, _engine
 from jumpgrid_service._stopping import Stop, until_stopped
 from jumpgrid_service._wire.limits import MAX_CALENDARS
 from jumpgrid_service._wire.refusals import BODY, Location, Refusal, invalid, shown
@@ -17,89 +17,99 @@ _PARTS = ("market", "model", "grid")
 
 
 class _Part:
-    """A market, a model or a grid. One with dates is built once for each calendar that it meets."""
+    """A market, a model or a grid. One with dates is built once for each calendar that it meets.
 
-    def __init__(self, schema: Schema) -> None:
+    `owner` is the place in the request of the batch or underlying that gives it, or None for an item's own.
+    """
+
+    def __init__(self, name: str, schema: Schema, owner: Location | None = None) -> None:
+        self.name, self.owner = name, owner
         self.calendar = schema.calendar() if isinstance(schema, Market) else _UNDATED
-        self.by_calendar: dict[Calendar, Any] = {}
+        self._by_calendar: dict[Calendar, Any] = {}
         self._dated: Schema | None = None
         try:
             self._undated = schema.resolve(self.calendar)
         except InputError:  # Either it holds dates, or it is wrong under any calendar.
             self._dated = schema
 
-    def under(self, calendar: Calendar, loc: Location) -> Any:
+    def under(self, calendar: Calendar, item: Location) -> Any:
+        """The solver's object, for the item at this place in the request. Raises `Refusal`."""
         if self._dated is None:
             return self._undated
-        if calendar not in self.by_calendar:
+        loc = (*(self.owner or item), self.name)
+        if calendar not in self._by_calendar:
+            if self.owner and self.name == "model" and len(self._by_calendar) > MAX_CALENDARS:
+                msg = f"a default model with dates serves at most {MAX_CALENDARS} valuation dates; split the batch"
+                raise invalid(loc, msg, "too_long")
             try:
-                self.by_calendar[calendar] = self._dated.resolve(calendar)
+                self._by_calendar[calendar] = self._dated.resolve(calendar)
             except InputError as error:
-                self.by_calendar[calendar] = error
-        if isinstance(built := self.by_calendar[calendar], InputError):
+                self._by_calendar[calendar] = error
+        if isinstance(built := self._by_calendar[calendar], InputError):
             raise Refusal(422, [input_error(loc, built)])
         return built
 
 
-class _Inherited(NamedTuple):
-    """Default parts, and the place in the request of the object that gave each."""
-
-    parts: dict[str, _Part]
-    owners: dict[str, Location]
-
-    def with_those_of(self, owner: Schema, root: Location) -> "_Inherited":
-        """Raises `Refusal` if one is at fault, for that is no single item's error."""
-        own = {name: _Part(schema) for name in _PARTS if (schema := getattr(owner, name, None))}
-        parts = self.parts | own
-        for name, part in own.items():
-            try:
-                part.under(_calendar(parts), (*root, name))
-            except Refusal as refusal:
-                # An item's own market may yet bring the valuation date that a model's dates need.
-                if name != "model" or "valuation_date" not in refusal.detail[0]["msg"]:
-                    raise
-        return _Inherited(parts, self.owners | dict.fromkeys(own, root))
-
-
-def _calendar(parts: dict[str, _Part]) -> Calendar:
-    return parts["market"].calendar if "market" in parts else _UNDATED
+def _with_defaults_of(owner: Schema, root: Location, inherited: dict[str, _Part]) -> dict[str, _Part]:
+    """Raises `Refusal` if one of `owner`'s parts is at fault, for that is no single item's error."""
+    own = {name: _Part(name, schema, root) for name in _PARTS if (schema := getattr(owner, name, None))}
+    parts = inherited | own
+    for name, part in own.items():
+        try:
+            part.under(parts["market"].calendar if "market" in parts else _UNDATED, root)
+        except Refusal as refusal:
+            # An item's own market may yet bring the valuation date that a model's dates need.
+            if name != "model" or "valuation_date" not in refusal.detail[0]["msg"]:
+                raise
+    return parts
 
 
 class Defaults:
+    """What a batch and its underlyings give to the items that do not give it themselves."""
+
     def __init__(self, batch: BatchRequest, stop: Stop) -> None:
-        self._greeks = None if batch.greeks is None else tuple(batch.greeks)
-        self._of_batch = _Inherited({}, {}).with_those_of(batch, BODY)
-        self._of_underlying: dict[str | None, _Inherited] = {}
+        self._greeks = _engine.DEFAULT_GREEKS if batch.greeks is None else tuple(batch.greeks)
+        self._gives_greeks = batch.greeks is not None
+        self._of_batch = _with_defaults_of(batch, BODY, {})
+        self._of_underlying: dict[str | None, dict[str, _Part]] = {}
         for name, data in until_stopped((batch.underlyings or {}).items(), stop):
             root = (*BODY, "underlyings", name)
-            self._of_underlying[name] = self._of_batch.with_those_of(Underlying.read(data, root), root)
+            self._of_underlying[name] = _with_defaults_of(Underlying.read(data, root), root, self._of_batch)
         self._seen: dict[tuple[str, bytes], _Part] = {}
 
-    def read_item(self, data: object, root: Location) -> tuple[Item, dict[str, Location]]:
-        """The solver's item, and the owner of each part that it inherits. Raises `Refusal`."""
+    def read_item(self, data: object, root: Location) -> Item:
+        """The solver's item. Raises `Refusal`."""
         item, own = self._read(data, root)
-        parts, owners = self._inherited(item.underlying, "market" in own, root)
-        if own:
-            parts, owners = parts | own, {name: owner for name, owner in owners.items() if name not in own}
+        # A misspelt name must not be priced on the batch's own market.
+        is_unlisted = item.underlying is not None and item.underlying not in self._of_underlying
+        if is_unlisted and self._of_underlying and "market" not in own:
+            msg = f"{shown(item.underlying)} is not among the batch's underlyings"
+            raise invalid((*root, "underlying"), f"{msg}; add it there, or give this item a market", "value_error")
+        parts = self._of_underlying.get(item.underlying, self._of_batch) | own
         for name in ("market", "model"):
             if name not in parts:
                 where = "to this item, to its underlying or" if item.underlying else "to this item or"
                 raise invalid((*root, name), f"is required; add '{name}' {where} to the batch", "missing")
-        calendar = _calendar(parts)
-        known = parts["model"].by_calendar
-        if "model" in owners and len(known) > MAX_CALENDARS and calendar not in known:
-            msg = f"a default model with dates serves at most {MAX_CALENDARS} valuation dates; split the batch"
-            raise invalid((*owners["model"], "model"), msg, "too_long")
-        fields = {name: part.under(calendar, (*owners.get(name, root), name)) for name, part in parts.items()}
-        fields["payoff"] = resolved(item.payoff, calendar, (*root, "payoff"))
-        optional = {"greeks": self._greeks if item.greeks is None else item.greeks, "quantity": item.quantity}
-        fields.update((name, value) for name, value in optional.items() if value is not None)
-        if item.greeks is None and self._greeks is not None:
-            owners = {**owners, "greeks": BODY}
+        calendar = parts["market"].calendar
         try:
-            return Item(**fields, id=item.id, underlying=item.underlying), owners
+            return Item(
+                **{name: part.under(calendar, root) for name, part in parts.items()},
+                payoff=resolved(item.payoff, calendar, (*root, "payoff")),
+                greeks=self._greeks if item.greeks is None else item.greeks,
+                id=item.id,
+                quantity=1.0 if item.quantity is None else item.quantity,
+                underlying=item.underlying,
+            )
         except InputError as error:
             raise Refusal(422, [input_error(root, error)]) from None
+
+    def owner(self, name: str, data: Any, root: Location) -> Location:
+        """The place in the request of the object that gives the field `name` to the item that was read from `data`."""
+        if data.get(name) is not None:
+            return root
+        if part := self._of_underlying.get(data.get("underlying"), self._of_batch).get(name):
+            return part.owner or root
+        return BODY if name == "scenarios" or (name == "greeks" and self._gives_greeks) else root
 
     def _read(self, data: object, root: Location) -> tuple[BatchItem, dict[str, _Part]]:
         """The item and its own parts. One that an earlier item spelled the same way is not read again."""
@@ -114,14 +124,5 @@ class Defaults:
         item = BatchItem.read(data, root)
         for name, key in keys.items():
             if key not in self._seen:
-                self._seen[key] = _Part(getattr(item, name))
+                self._seen[key] = _Part(name, getattr(item, name))
         return item, {name: self._seen[key] for name, key in keys.items()}
-
-    def _inherited(self, underlying: str | None, has_market: bool, root: Location) -> _Inherited:
-        if underlying in self._of_underlying:
-            return self._of_underlying[underlying]
-        # A misspelt name must not be priced on the batch's own market.
-        if underlying is not None and self._of_underlying and not has_market:
-            msg = f"{shown(underlying)} is not among the batch's underlyings; add it there, or give this item a market"
-            raise invalid((*root, "underlying"), msg, "value_error")
-        return self._of_batch

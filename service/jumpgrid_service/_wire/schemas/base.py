@@ -15,7 +15,7 @@ from jumpgrid._engine import Calendar as Calendar
 from jumpgrid_service._wire.decoding import RepeatedKey
 from jumpgrid_service._wire.limits import MAX_ERRORS
 from jumpgrid_service._wire.refusals import FieldError, Location, Refusal, field_error, printable, shown
-from jumpgrid_service._wire.schemas.values import Name, chooser, fault
+from jumpgrid_service._wire.schemas.values import Name, chooser, fault, number_fault
 
 # Python's `American.start` is `from` on the wire.
 WIRE_NAMES = {"start": "from"}
@@ -178,11 +178,14 @@ def _schema_error(root: Location, error: ErrorDetails) -> FieldError:
         is_name = path[-2:-1] == ["underlyings"]
         if step in _UNIONS and not is_name and (tag := next(steps, None)) == "type":
             path.append(tag)
-    msg = error["msg"]
-    if msg == "Field required":
+    msg, kind = error["msg"], error["type"]
+    if kind == "float_parsing" and "ctx" not in error:  # Pydantic's own, which names no remedy.
+        explained = number_fault(error["input"])
+        msg, kind = explained.message(), explained.type
+    elif msg == "Field required":
         msg = f"is required; add '{path[-1]}'"
-    elif error["type"] == "too_long":
+    elif kind == "too_long":
         msg = f"must hold at most {error['ctx']['max_length']} entries, not {len(error['input'])}; thin them out"
-    elif error["type"] == "list_type":
+    elif kind == "list_type":
         msg = f"must be a list, in square brackets, not {shown(error['input'])}"
-    return field_error(tuple(path), msg, error["type"])
+    return field_error(tuple(path), msg, kind)

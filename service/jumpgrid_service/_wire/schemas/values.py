@@ -1,37 +1,52 @@
 """Numbers, times, names and ids, read as people write them."""
 
-import math
 import re
 from collections.abc import Callable
 from datetime import date
 from typing import Annotated, Any, TypeVar
 
-from pydantic import Field, PlainValidator, WithJsonSchema
-from pydantic_core import PydanticCustomError
+from pydantic import Field, GetPydanticSchema, PlainValidator, ValidationError, WithJsonSchema
+from pydantic_core import PydanticCustomError, SchemaValidator, core_schema
 
 from jumpgrid._engine import DATE_START, parse_date, spelled
 from jumpgrid_service._wire.limits import MAX_ID_LENGTH
 from jumpgrid_service._wire.refusals import shown
 
-_NUMERAL = re.compile(r"[-+]?(\d{1,40}(\.\d{0,400})?|\.\d{1,400})([eE][-+]?\d{1,4})?", re.ASCII)
+_NUMERAL = re.compile(r"[-+]?([0-9]{1,40}(\.[0-9]{0,400})?|\.[0-9]{1,400})([eE][-+]?[0-9]{1,4})?")
 _MOST_YEARS = 1_000
+# A finite number, or one in quotes. Pydantic reads it without calling Python, which counts in a surface of thousands.
+_NUMBER = core_schema.union_schema(
+    [
+        core_schema.float_schema(strict=True, allow_inf_nan=False),
+        core_schema.chain_schema(
+            [
+                core_schema.str_schema(strict=True, strip_whitespace=True, pattern=rf"^(?:{_NUMERAL.pattern})$"),
+                core_schema.float_schema(allow_inf_nan=False),
+            ]
+        ),
+    ],
+    mode="left_to_right",
+    custom_error_type="float_parsing",
+)
+_NUMBER_READER = SchemaValidator(_NUMBER)
 
 
 def fault(kind: str, msg: str) -> PydanticCustomError:
     return PydanticCustomError(kind, "{msg}", {"msg": msg})
 
 
+def number_fault(value: object) -> PydanticCustomError:
+    """Why `value` is not a `Number`."""
+    if type(value) in (int, float) or (isinstance(value, str) and _NUMERAL.fullmatch(value.strip())):
+        return fault("finite_number", f"must be a finite number, not {'Infinity' if value == value else 'NaN'}")
+    return fault("float_parsing", f"must be a number, not {shown(value)}{_numeral_hint(value)}")
+
+
 def _number(value: object) -> float:
-    if type(value) is not float:
-        if type(value) is not int and not (isinstance(value, str) and _NUMERAL.fullmatch(value.strip())):
-            raise fault("float_parsing", f"must be a number, not {shown(value)}{_numeral_hint(value)}")
-        try:
-            value = float(value)
-        except OverflowError:
-            value = math.inf
-    if not math.isfinite(value):
-        raise fault("finite_number", f"must be a finite number, not {'NaN' if math.isnan(value) else 'Infinity'}")
-    return value
+    try:
+        return float(_NUMBER_READER.validate_python(value))
+    except ValidationError:
+        raise number_fault(value) from None
 
 
 def _numeral_hint(value: object) -> str:
@@ -124,7 +139,7 @@ class Choice:
 _Entry = TypeVar("_Entry")
 _DATES = [{"type": "string", "format": "date"}, {"type": "string", "format": "date-time"}]
 
-Number = Annotated[float, PlainValidator(_number), WithJsonSchema({"type": "number"})]
+Number = Annotated[float, GetPydanticSchema(lambda *_: _NUMBER), WithJsonSchema({"type": "number"})]
 Whole = Annotated[int, PlainValidator(_whole), WithJsonSchema({"type": "integer"})]
 Date = Annotated[date, PlainValidator(_date), WithJsonSchema({"anyOf": _DATES})]
 Time = Annotated[float | date, PlainValidator(_time), WithJsonSchema({"anyOf": [{"type": "number"}, *_DATES]})]
