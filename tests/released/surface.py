@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 import inspect
 import json
+import re
 import typing
 
 import jumpgrid
@@ -12,11 +13,14 @@ from jumpgrid_service._http.openapi import document
 from jumpgrid_service._settings import Settings
 
 
+def _default(parameter):
+    """As text, less a function's address in memory."""
+    return None if parameter.default is parameter.empty else re.sub(" at 0x[0-9a-f]+", "", repr(parameter.default))
+
+
 def _parameters(function):
     parameters = inspect.signature(function).parameters.values()
-    return [
-        [each.name, each.kind.name, None if each.default is each.empty else repr(each.default)] for each in parameters
-    ]
+    return [[each.name, each.kind.name, _default(each)] for each in parameters]
 
 
 def _result_classes(hint):

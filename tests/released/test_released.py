@@ -10,6 +10,8 @@ from released.surface import surface
 
 HERE = Path(__file__).parent
 NOW = surface()
+# These repeat what the request gave, so they take a new form only in reply to a request that used it.
+ECHOED = tuple(f"POST /calibrate reply .{name}" for name in ("market.", "model.", "quotes[].exercise"))
 
 
 @pytest.fixture(params=sorted(HERE.glob("[0-9]*.json")), ids=lambda path: path.stem)
@@ -34,7 +36,7 @@ def test_requests_take_all_they_took_and_replies_promise_all_they_promised(relea
         before, now = set(before), set(NOW["wire"][field])
         if " request " in field:
             assert before - {"required"} <= now, field
-        elif " reply " in field:
+        elif " reply " in field and not field.startswith(ECHOED):
             assert before == now, field
         else:
             assert before <= now, field

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from jumpgrid import _engine
-from jumpgrid_service._wire import limits
+from jumpgrid_service._wire import limits, reply_size
 from service.harness import KOU_CALL, batch_of, edited, entries, priced, sole_problem
 
 PAYOFF = KOU_CALL["payoff"]
@@ -130,3 +130,38 @@ def test_a_batch_holds_none_or_ten_thousand_items(api):
     prices = [entry["result"]["price"] for entry in entries(api, batch_of(items=items, greeks=[]))]
     assert prices == pytest.approx([max(100 - strike, 0) for strike in strikes])
     assert entries(api, {"items": []}) == []
+
+
+def _on_a_surface(side, count, **fields):
+    spots, times = [50.0 + i for i in range(side)], [i / 100 for i in range(side)]
+    diffusion = {"type": "local_vol", "spots": spots, "times": times, "vols": [[0.2] * side] * side}
+    return batch_of([100] * count, model={"diffusion": diffusion}, **fields)
+
+
+@pytest.mark.parametrize(
+    ("batch", "field", "cause"),
+    [
+        (lambda: _on_a_surface(500, 1_000, greeks=["buckets"]), "greeks", "'buckets'"),
+        (lambda: batch_of([100] * 1_000, scenarios=[{"id": f"{i:0256}"} for i in range(1_000)]), "scenarios", "split"),
+    ],
+)
+def test_a_small_request_for_a_huge_reply_is_refused_before_any_solving(api, monkeypatch, batch, field, cause):
+    monkeypatch.setattr(_engine, "split", lambda *_: pytest.fail("the batch reached the solver"))
+    error = sole_problem(api.post("/price/batch", json=batch()))
+    assert error["loc"] == ["body", field]
+    assert cause in error["msg"]
+    assert f"the limit is {limits.MAX_REPLY_MB} MB" in error["msg"]
+
+
+def test_a_real_book_is_well_within_the_limit_on_a_reply(api, monkeypatch):
+    monkeypatch.setattr(_engine, "split", lambda *_: [])
+    days = [{"id": f"2026-01-{i}"} for i in range(500)]
+    assert api.post("/price/batch", json=_on_a_surface(100, 1_000, greeks=["buckets"], scenarios=days)).is_success
+
+
+def test_the_foreseen_size_of_a_reply_is_a_close_upper_bound(api, monkeypatch):
+    batch = _on_a_surface(30, 2, greeks=["buckets"], scenarios=[{"id": i, "spot_factor": 1 + i / 99} for i in range(9)])
+    size = len(api.post("/price/batch", json=batch).content)
+    for limit, status in ((size, 422), (2 * size, 200)):
+        monkeypatch.setattr(reply_size, "MAX_REPLY_MB", limit / limits.MEGABYTE)
+        assert api.post("/price/batch", json=batch).status_code == status

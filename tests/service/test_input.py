@@ -97,6 +97,7 @@ def test_a_wrong_field_is_named_with_its_remedy(api, changes, path, remedy):
     [
         ('"spot": 100', '"spot": 100, "spot": 90', ["market", "spot"], "duplicate key"),
         ('"strike": 100', '"strike": 100, "strike": 90', ["payoff", "strike"], "duplicate key"),
+        ('"spot": 100', '"spot": 100, "spot" : "\\u003a"', ["market", "spot"], "duplicate key"),
         ('"type": "kou"', '"type": "nig", "type": "Kou"', ["model", "jumps", "type"], "duplicate key"),
         ("0.05", "NaN", ["market", "rate"], "NaN"),
         ("0.05", "-Infinity", ["market", "rate"], "Infinity"),

@@ -3,7 +3,10 @@
 import json
 import re
 from collections import Counter
+from contextlib import suppress
 from typing import Any
+
+import orjson
 
 from jumpgrid_service._wire.limits import MAX_CONTAINERS, MAX_VALUES
 from jumpgrid_service._wire.refusals import BODY, Refusal, field_error, invalid, printable
@@ -26,9 +29,9 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return repeated
 
 
-_DECODER = json.JSONDecoder(object_pairs_hook=_object)
-# The parser holds the interpreter until it calls Python, so these lambdas let other threads run during a long list.
-_YIELDING_DECODER = json.JSONDecoder(
+# Python's own parser, which reports repeated keys and where a syntax error is. It holds the interpreter until it calls
+# Python, so these lambdas let other threads run during a long list.
+_CAREFUL_DECODER = json.JSONDecoder(
     object_pairs_hook=_object,
     parse_float=lambda text: float(text),  # noqa: PLW0108
     parse_int=lambda text: int(text),  # noqa: PLW0108
@@ -59,9 +62,16 @@ def too_large(most_bytes: int) -> Refusal:
 def decode(body: bytes) -> Any:
     """The JSON value in `body`, which may be UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     _check_size(body)
+    # orjson is ten times faster, but lets no other thread run, and drops a repeated key in silence. The key's colon
+    # goes with it, which shows unless an escape such as \u003a puts one back.
+    if len(body) <= _LARGE_BODY and b"\\u003" not in body:
+        with suppress(orjson.JSONDecodeError, orjson.JSONEncodeError):
+            value = orjson.loads(body)
+            if orjson.dumps(value).count(b":") == body.count(b":"):
+                return value
     text = _text(body)
     try:
-        return (_YIELDING_DECODER if len(body) > _LARGE_BODY else _DECODER).decode(text)
+        return _CAREFUL_DECODER.decode(text)
     except json.JSONDecodeError as error:
         msg = _explain(error)
     except RecursionError:
