@@ -19,6 +19,7 @@ import numba
 from llvmlite import binding as llvm
 from numba.core import codegen, compiler, typing
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 
 from jumpgrid._kernels import store
 from jumpgrid._kernels.fingerprint import fingerprint
@@ -160,6 +161,26 @@ def leaf(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A leaf that becomes part of its callers. On a coarse grid, passing its many arrays would rival its work."""
     return _compiled(function, allocates=False, inlined=True)
+
+
+class _InterpretedFromPython(CPUDispatcher):
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.py_func(*arguments, **named)
+
+
+def interpretable(function: Function) -> Function:
+    """A leaf when a kernel calls it, and plain Python when Python does. It can then take any object."""
+    dispatcher = leaf(function)
+    if isinstance(dispatcher, CPUDispatcher):
+        dispatcher.__class__ = _InterpretedFromPython
+    return dispatcher
+
+
+def embedded(function: Function) -> Function:
+    """As `interpretable`, but a kernel takes in its source. So giving some lines a name costs no time to compile."""
+    if numba.config.DISABLE_JIT:
+        return function
+    return cast(Function, _InterpretedFromPython(function, targetoptions={"nopython": True, "inline": "always"}))
 
 
 if hasattr(os, "register_at_fork"):

@@ -10,14 +10,14 @@ from jumpgrid._planning.plan import Plan, Size
 from jumpgrid._planning.sharing import path_of
 from jumpgrid._problem.problem import Problem, Target
 from jumpgrid._problem.terminal import terminal_pieces
-from jumpgrid._solving.discretised import CacheCount, Setup
+from jumpgrid._solving.discretised import CacheCount
 from jumpgrid._solving.greeks import OUTPUTS
 from jumpgrid._solving.solver import GridSolver
 from jumpgrid._solving.tables import ending_of, pieces_table
 from jumpgrid._stepping.bundle import bundle_of
 from jumpgrid._stepping.forward.ends import first_density, prices_of
 from jumpgrid._stepping.forward.loop import sweep
-from jumpgrid._stepping.layout import DATE
+from jumpgrid._stepping.layout import DATE, Setup
 from jumpgrid._stepping.readout import BOUNDARY, FAR, FIELDS, HELD
 
 

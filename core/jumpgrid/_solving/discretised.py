@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from jumpgrid._planning.schedule import ladder_for, steps_of
 from jumpgrid._problem.problem import Problem
 from jumpgrid._solving.tables import agenda_of, cases_of, ending_of, terms_of
 from jumpgrid._stepping.jump_step import BALANCED, NO_JUMPS, NO_STEP, PLAIN, REBALANCED, STAGGERED, JumpStep, MatrixStep
-from jumpgrid._stepping.layout import Cases, SpaceGrid, Terms, Timeline
+from jumpgrid._stepping.layout import Setup, SpaceGrid, Timeline
 
 _ONE_LINE = np.ones(1), np.zeros((1, 3)), np.zeros((1, 3))
 _NO_OVERSHOOTS = np.empty((0, 0))
@@ -34,18 +34,6 @@ class CacheCount:
 
     hits: int = 0
     misses: int = 0
-
-
-class Setup(NamedTuple):
-    """The first arguments of the time loop, and of the forward sweep."""
-
-    op: Operator
-    space: SpaceGrid
-    timeline: Timeline
-    cases: Cases
-    terms: Terms
-    jumps: Any
-    splitting: int
 
 
 class Discretised:

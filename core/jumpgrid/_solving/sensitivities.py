@@ -10,13 +10,13 @@ from jumpgrid._kernels.lanes import LANES
 from jumpgrid._kernels.planes import new_planes
 from jumpgrid._planning.plan import Plan, Size
 from jumpgrid._problem.problem import Problem, Target
-from jumpgrid._solving.discretised import CacheCount, Discretised, Setup
+from jumpgrid._solving.discretised import CacheCount, Discretised
 from jumpgrid._solving.solver import exercise_now
 from jumpgrid._stepping.bundle import bundle_of
 from jumpgrid._stepping.forward.ends import first_density
 from jumpgrid._stepping.forward.gradient import Gradient, by_node_vols
 from jumpgrid._stepping.forward.loop import sweep
-from jumpgrid._stepping.layout import UNBUMPED, Bundle, Tape
+from jumpgrid._stepping.layout import UNBUMPED, Bundle, Setup, Tape
 from jumpgrid._stepping.loop import NO_TAPE, march
 from jumpgrid._stepping.readout import FIRST_NODE, HELD, LAST_NODE, VALUE, Probes
 
@@ -67,7 +67,7 @@ class Sensitivities:
         plane = (len(problem.contract.position), _padded(setup.space.x.size), _padded(size.variance + 1))
         free = NO_TAPE.free if problem.american_from is None else np.zeros((halves, 2, *plane[1:]))
         tape = Tape(np.empty((halves, *plane)), free, np.empty((len(setup.timeline.agenda), *plane)))
-        readings = march(*setup, self._probes, np.full(len(self._targets), 1 << UNBUMPED), False, tape)
+        readings = march(setup, self._probes, np.full(len(self._targets), 1 << UNBUMPED), False, tape)
         for place, target in enumerate(self._targets):
             exercise_now(target, readings[:, place])
         return tape, readings[UNBUMPED]

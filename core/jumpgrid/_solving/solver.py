@@ -44,9 +44,7 @@ class GridSolver:
 
     def readings(self, size: Size, wanted: Ints) -> Floats:
         with_generator = any(bits >> THETA & 1 for bits in set(wanted.tolist()))
-        readings = march(
-            *self.discretised.on(size), self.probes, bumps_by_outputs(self.sources)[wanted], with_generator
-        )
+        readings = march(self.discretised.on(size), self.probes, bumps_by_outputs(self.sources)[wanted], with_generator)
         for place in self._exercisable:
             exercise_now(self.targets[place], readings[:, place])
         return readings

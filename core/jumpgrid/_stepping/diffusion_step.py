@@ -77,7 +77,9 @@ def factorise(
     made_for, coefficients = work.factored_for[chosen], work.coefficients[chosen]
     later, earlier = timeline.times[half], timeline.times[half + 1]
     dt, row = later - earlier, constant_row(op, earlier, later)
-    is_new_vol = row < 0 or row != made_for[_VOL_ROW] or made_for[_STEP] == 0
+    if row < 0:  # The vols change with time, so the factors serve only the other layers of this half step.
+        row = -1 - half
+    is_new_vol = row != made_for[_VOL_ROW] or made_for[_STEP] == 0
     moved = abs(dt / made_for[_STEP] - 1) + (floored > made_for[_FLOORED])
     for lane in range(LANES):
         moved += abs(bundle.clock[half, DRIFT + lane] - made_for[_DRIFTS + lane])
@@ -99,7 +101,7 @@ def factorise(
     return chosen
 
 
-@inlined
+@leaf
 def diffuse(
     op: Operator,
     space: SpaceGrid,

@@ -11,7 +11,7 @@ from jumpgrid._kernels.compiler import inlined, kernel
 from jumpgrid._kernels.planes import combine, copy_scaled, new_planes
 from jumpgrid._kernels.products import Matrices, multiply, product_scratch
 
-# How the jump step and the diffusion step are joined: see `march`.
+# How the jump step and the diffusion step are joined: see splitting.py.
 NO_JUMPS, PLAIN, BALANCED, STAGGERED, REBALANCED = range(5)
 # What a product gives: J·u, or the step's change exp(Δτ·J)·u - u to first or to second order in Δτ.
 RATE, ROUGH_CHANGE, CHANGE = range(3)

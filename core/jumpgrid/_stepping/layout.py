@@ -4,9 +4,10 @@ Values are [layer, x, row], undiscounted to the maturity and padded to whole lan
 cases, each with its own market, volatility and contract numbers. In two factors they are one case's variance lines.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jumpgrid._arrays import Floats, Ints
+from jumpgrid._kernels.diffusion.coefficients import Operator
 from jumpgrid._kernels.lanes import LANES
 
 # Fields of Timeline.marks: the agenda of the date at which a step starts, or -1; and whether one may exercise in it.
@@ -81,6 +82,18 @@ class SpaceGrid(NamedTuple):
     low: int
     high: int
     overshoots: Floats  # [2, x]: the rate of jumps past each barrier of an American knock-out; otherwise empty
+
+
+class Setup(NamedTuple):
+    """Problems on one grid: all that the time loop and the forward sweep read."""
+
+    op: Operator
+    space: SpaceGrid
+    timeline: Timeline
+    cases: Cases
+    terms: Terms
+    jumps: Any  # a `MatrixStep`, or any other `JumpStep`
+    splitting: int
 
 
 class Bundle(NamedTuple):

@@ -1,159 +1,186 @@
-"""Strang splitting from the maturity back to now."""
+"""The time loop: Strang splitting, from the maturity back to now.
 
-from typing import Any
+`march` solves whole contracts. `advance` takes only a range of the steps, on values that the caller holds.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jumpgrid._arrays import Floats, Ints
-from jumpgrid._kernels.compiler import kernel
+from jumpgrid._kernels.compiler import embedded, interpretable, kernel
 from jumpgrid._kernels.diffusion.coefficients import Operator
 from jumpgrid._kernels.interruption import checkpoint, is_interrupted
 from jumpgrid._kernels.lanes import LANES
-from jumpgrid._kernels.planes import add_scaled, copy_scaled, new_planes, padded
+from jumpgrid._kernels.planes import copy_scaled, new_planes, padded
 from jumpgrid._stepping.bundle import bundle_of
 from jumpgrid._stepping.constraints import reset_barriers
-from jumpgrid._stepping.diffusion_step import add_generator, diffuse, rows_in_use, workspace_for
-from jumpgrid._stepping.events import apply_date, event_scratch, fill_terminal, prepare_date
-from jumpgrid._stepping.jump_step import (
-    BALANCED,
-    CHANGE,
-    NO_JUMPS,
-    RATE,
-    REBALANCED,
-    ROUGH_CHANGE,
-    STAGGERED,
-    JumpStep,
-    MatrixStep,
-    jump_product,
-    jump_scratch,
-)
-from jumpgrid._stepping.layout import DATE, EXERCISABLE, FLOORED, Cases, SpaceGrid, Tape, Terms, Timeline
+from jumpgrid._stepping.diffusion_step import Workspace, add_generator, diffuse, rows_in_use, workspace_for
+from jumpgrid._stepping.events import EventScratch, apply_date, event_scratch, fill_terminal, prepare_date
+from jumpgrid._stepping.jump_step import NO_JUMPS, RATE, JumpScratch, MatrixStep, jump_product, jump_scratch
+from jumpgrid._stepping.layout import DATE, EXERCISABLE, FLOORED, Bundle, Cases, Setup, SpaceGrid, Tape, Timeline
 from jumpgrid._stepping.readout import FIELDS, Probes, columns_for, fill_position, read
+from jumpgrid._stepping.splitting import jump, needs_new_sources, set_sources
 
-NO_TAPE = Tape(np.empty((0, 0, 0, 0)), np.empty((1, 0, 0, 0)), np.empty((0, 0, 0, 0)))
+NO_TAPE = Tape(means=np.empty((0, 0, 0, 0)), free=np.empty((1, 0, 0, 0)), dated=np.empty((0, 0, 0, 0)))
 
 
-def _march(
-    op: Operator,
-    space: SpaceGrid,
-    timeline: Timeline,
-    cases: Cases,
-    terms: Terms,
-    jumps: Any,
-    splitting: int,
-    probes: Probes,
-    wanted: Ints,
-    with_generator: bool,
-    tape: Tape,
-    readings: Floats,
+class _Scratch(NamedTuple):
+    """The memory that each part of a step works in."""
+
+    sources: Floats  # [layer, x, row]: the jumps' rate of change, which the diffusion step applies
+    diffusion: Workspace
+    jumps: JumpScratch
+    events: EventScratch
+
+
+@embedded
+def _scratch_for(op: Operator, space: SpaceGrid, timeline: Timeline, cases: Cases, u: Floats) -> _Scratch:
+    return _Scratch(
+        sources=new_planes(u.shape[0], u.shape[1], u.shape[2]),
+        diffusion=workspace_for(op),
+        jumps=jump_scratch(u),
+        events=event_scratch(space, timeline, cases, u),
+    )
+
+
+@embedded
+def _cross_date(setup: Setup, bundle: Bundle, step: int, u: Floats, tape: Tape, scratch: EventScratch) -> None:
+    """Carry the values back across the date at which `step` starts: its contract's events, and its dividend."""
+    date = setup.timeline.marks[step, DATE]
+    agenda = setup.timeline.agenda[date]
+    if tape.dated.size:
+        copy_scaled(1.0, u, tape.dated[date])
+    apply_date(
+        setup.space,
+        setup.terms,
+        bundle,
+        time=2 * step,
+        count=prepare_date(setup.cases, setup.terms, bundle, agenda, scratch),
+        exercisable=agenda[EXERCISABLE] > 0,
+        escrowed=setup.cases.escrowed,
+        rows=rows_in_use(setup.op),
+        u=u,
+        gains=u[:0],
+        scratch=scratch,
+    )
+
+
+@interpretable
+def _take_steps(
+    setup: Setup, bundle: Bundle, first: int, end: int, taken: int, u: Floats, tape: Tape, scratch: _Scratch
 ) -> bool:
-    """Each step is half a diffusion step, the jump step, and the other half. False if it was interrupted.
+    """Take the values `u` [layer, x, row] through the steps from `first` up to `end`. False if it was interrupted.
 
-    Under a constraint that drops to first order, so the step is then balanced: the jumps' present rate of change
-    goes to the diffusion as a source, and the jump step adds only the departure from that rate. Beside a barrier it
-    may be rebalanced instead: the source is carried from step to step, and relaxes towards J·u. That keeps the steady
-    layer there exact, however many jumps a step holds. Where the diffusion smooths the value it is staggered: the rate
-    of change in the middle of one step is the source until the middle of the next, which takes one product a step.
+    They must already include the date at which the first step starts. `taken` counts earlier steps, for checkpoints.
     """
-    layers, lines, width = terms.positions.shape[1], rows_in_use(op), LANES if op.variances.size == 1 else 1
-    state = new_planes(2 * layers, padded(space.x.size), lines)
-    u, sources = state[:layers], state[layers:]
-    scratch, columns, unrecorded = jump_scratch(u), columns_for(probes, wanted), np.empty((0, 0, 0))
-    work, events = workspace_for(op), event_scratch(space, timeline, cases, u)
-    change, excess, taken = scratch.planes[0], scratch.planes[1], 0
-    for first in range(0, len(columns), width):
-        bundle = bundle_of(op, space, timeline, cases, columns[first : first + width])
-        state[:] = work.factored_for[:] = 0.0
-        fill_terminal(space, terms, bundle, width == 1, lines, u, events)
-        for step in range(len(timeline.marks)):
-            taken += 1
-            if taken % timeline.steps_per_checkpoint == 0 and is_interrupted():
-                return False
-            dt, date = timeline.times[2 * step] - timeline.times[2 * step + 2], timeline.marks[step, DATE]
-            if date > 0:
-                if tape.dated.size:
-                    copy_scaled(1.0, u, tape.dated[date])
-                count = prepare_date(cases, terms, bundle, timeline.agenda[date], events)
-                may_exercise = timeline.agenda[date, EXERCISABLE] > 0
-                apply_date(
-                    space, terms, bundle, 2 * step, count, may_exercise, cases.escrowed, lines, u, unrecorded, events
-                )
-            if date >= 0:
-                reset_barriers(space, terms, bundle, 2 * step, timeline.marks[step, FLOORED] > 0, u)
-            for layer in range(layers if splitting == BALANCED or (splitting > BALANCED and date >= 0) else 0):
-                values, is_last = u[layer], layer == layers - 1
-                if splitting == REBALANCED:
-                    jump_product(jumps, RATE, is_last, step, values, excess, scratch)
-                    values = excess
-                jump_product(jumps, ROUGH_CHANGE, is_last, step, values, change, scratch)
-                copy_scaled(1 / dt, change, sources[layer])
-            for half in range(2 * step, 2 * step + 2):
-                diffuse(op, space, timeline, terms, bundle, half, u, sources, tape, work)
-                for layer in range(layers if splitting != NO_JUMPS and half % 2 == 0 else 0):
-                    values, source, is_last = u[layer], sources[layer], layer == layers - 1
-                    if splitting == STAGGERED:
-                        copy_scaled(-dt / 2 / jumps.ratios[step], source, excess)
-                        add_scaled(1.0, values, excess)
-                        jump_product(jumps, ROUGH_CHANGE, is_last, step, excess, change, scratch)
-                        add_scaled(-dt / 2, source, values)
-                        add_scaled(0.5, change, values)
-                        copy_scaled(1 / dt, change, source)
-                        continue
-                    if splitting == REBALANCED:
-                        jump_product(jumps, RATE, is_last, step, values, excess, scratch)
-                        add_scaled(-1.0, source, excess)
-                        jump_product(jumps, ROUGH_CHANGE, is_last, step, excess, change, scratch)
-                        add_scaled(0.5, change, values)
-                        add_scaled(1 / dt, change, source)
-                        continue
-                    if splitting == BALANCED:
-                        add_scaled(-dt / 2, source, values)
-                    jump_product(jumps, CHANGE, is_last, step, values, change, scratch)
-                    add_scaled(1.0, change, values)
-                    if splitting == BALANCED:
-                        add_scaled(-dt / 2, source, values)
-        held, generator_u = excess, change
-        fill_position(space, terms, bundle, u, held)
-        generator_u[:] = 0.0
-        if with_generator and splitting != NO_JUMPS:
-            jump_product(jumps, RATE, True, 0, held, generator_u, scratch)
-        if with_generator:
-            add_generator(op, space, bundle, held, generator_u, work)
-        read(
-            op,
-            space,
-            timeline,
-            cases,
-            terms,
-            bundle,
-            columns[first : first + width],
-            probes,
-            held,
-            generator_u,
-            readings,
-        )
+    op, space, timeline, _, terms, jumps, splitting = setup
+    sources = scratch.sources
+    for step in range(first, end):
+        taken += 1
+        if taken % timeline.steps_per_checkpoint == 0 and is_interrupted():
+            return False
+        dt = timeline.times[2 * step] - timeline.times[2 * step + 2]
+        is_date = timeline.marks[step, DATE] >= 0
+
+        if is_date and step > first:
+            _cross_date(setup, bundle, step, u, tape, scratch.events)
+        if is_date:
+            reset_barriers(space, terms, bundle, time=2 * step, floored=timeline.marks[step, FLOORED] > 0, u=u)
+        if needs_new_sources(splitting, follows_date=is_date):
+            set_sources(jumps, splitting, step, dt, u, sources, scratch.jumps)
+
+        diffuse(op, space, timeline, terms, bundle, 2 * step, u, sources, tape, scratch.diffusion)
+        jump(jumps, splitting, step, dt, u, sources, scratch.jumps)
+        diffuse(op, space, timeline, terms, bundle, 2 * step + 1, u, sources, tape, scratch.diffusion)
     return True
 
 
-_compiled_march = kernel(_march)
-
-
-def march(
+@embedded
+def _apply_generator(
     op: Operator,
     space: SpaceGrid,
-    timeline: Timeline,
-    cases: Cases,
-    terms: Terms,
-    jumps: MatrixStep | JumpStep,
+    jumps: Any,
     splitting: int,
-    probes: Probes,
-    wanted: Ints,
-    with_generator: bool,
-    tape: Tape = NO_TAPE,
-) -> Floats:
-    """Readings [bump, probe, field]. `wanted` [probe] has a bit set for each bump that is to be solved."""
-    readings = np.zeros((4, wanted.size, FIELDS))
-    loop = _compiled_march if isinstance(jumps, MatrixStep) else _march
-    if not loop(op, space, timeline, cases, terms, jumps, splitting, probes, wanted, with_generator, tape, readings):
+    bundle: Bundle,
+    u: Floats,
+    out: Floats,
+    scratch: _Scratch,
+) -> None:
+    """out = (D + J)·u today, without the carry. It gives theta."""
+    if splitting != NO_JUMPS:
+        jump_product(jumps, RATE, True, 0, u, out, scratch.jumps)
+    add_generator(op, space, bundle, u, out, scratch.diffusion)
+
+
+def _march(setup: Setup, probes: Probes, wanted: Ints, with_generator: bool, tape: Tape, readings: Floats) -> bool:
+    op, space, timeline, cases, terms, jumps, splitting = setup
+    rows, steps, is_one_case = rows_in_use(op), len(timeline.marks), op.variances.size > 1
+    u = new_planes(terms.positions.shape[1], padded(space.x.size), rows)
+    columns, width = columns_for(probes, wanted), 1 if is_one_case else LANES
+    scratch = _scratch_for(op, space, timeline, cases, u)
+    generator_u, position = scratch.jumps.planes[0], scratch.jumps.planes[1]
+    for turn, first in enumerate(range(0, len(columns), width)):
+        bundled = columns[first : first + width]
+        bundle = bundle_of(op, space, timeline, cases, bundled)
+        u[:] = scratch.sources[:] = scratch.diffusion.factored_for[:] = 0.0
+        fill_terminal(space, terms, bundle, is_one_case, rows, u, scratch.events)
+        if not _take_steps(setup, bundle, 0, steps, turn * steps, u, tape, scratch):
+            return False
+        fill_position(space, terms, bundle, u, position)
+        generator_u[:] = 0.0
+        if with_generator:
+            _apply_generator(op, space, jumps, splitting, bundle, position, generator_u, scratch)
+        read(op, space, timeline, cases, terms, bundle, bundled, probes, position, generator_u, readings)
+    return True
+
+
+def _advance(setup: Setup, bundle: Bundle, first: int, end: int, u: Floats, tape: Tape) -> bool:
+    scratch = _scratch_for(setup.op, setup.space, setup.timeline, setup.cases, u)
+    _cross_date(setup, bundle, first, u, tape, scratch.events)
+    return _take_steps(setup, bundle, first, end, 0, u, tape, scratch)
+
+
+def _read(setup: Setup, bundle: Bundle, column: Ints, probes: Probes, u: Floats, readings: Floats) -> None:
+    op, space, timeline, cases, terms, jumps, splitting = setup
+    scratch = _scratch_for(op, space, timeline, cases, u)
+    generator_u, position = scratch.jumps.planes[0], scratch.jumps.planes[1]
+    fill_position(space, terms, bundle, u, position)
+    _apply_generator(op, space, jumps, splitting, bundle, position, generator_u, scratch)
+    read(op, space, timeline, cases, terms, bundle, column, probes, position, generator_u, readings)
+
+
+_COMPILED = {function: kernel(function) for function in (_march, _advance, _read)}
+
+
+def _run(function: Callable[..., Any], setup: Setup, *arguments: object) -> None:
+    """Compiled code needs the jump step as matrices. With any other step the same source is interpreted."""
+    runnable = _COMPILED[function] if isinstance(setup.jumps, MatrixStep) else function
+    if runnable(setup, *arguments) is False:
         checkpoint()
+
+
+def march(setup: Setup, probes: Probes, wanted: Ints, with_generator: bool, tape: Tape = NO_TAPE) -> Floats:
+    """Solve from the maturity to now, and return the readings [bump, probe, field].
+
+    `wanted` [probe] has a bit set for each bump that is to be solved. The field GENERATOR, which gives theta, is only
+    filled in `with_generator`. A `tape` records the values on the way, for the forward sweep.
+    """
+    readings = np.zeros((4, wanted.size, FIELDS))
+    _run(_march, setup, probes, wanted, with_generator, tape, readings)
     return readings
+
+
+def advance(setup: Setup, bundle: Bundle, steps: range, u: Floats, tape: Tape = NO_TAPE) -> None:
+    """Take the values `u` [layer, x, row] back through these `steps`, in place.
+
+    The first step must start at a date, and the values are those just after it. There may be any number of layers, if
+    the terms have no events and no constraints.
+    """
+    _run(_advance, setup, bundle, steps.start, steps.stop, u, tape)
+
+
+def read_today(setup: Setup, bundle: Bundle, column: Ints, probes: Probes, u: Floats, readings: Floats) -> None:
+    """Fill in the `readings` of one `column` [1, (case, bump)], from the values `u` that `advance` left today."""
+    _run(_read, setup, bundle, column, probes, u, readings)
