@@ -151,10 +151,10 @@ def _read(setup: Setup, bundle: Bundle, column: Ints, probes: Probes, u: Floats,
     read(op, space, timeline, cases, terms, bundle, column, probes, position, generator_u, readings)
 
 
-_COMPILED = {function: kernel(function) for function in (_march, _advance, _read)}
+_COMPILED: dict[object, Callable[..., Any]] = {function: kernel(function) for function in (_march, _advance, _read)}
 
 
-def _run(function: Callable[..., Any], setup: Setup, *arguments: object) -> None:
+def _run(function: Callable[..., Any], setup: Setup, *arguments: Any) -> None:
     """Compiled code needs the jump step as matrices. With any other step the same source is interpreted."""
     runnable = _COMPILED[function] if isinstance(setup.jumps, MatrixStep) else function
     if runnable(setup, *arguments) is False:
