@@ -13,9 +13,16 @@ from typing import TYPE_CHECKING
 from jumpgrid._calibration.quotes.quote import Quote
 from jumpgrid._calibration.results import Calibration, ImpliedVol
 from jumpgrid._contracts import American, Bermudan, Digital, European, KnockIn, KnockOut, Vanilla
+from jumpgrid._contracts.accumulator import Accumulator
+from jumpgrid._contracts.asian import Asian
 from jumpgrid._contracts.autocallable import Autocallable, AutocallableKnockIn, Observation
+from jumpgrid._contracts.cliquet import Cliquet
+from jumpgrid._contracts.forward_start import ForwardStart
+from jumpgrid._contracts.lookback import Lookback
 from jumpgrid._contracts.piecewise import Piecewise
+from jumpgrid._contracts.tarf import Tarf
 from jumpgrid._contracts.touch import Touch
+from jumpgrid._contracts.variance_swap import VarianceSwap
 from jumpgrid._diffusions import CEV, BlackScholes, Heston, Leverage, LocalVol
 from jumpgrid._errors import InputError
 from jumpgrid._jumps.kou import Kou
@@ -40,16 +47,20 @@ __all__ = [
     "CEV",
     "CGMY",
     "NIG",
+    "Accumulator",
     "American",
+    "Asian",
     "Autocallable",
     "AutocallableKnockIn",
     "Bermudan",
     "BlackScholes",
     "Calibration",
+    "Cliquet",
     "Curve",
     "Digital",
     "Dividend",
     "European",
+    "ForwardStart",
     "Grid",
     "Heston",
     "ImpliedVol",
@@ -61,6 +72,7 @@ __all__ = [
     "Kou",
     "Leverage",
     "LocalVol",
+    "Lookback",
     "Market",
     "Merton",
     "Model",
@@ -71,12 +83,14 @@ __all__ = [
     "Result",
     "Scenario",
     "Schedule",
+    "Tarf",
     "TemperedSide",
     "TemperedStable",
     "Totals",
     "Touch",
     "Vanilla",
     "VarianceGamma",
+    "VarianceSwap",
     "calibrate",
     "implied_vols",
     "price",

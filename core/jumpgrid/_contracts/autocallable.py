@@ -64,7 +64,8 @@ class Autocallable(Payoff):
     """A note that, if never called, pays `notional` at its last observation, times min(S / strike, 1) if knocked in.
 
     With `memory`, a coupon brings with it those missed before. A live trade says whether it is `knocked_in`, and gives
-    the sum of its missed coupons as `coupons_owed`.
+    the sum of its missed coupons as `coupons_owed`. In a snowball, a note neither called nor knocked in also pays
+    `bonus` at the maturity, and one knocked in repays at least `floor` times the notional.
     """
 
     notional: float
@@ -75,6 +76,8 @@ class Autocallable(Payoff):
     knock_in: AutocallableKnockIn | None = None
     knocked_in: bool = False
     coupons_owed: float = 0.0
+    bonus: float = 0.0
+    floor: float = 0.0
     _time_fields = ("observations", "knock_in")
 
     def __post_init__(self) -> None:
@@ -86,6 +89,8 @@ class Autocallable(Payoff):
             memory=check.flag("memory", self.memory),
             knocked_in=check.flag("knocked_in", self.knocked_in),
             coupons_owed=check.number("coupons_owed", self.coupons_owed, 0, MAX_AMOUNT),
+            bonus=check.number("bonus", self.bonus, 0, MAX_AMOUNT),
+            floor=check.number("floor", self.floor, 0, 1, hint="it is a share of the notional: write 0.8 for 80 %"),
         )
         if self.coupons_owed and not self.memory:
             raise InputError(
@@ -104,6 +109,16 @@ class Autocallable(Payoff):
     def maturity(self) -> Time:
         return self.observations[-1].time
 
+    def _redemption(self, is_protected: bool) -> tuple[Piece, ...]:
+        """What a note that was never called pays at the maturity, besides its coupons."""
+        if is_protected or self.floor == 1:
+            return (Piece(-math.inf, cash=self.notional + self.bonus * is_protected),)
+        at_risk, whole = Piece(-math.inf, shares=self.notional / self.strike), Piece(self.strike, cash=self.notional)
+        if not self.floor:
+            return at_risk, whole
+        floored = Piece(-math.inf, cash=self.floor * self.notional)
+        return floored, at_risk._replace(start=self.floor * self.strike), whole
+
     def _contract(self) -> Contract:
         """Its layers, where they apply: one unit of missed coupons, the note knocked in, and the note protected."""
         is_protected = not self.knocked_in
@@ -120,12 +135,15 @@ class Autocallable(Payoff):
                     kept = (coupon * (not paid),) * first + (0.0,) * (layer - first) + (1.0,)
                     pieces.append(Piece(start, coupon * paid + self.notional * ends, 0.0, () if ends else kept))
                 events.append(Event(times, layer, tuple(pieces), binding=True))
-        whole, at_risk = Piece(-math.inf, self.notional), Piece(-math.inf, 0.0, self.notional / self.strike)
         for layer, protected in enumerate(notes, first):
-            redemption = (whole,) if protected else (at_risk, whole._replace(start=self.strike))
-            events.append(Event((self.maturity,), layer, redemption, binding=True))
+            events.append(Event((self.maturity,), layer, self._redemption(protected), binding=True))
         position = (self.coupons_owed,) * first + (0.0,) * (len(notes) - 1) + (1.0,)
-        most = self.notional + self.coupons_owed + sum(observation.coupon for observation in self.observations)
+        most = (
+            self.notional
+            + self.bonus
+            + self.coupons_owed
+            + sum(observation.coupon for observation in self.observations)
+        )
         contract = Contract(self.maturity, tuple(events), position, (Line(),), Line(most))
         if self.knock_in is None or self.knocked_in:
             return contract

@@ -8,6 +8,8 @@ import math
 from bisect import bisect_right
 from typing import NamedTuple
 
+from jumpgrid._contracts.memory import Fixing, Memory
+
 
 class Line(NamedTuple):
     """A payment of cash + shares · S."""
@@ -45,6 +47,7 @@ class Right(NamedTuple):
 class Event(NamedTuple):
     """At each of `times`, a `layer` becomes its `pieces`, of which the first starts at -∞; or gains a `right`.
 
+    In a contract with a memory it is a `fixing` instead, and no two of those share a date.
     A scenario that passes a `binding` event takes it at the scenario's spot. Any other is forgotten.
     """
 
@@ -53,6 +56,7 @@ class Event(NamedTuple):
     pieces: tuple[Piece, ...] = ()
     right: Right | None = None
     binding: bool = False
+    fixing: Fixing | None = None
 
     def piece_at(self, spot: float) -> Piece:
         return self.pieces[bisect_right(self.pieces, spot, key=lambda piece: piece.start) - 1]
@@ -93,11 +97,12 @@ class Contract(NamedTuple):
     barrier: ContinuousBarrier | None = None
     right: Right | None = None
     right_from: float = 0.0
+    memory: Memory | None = None
 
     @staticmethod
     def paying(maturity: float, pieces: tuple[Piece, ...], least: tuple[Line, ...], most: Line) -> "Contract":
         """A European payoff."""
-        return Contract(maturity, (Event((maturity,), 0, pieces, None, True),), (1.0,), least, most)
+        return Contract(maturity, (Event((maturity,), layer=0, pieces=pieces, binding=True),), (1.0,), least, most)
 
     def with_barrier(self, barrier: ContinuousBarrier, times: tuple[float, ...] | None) -> "Contract":
         """The last layer gains the `barrier`, continuous unless it has `times`. It is checked before other events."""

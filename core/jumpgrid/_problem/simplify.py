@@ -61,7 +61,7 @@ def _scaled(contract: Contract, length: float, unit: float) -> Contract:
             scaled_right(right, length, unit),
             binding,
         )
-        for times, layer, pieces, right, binding in contract.events
+        for times, layer, pieces, right, binding, _ in contract.events
     ]
     most, *least = [Line(cash / unit, shares * per_share) for cash, shares in (contract.most, *contract.least)]
     right = scaled_right(contract.right, length, unit)

@@ -7,6 +7,15 @@ from pydantic import Field
 import jumpgrid as jg
 from jumpgrid._engine import MAX_DATES, MAX_POINTS, MAX_YEARS
 from jumpgrid_service._wire.schemas.base import CURRENCY, TIME, WIRE_NAMES, Schema, about, any_case_type
+from jumpgrid_service._wire.schemas.memory import (
+    Accumulator,
+    Asian,
+    Cliquet,
+    ForwardStart,
+    Lookback,
+    Tarf,
+    VarianceSwap,
+)
 from jumpgrid_service._wire.schemas.schedule import Times
 from jumpgrid_service._wire.schemas.values import Choice, Flag, ListOf, Number, Time
 
@@ -181,7 +190,18 @@ class Autocallable(Schema):
         Number | None,
         about("The sum of the coupons that a live note with memory has missed, in currency.", 0, CURRENCY, minimum=0),
     ] = None
+    bonus: Annotated[
+        Number | None,
+        about(
+            "Also paid at maturity if neither called nor knocked in, in currency. Default 0.", 0, CURRENCY, minimum=0
+        ),
+    ] = None
+    floor: Annotated[
+        Number | None,
+        about("The share of the notional that a knocked-in note repays at least. Default 0.", 0, minimum=0, maximum=1),
+    ] = None
 
 
-_Payoffs = Vanilla | Digital | Touch | Piecewise | Autocallable
+_WithMemory = Asian | Lookback | ForwardStart | Cliquet | VarianceSwap | Accumulator | Tarf
+_Payoffs = Vanilla | Digital | Touch | Piecewise | Autocallable | _WithMemory
 Payoff = Annotated[_Payoffs, Field(discriminator="type"), any_case_type(_Payoffs)]
