@@ -30,7 +30,7 @@ from jumpgrid._jumps.merton import Merton
 from jumpgrid._jumps.nig import NIG
 from jumpgrid._jumps.tempered_stable import CGMY, TemperedSide, TemperedStable, VarianceGamma
 from jumpgrid._lazy import loaded_on_first_use
-from jumpgrid._market import Curve, Dividend, Market
+from jumpgrid._market import Curve, Dividend, Market, TradingDays
 from jumpgrid._pricing.totals import Totals, totals
 from jumpgrid._request import Grid, Item, Model, Move, Scenario
 from jumpgrid._results import ItemResult, Result, rows
@@ -88,6 +88,7 @@ __all__ = [
     "TemperedStable",
     "Totals",
     "Touch",
+    "TradingDays",
     "Vanilla",
     "VarianceGamma",
     "VarianceSwap",

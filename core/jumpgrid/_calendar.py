@@ -155,7 +155,7 @@ def timed_entries(name: str, values: object, kind: type, most: int, fewest: int 
     return _DatedTuple(listed) if any(map(has_dates, listed)) else listed
 
 
-def _clock(value: date) -> tuple[timedelta, timedelta | None]:
+def _time_and_offset(value: date) -> tuple[timedelta, timedelta | None]:
     """The time of day, and the offset from UTC if there is one."""
     if not isinstance(value, datetime):
         return _ZERO, None
@@ -165,18 +165,29 @@ def _clock(value: date) -> tuple[timedelta, timedelta | None]:
 
 @dataclass(frozen=True)
 class Calendar:
-    """The valuation's day, time of day and offset from UTC, and the day count."""
+    """The valuation's day, time of day and offset from UTC, and the day count.
+
+    A bare date stands for the start of its day; but on a trading clock, for the end.
+    """
 
     day: int | None = None
     time_of_day: timedelta = _ZERO
     offset: timedelta | None = None
     days_a_year: int = 365
+    has_trading_clock: bool = False
 
     @staticmethod
-    def of(valuation_date: date | None, day_count: str) -> "Calendar":
+    def of(valuation_date: date | None, day_count: str, has_trading_clock: bool = False) -> "Calendar":
         if valuation_date is None:
             return Calendar(days_a_year=DAYS_A_YEAR[day_count])
-        return Calendar(valuation_date.toordinal(), *_clock(valuation_date), DAYS_A_YEAR[day_count])
+        return Calendar(
+            valuation_date.toordinal(), *_time_and_offset(valuation_date), DAYS_A_YEAR[day_count], has_trading_clock
+        )
+
+    @property
+    def is_bare_date(self) -> bool:
+        """Spreadsheets and data frames write a date as its midnight, some with "Z" and some without."""
+        return not (self.time_of_day or self.offset)
 
     def years(self, when: date | timedelta) -> float:
         return (when if isinstance(when, timedelta) else self._until(when)) / _DAY / self.days_a_year
@@ -185,15 +196,19 @@ class Calendar:
         if self.day is None:
             raise InputError((), f"the date {when} needs market.valuation_date; give that, or write this time in years")
         days = timedelta(when.toordinal() - self.day)
-        time_of_day, offset = _clock(when)
-        # Spreadsheets and data frames write a date as its midnight, some with "Z" and some without.
-        both_midnights = not (time_of_day or offset or self.time_of_day or self.offset)
+        time_of_day, offset = _time_and_offset(when)
+        both_midnights = self.is_bare_date and not (time_of_day or offset)
         if both_midnights or not isinstance(when, datetime):
             return days
         if (offset is None) != (self.offset is None):
             has, lacks = (when, "market.valuation_date") if self.offset is None else ("market.valuation_date", when)
             remedy = "write both as timestamps with an offset, or both without"
             raise InputError((), f"{has} has an offset from UTC and {lacks} has none; {remedy}")
+        if self.has_trading_clock and self.is_bare_date:
+            if offset is not None:
+                remedy = "give the valuation its time of day, or write this as a date"
+                raise InputError((), f"with trading_days, a valuation at midnight UTC stands for a bare date; {remedy}")
+            days -= _DAY
         return days + (time_of_day - (offset or _ZERO)) - (self.time_of_day - (self.offset or _ZERO))
 
     def in_years(self, part: _Part, *loc: str | int) -> _Part:

@@ -1,19 +1,23 @@
-"""Spot, curves and dividends."""
+"""Spot, curves, dividends and trading days."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from datetime import date
+from functools import cached_property
 from typing import Any, Literal
 
 from jumpgrid import _calendar as calendar
 from jumpgrid import _errors as check
 from jumpgrid._calendar import DAYS_A_YEAR, Calendar, Dated, Time, Timed
 from jumpgrid._errors import InputError, Location
+from jumpgrid._schedule import OpenDays
 
 MAX_PILLARS = 1_000
 MAX_DIVIDENDS = 1_000
 MAX_RATE = 1.0
+# The last year of a valuation on a trading clock, which must be able to count days far beyond it.
+_LAST_YEAR = 9_000
 DIVIDEND_MODELS = ("spot", "escrowed")
 
 
@@ -90,10 +94,35 @@ class Dividend(Timed):
 
 
 @dataclass(frozen=True)
+class TradingDays:
+    """The days on which the diffusion and the jumps run, each 1 / `per_year` of a year.
+
+    They are those of an exchange's `calendar`, such as "XNYS"; or the weekdays that are not among the `holidays`.
+    """
+
+    calendar: str | None = None
+    _: KW_ONLY
+    holidays: Sequence[date | Any] | None = None
+    per_year: float = 252.0
+
+    def __post_init__(self) -> None:
+        if self.calendar is None and self.holidays is None:
+            raise InputError("calendar", "give a calendar such as 'XNYS', or holidays; [] closes the weekends only")
+        per_year = check.number("per_year", self.per_year, 100, 366, hint="it counts trading days, as in 252")
+        check.settle(self, per_year=per_year, **OpenDays.of(self.calendar, self.holidays).as_fields)
+
+    @cached_property
+    def _open_days(self) -> OpenDays:
+        return OpenDays.of(self.calendar, self.holidays)
+
+
+@dataclass(frozen=True)
 class Market(Timed):
     """Rates are continuously compounded decimals, flat or a `Curve`. With `valuation_date`, any time may be a date.
 
     Under the `escrowed` dividend model, the model drives the spot less the cash dividends still due by the maturity.
+    With `future`, the spot is a futures price, which has no drift. With `trading_days`, vols and jumps count those days
+    only, while rates and yields accrue on every day.
     """
 
     spot: float
@@ -103,6 +132,9 @@ class Market(Timed):
     dividend_model: Literal["spot", "escrowed"] = "spot"
     valuation_date: date | Any = None
     day_count: str = "ACT/365F"
+    _: KW_ONLY
+    future: bool = False
+    trading_days: TradingDays | None = None
     _time_fields = ("rate", "dividend_yield", "dividends")
 
     def __post_init__(self) -> None:
@@ -119,9 +151,26 @@ class Market(Timed):
         )
         if self.valuation_date is not None:
             check.settle(self, valuation_date=calendar.moment("valuation_date", self.valuation_date))
+        if self.future is not False:
+            self._settle_future()
+        if self.trading_days is not None:
+            self._check_trading_days()
         if calendar.has_dates(self):  # A fault in the dates shows now, not when the market is first priced.
             self._calendar.in_years(self)
 
+    def _settle_future(self) -> None:
+        check.settle(self, future=check.flag("future", self.future))
+        for name in ("dividend_yield", "dividends"):
+            if self.future and getattr(self, name):
+                raise InputError(name, "a futures price has no drift and pays nothing; leave out this, or future")
+
+    def _check_trading_days(self) -> None:
+        check.instance("trading_days", self.trading_days, TradingDays, "a TradingDays, such as TradingDays('XNYS')")
+        if self.valuation_date is None:
+            raise InputError("trading_days", "needs market.valuation_date, to know which days are open; add that")
+        if not 1 < self.valuation_date.year <= _LAST_YEAR:
+            raise InputError("valuation_date", f"with trading_days it must be in the years 2 to {_LAST_YEAR}")
+
     @property
     def _calendar(self) -> Calendar:
-        return Calendar.of(self.valuation_date, self.day_count)
+        return Calendar.of(self.valuation_date, self.day_count, self.trading_days is not None)

@@ -92,13 +92,13 @@ def resting_boundary(budget: Budget, grids: Grids) -> Errors:
     plan, x, errors = budget.plan, budget.nodes(grids), np.zeros_like(budget.exposures)
     for place, (row, target) in enumerate(zip(grids.tables[-1], budget.solver.targets, strict=True)):
         problem = target.problem
-        right, maturity, rate = problem.contract.right, problem.maturity, problem.rate.at(0)
+        right, maturity, (rate, carry) = problem.contract.right, problem.maturity, problem.rates_today
         if right is None or row[BOUNDARY] == FAR or not row[HELD]:
             continue
         shift = problem.carry.integral(maturity) - plan.regime.handed_drift * maturity if plan.regime.moving else 0.0
         level = plan.reference * math.exp(row[BOUNDARY] - shift)
         # At the boundary the pricing equation gives the curvature: ½σ²S²u″ equals the yearly cost of waiting.
-        cost_of_waiting = abs(rate * right.cash + (rate - problem.carry.at(0)) * right.shares * level)
+        cost_of_waiting = abs(rate * right.cash + (rate - carry) * right.shares * level)
         curvature = 2 * cost_of_waiting * maturity / plan.regime.spread.core**2
         discounted_chance = min(row[PRICE] / max(right.pays(level), 1e-300), 1.0)
         step = np.interp(row[BOUNDARY], x[1:], np.diff(x))

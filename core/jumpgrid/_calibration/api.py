@@ -82,6 +82,8 @@ def calibrate(
         if by_parity:
             screening = Screening(screening.chain.on(parity_market(pairs, pricer)))
             warnings = spot_warnings(market, screening.chain.market)
+            if market.future:  # One futures price cannot suit expiries that are on different futures.
+                warnings += forward_warnings(pairs._replace(chain=pairs.chain.on(screening.chain.market)), pricer)
         else:
             warnings = forward_warnings(pairs, pricer)
         screening.settle(pricer)

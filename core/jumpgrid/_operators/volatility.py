@@ -36,6 +36,11 @@ class VolTable:
         content = b"|".join(part.tobytes() for part in (log_spots, times, values))
         return VolTable(log_spots, times, values, surface.time_interpolation == "step", content)
 
+    def at_times(self, times: list[float]) -> "VolTable":
+        """The same rows at other times."""
+        moved = np.array(times)
+        return VolTable(self.log_spots, moved, self.values, self.stepped, self.content + moved.tobytes())
+
 
 class SquareRoot(NamedTuple):
     """Heston's variance."""

@@ -25,6 +25,7 @@ _LEAST_PEAK, _LEAST_STEP = 0.005, 0.001
 _SUDDEN = 0.002
 # A shorter span than this, in years, cannot be divided into time steps.
 SHORTEST_SPAN = 1e-12
+_FLAT = Forwards((0.0,), (0.0,))
 
 
 class _Change(NamedTuple):
@@ -101,4 +102,10 @@ def _spike_times(rate: Forwards, carry: Forwards, vol: Volatility | None, maturi
 
 
 def spike_times(problem: Problem) -> frozenset[float]:
-    return _spike_times(problem.rate, problem.carry, problem.vol if problem.vol.table else None, problem.maturity)
+    surface, maturity = problem.vol if problem.vol.table else None, problem.maturity
+    if len(problem.accrual.starts) == 1:
+        return _spike_times(problem.rate, problem.carry, surface, maturity)
+    # In trading time each weekend's interest is a spike. When it falls matters only if the spot's level always does.
+    is_felt = problem.is_constrained or problem.vol.depends_on_spot
+    closures = [time for time in problem.accrual.starts if is_felt and 0 < time < maturity]
+    return _spike_times(_FLAT, _FLAT, surface, maturity).union(closures)

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from time import perf_counter
 
+import numpy as np
+
 from jumpgrid import _black
 from jumpgrid._accuracy.fixed import is_fixed
 from jumpgrid._accuracy.valuation import BUDGET_NAMES, TRUNCATION, Valuation, bounded_price
@@ -51,7 +53,8 @@ def _implied_vol(job: Job, price: float, error: float) -> float | None:
     if not doubt < time_value < min(forward, payoff.strike) - doubt:
         return None
     deviation = _black.otm_deviation(math.log(payoff.strike / forward), time_value / forward).item()
-    return deviation / math.sqrt(problem.maturity) if deviation > 0 else None
+    years = problem.clock.trading_time(np.array([payoff.maturity])).item()
+    return deviation / math.sqrt(years) if deviation > 0 and years else None
 
 
 def _require_finite(asked: Sequence[str], name: str, total: float) -> None:

@@ -75,7 +75,7 @@ def dated_market(market: Market, elapsed: float, rate_shift: float) -> DatedMark
     dividends = [(time, *numbers) for time, numbers in sorted(merged.items())]
     return DatedMarket(
         rate,
-        rate.minus(Forwards.of(market.dividend_yield).rolled(elapsed)),
+        rate.minus(rate if market.future else Forwards.of(market.dividend_yield).rolled(elapsed)),
         tuple([dividend for dividend in dividends if dividend[0] > 0]),
         tuple([dividend for dividend in dividends if dividend[0] <= 0]),
         sum(dividend.time <= SAME_DATE for dividend in market.dividends),

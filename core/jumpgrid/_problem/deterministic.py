@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import pairwise
 
 from jumpgrid._contracts.layers import Contract, Event
@@ -84,9 +83,9 @@ def deterministic_greeks(problem: Problem, spot: float, bump: float) -> tuple[fl
         bend *= abs(bend) > 1e-14 * (spot + abs(value))
         sides.append((abs(bend), float(f"{(near - value - bend / 2) / step:.9e}"), bend / step**2))
     _, delta, gamma = min(sides)
-    theta = (time > 0) * (problem.rate.at(0) * value - problem.carry.at(0) * spot * delta)
-    by_rate = replace(problem, rate=problem.rate.shifted(bump), carry=problem.carry.shifted(bump))
-    by_yield = replace(problem, carry=problem.carry.shifted(-bump))
+    rate, carry = problem.rates_today
+    theta = (time > 0) * (rate * value - carry * spot * delta)
+    by_rate, by_yield = problem.with_rate_shift(bump), problem.with_yield_shift(bump)
     return (
         value,
         delta,

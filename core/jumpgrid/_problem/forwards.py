@@ -1,4 +1,4 @@
-"""A curve as the solver reads it."""
+"""A curve as the solver reads it: flat forward rates between pillars."""
 
 from bisect import bisect_right
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Floats
-from jumpgrid._market import Curve
+from jumpgrid._market import Curve, Market
 
 
 class Forwards(NamedTuple):
@@ -45,6 +45,9 @@ class Forwards(NamedTuple):
     def shifted(self, shift: float) -> "Forwards":
         return Forwards(self.starts, tuple([rate + shift for rate in self.rates])) if shift else self
 
+    def scaled(self, factor: float) -> "Forwards":
+        return Forwards(self.starts, tuple([rate * factor for rate in self.rates]))
+
     def rolled(self, years: float) -> "Forwards":
         """The same forwards, seen `years` later."""
         later = [(start - years, rate) for start, rate in zip(self.starts, self.rates, strict=True) if start > years]
@@ -55,3 +58,14 @@ class Forwards(NamedTuple):
             return Forwards((0.0,), (self.rates[0] - other.rates[0],))
         starts = tuple(sorted({*self.starts, *other.starts}))
         return Forwards(starts, tuple(self.at(start) - other.at(start) for start in starts))
+
+    def times(self, other: "Forwards") -> "Forwards":
+        """The product of the two curves."""
+        starts = tuple(sorted({*self.starts, *other.starts}))
+        return Forwards(starts, tuple(self.at(start) * other.at(start) for start in starts))
+
+
+def carry_of(market: Market) -> Forwards:
+    """The drift of the spot between dividends: the rate less the yield, or none for a futures price."""
+    rate = Forwards.of(market.rate)
+    return rate.minus(rate if market.future else Forwards.of(market.dividend_yield))

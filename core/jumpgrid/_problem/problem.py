@@ -1,19 +1,26 @@
 """A request in the solver's terms."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
+
+import numpy as np
 
 from jumpgrid._contracts.layers import Contract, Right
 from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._operators.volatility import Volatility
+from jumpgrid._problem.clock import CALENDAR_CLOCK, ONE_FOR_ONE, Clock
 from jumpgrid._problem.features import Features
 from jumpgrid._problem.forwards import Forwards
 
 
 @dataclass(frozen=True, slots=True)
 class Problem:
-    """All but the spot. Equal problems share one solve. Dates are sorted and distinct, and lie in (0, maturity]."""
+    """Everything that a price depends on, except the spot. Equal problems share one solve.
+
+    All its times, and the rates a year, are in model time: see `clock`. Dates are sorted and distinct, and lie in
+    (0, maturity]. `carry` is the spot's drift: the rate less the yield.
+    """
 
     rate: Forwards
     carry: Forwards
@@ -27,7 +34,13 @@ class Problem:
     escrowed: bool = False
     # Waiting costs the holder of the contract's right nothing, except across a dividend.
     exercised_before_dividends: bool = False
+    # A Bermudan right that may be used today.
     exercise_now: Right | None = None
+    # The spot is a futures price, so its carry stays zero whatever the rate does.
+    is_future: bool = False
+    clock: Clock = CALENDAR_CLOCK
+    # Calendar years to a model year. A rate on the calendar, times this, is the rate in model time.
+    accrual: Forwards = field(default=ONE_FOR_ONE, compare=False)
 
     @property
     def maturity(self) -> float:
@@ -65,6 +78,26 @@ class Problem:
     @property
     def cash_dividends(self) -> float:
         return sum([amount for amount, _ in self.dividends])
+
+    @property
+    def has_time_to_run(self) -> bool:
+        """Whether the diffusion and the jumps get any time: on a trading clock, the market must open first."""
+        return bool(self.clock.trading_time(self.clock.calendar_time(np.array([self.maturity]))).item())
+
+    @property
+    def rates_today(self) -> tuple[float, float]:
+        """The rate and the carry now, for each calendar year."""
+        accrual = self.accrual.rates[0]
+        return self.rate.rates[0] / accrual, self.carry.rates[0] / accrual
+
+    def with_rate_shift(self, shift: float) -> "Problem":
+        """With `shift` added to the rate of every calendar day."""
+        fall = self.accrual.scaled(-shift)
+        return replace(self, rate=self.rate.minus(fall), carry=self.carry if self.is_future else self.carry.minus(fall))
+
+    def with_yield_shift(self, shift: float) -> "Problem":
+        """With `shift` added to the yield of every calendar day. A future has no yield to shift."""
+        return self if self.is_future else replace(self, carry=self.carry.minus(self.accrual.scaled(shift)))
 
     def escrow(self) -> float:
         """The part of today's spot that the model does not drive."""

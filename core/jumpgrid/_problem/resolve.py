@@ -6,10 +6,12 @@ from jumpgrid._contracts import SAME_DATE
 from jumpgrid._contracts.layers import Contract, Line, Right
 from jumpgrid._errors import InputError
 from jumpgrid._operators.volatility import Volatility
+from jumpgrid._problem.clock import clock_of
 from jumpgrid._problem.dated import DatedContract, DatedMarket, Dates, dated_contract, dated_market
 from jumpgrid._problem.deterministic import is_deterministic
 from jumpgrid._problem.features import features_of
 from jumpgrid._problem.holding import Holding, remaining
+from jumpgrid._problem.model_time import in_model_time
 from jumpgrid._problem.problem import Problem, Target
 from jumpgrid._problem.simplify import as_one_touch, has_one_length, in_units_of_strike, is_free_to_wait, scaled_right
 from jumpgrid._request import Grid, Item, Scenario
@@ -157,7 +159,12 @@ def resolve(item: Item, vol: Volatility, scenario: Scenario = TODAY, *, may_resc
         escrowed,
         waits,
         exercise_now,
+        item.market.future,
     )
+    if item.market.trading_days:
+        clock = clock_of(item.market)
+        clock.check_known(item.payoff.maturity)
+        problem = in_model_time(problem, clock, elapsed)
     if escrowed:
         _check_escrow(problem, spot / length)
     target = Target(problem, spot / length, tolerance / unit)

@@ -1,6 +1,5 @@
 """Bucketed risk: the derivative in every pillar, dividend and surface node, in the shape in which they came."""
 
-from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -54,18 +53,20 @@ def _bumped(entry: int, step: float, problem: Problem) -> Problem:
         dividends = [(amount + step * (k == place), fraction) for k, (amount, fraction) in enumerate(problem.dividends)]
         return replace(problem, dividends=tuple(dividends))
     curve = (problem.rate, problem.carry)[kind]
-    moved = Forwards(pillars, tuple(curve.at(start) + step * (k == place) for k, start in enumerate(pillars)))
+    shift = step * problem.accrual.at(pillars[place])
+    moved = Forwards(pillars, tuple(curve.at(start) + shift * (k == place) for k, start in enumerate(pillars)))
     return replace(problem, carry=moved) if kind else replace(problem, rate=moved)
 
 
 def _derivatives(valuation: Valuation, count: CacheCount, place: int) -> Floats:
-    """As `Sensitivities.on`. What the forward sweep leaves out is bumped."""
+    """As `Sensitivities.on`, but in rates on the calendar. What the forward sweep leaves out is bumped."""
     problem = valuation.targets[0].problem
     pillars, dividends = len(problem.carry.starts), len(problem.dividends)
     live = [k for k, start in enumerate(problem.carry.starts) if start < problem.maturity]
     carries, amounts = [pillars + k for k in live], list(range(2 * pillars, 2 * pillars + dividends))
     if isinstance(valuation, OnGrid):
         derivatives = _by_forward_sweep(valuation, count, place)
+        derivatives[:, : 2 * pillars] *= [problem.accrual.at(start) for start in problem.carry.starts] * 2
         entries = carries + amounts if problem.escrowed else amounts[-1:] * (problem.maturity in problem.dividend_times)
     else:
         derivatives, entries = np.zeros((len(valuation.targets), 2 * pillars + dividends)), live + carries + amounts
@@ -77,11 +78,12 @@ def _derivatives(valuation: Valuation, count: CacheCount, place: int) -> Floats:
     return derivatives
 
 
-def _by_zero_rates(curve: Curve, pillars: Sequence[float], by_forwards: Floats) -> list[float]:
+def _by_zero_rates(curve: Curve, problem: Problem, by_forwards: Floats) -> list[float]:
     """A pillar's zero rate raises the forward before it and lowers the one after."""
     times = np.array([time for time in curve.times if time > 0])
     spans = np.diff(times, prepend=0.0)
-    by_spans = np.add.reduceat(by_forwards, np.searchsorted(pillars, [0.0, *times[:-1]])) / spans
+    starts = problem.clock.model_time(np.array([0.0, *times[:-1]]))
+    by_spans = np.add.reduceat(by_forwards, np.searchsorted(problem.carry.starts, starts)) / spans
     return [*[0.0] * (len(curve.times) - times.size), *(times * -np.diff(by_spans, append=0.0) + 0.0).tolist()]
 
 
@@ -92,11 +94,12 @@ def _shaped(job: Job, derivatives: Floats) -> dict[str, list[Any]]:
         job.unit * derivatives, np.cumsum([len(pillars)] * 2 + [len(times)])
     )
     if isinstance(market.rate, Curve):
-        buckets["rate"] = _by_zero_rates(market.rate, pillars, discounts + carries)
+        buckets["rate"] = _by_zero_rates(market.rate, problem, discounts if market.future else discounts + carries)
     if isinstance(market.dividend_yield, Curve):
-        buckets["dividend_yield"] = _by_zero_rates(market.dividend_yield, pillars, -carries)
+        buckets["dividend_yield"] = _by_zero_rates(market.dividend_yield, problem, -carries)
     if market.dividends:
-        places = [bisect_left(times, dividend.time - 2 * SAME_DATE) for dividend in market.dividends]
+        earliest = np.array([dividend.time for dividend in market.dividends]) - 2 * SAME_DATE
+        places = np.searchsorted(times, problem.clock.model_time(earliest)).tolist()
         buckets["dividends"] = [
             amounts.item(place) / job.length if dividend.time > SAME_DATE and place < len(times) else 0.0
             for dividend, place in zip(market.dividends, places, strict=True)

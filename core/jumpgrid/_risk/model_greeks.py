@@ -78,6 +78,6 @@ def model_greeks(base: Valuation, model: Model, grid: Grid, count: CacheCount) -
     derivatives = {}
     for path, size in _parameters(model):
         step, at = _RELATIVE_STEP * max(abs(size), _LEAST_SIZE), partial(_bump, model, path)
-        lives = base.targets[0].problem.maturity > 0
+        lives = base.targets[0].problem.has_time_to_run
         derivatives[".".join(path)] = _derivative(base, at, step, grid, count) if lives else np.zeros(len(base.targets))
     return derivatives

@@ -71,20 +71,23 @@ class DensitySweep:
         targets = [resolve(item, vol, may_rescale=False).target for item in items]
         plan = _with_early_steps(plan_for(targets, AUTO, is_chain=True))
         self.size = Size(plan.base.space * space_scale, plan.base.variance * space_scale, plan.base.time * time_scale)
+        self._longest = items[-1]
+        self._model_times = {0.0: 0.0} | {
+            item.payoff.maturity: target.problem.maturity for item, target in zip(items, targets, strict=True)
+        }
         self._set_up(targets[-1].problem, plan)
 
     def _set_up(self, problem: Problem, plan: Plan) -> None:
         self._problem, self._plan = problem, plan
         self._setup = Discretised([problem], plan, CacheCount()).on(self.size)
         dates = plan.schedule.timetable.dates
-        self._steps = {dates[date]: step for date, step in first_steps(self._setup).items()} | {0.0: self.size.time}
+        steps = {dates[date]: step for date, step in first_steps(self._setup).items()} | {0.0: self.size.time}
+        self._steps = {maturity: steps[time] for maturity, time in self._model_times.items()}
 
     def with_model(self, model: Model) -> "DensitySweep":
         """The same grid for a nearby model."""
-        other, problem = (
-            copy(self),
-            replace(self._problem, vol=Volatility.of(model.diffusion, whole=True), law=model.jumps),
-        )
+        other, vol = copy(self), Volatility.of(model.diffusion, whole=True)
+        problem = resolve(replace(self._longest, model=model), vol, may_rescale=False).target.problem
         other._set_up(problem, self._plan if model.jumps == self._problem.law else self._plan.with_law(model.jumps))
         return other
 
@@ -123,8 +126,8 @@ class DensitySweep:
     def payoffs(self, maturity: float, signs: Floats, strikes: Floats) -> Floats:
         """[option, x], for calls (sign 1) and puts (sign -1). They suit every model on this grid."""
         problem, amount, kept = self._problem, 0.0, 1.0
-        if maturity in problem.dividend_times:
-            amount, fraction = problem.dividends[problem.dividend_times.index(maturity)]
+        if (time := self._model_times[maturity]) in problem.dividend_times:
+            amount, fraction = problem.dividends[problem.dividend_times.index(time)]
             amount, kept = amount * (not problem.escrowed), 1 - fraction
         payoffs, paying = np.zeros((signs.size, 2, WEIGHTS + 1)), (np.arange(signs.size), (signs > 0).astype(int))
         payoffs[:, 0, START], payoffs[:, 1, START] = -np.inf, (strikes + amount) / kept

@@ -54,9 +54,12 @@ def bumps_by_outputs(sources: Sources) -> Ints:
 
 
 def market_today(target: Target) -> tuple[float, ...]:
+    """The spot, rate, carry, vol and maturity; the clock's speed; and the years for which rate and carry accrue."""
     problem, vol = target.problem, target.problem.vol
     size = math.sqrt(vol.variance.v0) if vol.variance else vol.level
-    return target.spot, problem.rate.rates[0], problem.carry.rates[0], size, problem.maturity
+    maturity, accrued = problem.maturity, problem.accrual.integral(problem.maturity)
+    carried = 0.0 if problem.is_future else accrued
+    return target.spot, *problem.rates_today, size, maturity, problem.clock.speed, accrued, carried
 
 
 @brief
@@ -66,9 +69,10 @@ def tabulate(readings: Floats, markets: Floats, vega: int, has_rho_identity: boo
     for target in range(len(markets)):
         reading, row, market = readings[UNBUMPED, target], table[target], markets[target]
         spot, rate, carry, vol, maturity = market[0], market[1], market[2], market[3], market[4]
+        speed, accrued, carried = market[5], market[6], market[7]
         value, stock = reading[readout.VALUE], spot * reading[readout.DELTA]
         row[PRICE], row[DELTA], row[GAMMA] = value, reading[readout.DELTA], reading[readout.GAMMA]
-        row[THETA] = reading[readout.HELD] * (rate * value - carry * stock - reading[readout.GENERATOR])
+        row[THETA] = reading[readout.HELD] * (rate * value - carry * stock - speed * reading[readout.GENERATOR])
         for output, bump in ((VEGA, VOL_BUMP), (RHO, RATE_BUMP), (DIVIDEND_RHO, YIELD_BUMP)):
             row[output] = (readings[bump, target, readout.VALUE] - value) / BUMP
         if vega != _BY_BUMP:
@@ -76,7 +80,7 @@ def tabulate(readings: Floats, markets: Floats, vega: int, has_rho_identity: boo
                 2 * reading[readout.BY_VARIANCE] if vega == _BY_VARIANCE else maturity * spot**2 * row[GAMMA]
             )
         if has_rho_identity:
-            row[RHO], row[DIVIDEND_RHO] = maturity * (stock - value), -maturity * stock
+            row[RHO], row[DIVIDEND_RHO] = carried * stock - accrued * value, -carried * stock
         for field in range(MISPLACED, HELD + 1):
             row[field] = reading[readout.MISPLACED + field - MISPLACED]
     return table

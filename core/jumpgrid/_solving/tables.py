@@ -91,6 +91,15 @@ def agenda_of(problem: Problem, plan: Plan) -> Ints:
     return np.array([row + [-1] * (width - len(row)) for row in rows], dtype=np.int64)
 
 
+def _forwards_at(pillars: tuple[float, ...], problem: Problem) -> list[Sequence[float]]:
+    """One case of `Cases.forwards`."""
+    rate, carry, accrual = [
+        curve.rates if curve.starts == pillars else [curve.at(time) for time in pillars]
+        for curve in (problem.rate, problem.carry, problem.accrual)
+    ]
+    return [rate, carry, accrual, [0.0] * len(pillars) if problem.is_future else accrual]
+
+
 def cases_of(problems: Sequence[Problem], contracts: Sequence[int], plan: Plan) -> tuple[Cases, Floats]:
     """The cases, each with its place in `Terms`; and the times of the surface's rows."""
     lead, shift = problems[0], math.log(plan.reference)
@@ -103,10 +112,7 @@ def cases_of(problems: Sequence[Problem], contracts: Sequence[int], plan: Plan) 
             vol.table.log_spots - shift,
             np.ascontiguousarray(vol.table.values[None, live]),
         )
-    forwards = [
-        (each.rate.rates if each.rate.starts == pillars else [each.rate.at(time) for time in pillars], each.carry.rates)
-        for each in problems
-    ]
+    forwards = [_forwards_at(pillars, each) for each in problems]
     vols = [
         (vol.scale, vol.level, vol.elasticity, math.log(vol.anchor) - shift, vol.variance.v0 if vol.variance else 1.0)
         for vol in [problem.vol for problem in problems]

@@ -39,6 +39,7 @@ def _fill_clock(
     space: SpaceGrid, timeline: Timeline, cases: Cases, case: int, bump: int, lane: int, clock: Floats
 ) -> None:
     times, pillars, rates, carries = timeline.times, cases.pillars, cases.forwards[case, 0], cases.forwards[case, 1]
+    by_rate, by_carry = cases.forwards[case, 2], cases.forwards[case, 3]
     rate_shift = BUMP if bump == RATE_BUMP else 0.0
     carry_shift = -BUMP if bump == YIELD_BUMP else rate_shift
     pillar, grown, carried, escrow = pillars.size - 1, 0.0, 0.0, 0.0
@@ -49,8 +50,8 @@ def _fill_clock(
             while pillars[pillar] >= time:
                 pillar -= 1
             span = time - max(times[half], pillars[pillar])
-            grown += span * (rates[pillar] + rate_shift)
-            carry += span / dt * (carries[pillar] + carry_shift)
+            grown += span * (rates[pillar] + rate_shift * by_rate[pillar])
+            carry += span / dt * (carries[pillar] + carry_shift * by_carry[pillar])
             time = max(times[half], pillars[pillar])
         carried += carry * dt
         if half:

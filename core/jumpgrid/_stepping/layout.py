@@ -43,7 +43,7 @@ class Cases(NamedTuple):
     """The markets and volatilities that share a grid and its dates."""
 
     pillars: Floats  # when each flat forward starts
-    forwards: Floats  # [case, (rate, carry), pillar]
+    forwards: Floats  # [case, (rate, carry, and how far a bump of 1 moves each of the two), pillar]
     dividends: Floats  # [case, dividend, (amount, fraction)]
     escrowed: bool
     vols: Floats  # [case, 5]

@@ -47,7 +47,8 @@ class FourierGuide:
     """Prices one chain, sorted by maturity, under many models. A bump of one part of a model recomputes only that."""
 
     def __init__(self, chain: OptionChain) -> None:
-        maturities, starts = np.unique(chain.maturity, return_index=True)
+        starts = np.unique(chain.maturity, return_index=True)[1]
+        maturities = chain.trading_time[starts]
         self._weights = [_weights(moneyness) for moneyness in np.split(chain.moneyness, starts[1:])]
         self._maturities, self._bounds = maturities[:, None], np.exp(np.minimum(chain.moneyness, 0))
         self._diffusion_factor = lru_cache(maxsize=8)(self._of_diffusion)

@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 
 from jumpgrid import _black
 from jumpgrid._arrays import Flags, Floats, Ints
-from jumpgrid._calendar import Time
+from jumpgrid._calendar import Time, years_in_days
 from jumpgrid._calibration.quotes.quote import Quote
 from jumpgrid._contracts.exercise import European, Exercise
 from jumpgrid._contracts.payoff import SAME_DATE
 from jumpgrid._errors import InputError
 from jumpgrid._market import Market
-from jumpgrid._problem.forwards import Forwards
+from jumpgrid._problem.clock import clock_of
+from jumpgrid._problem.forwards import Forwards, carry_of
 
 
 def optional(values: Floats) -> list[float | None]:
@@ -26,7 +27,7 @@ def optional(values: Floats) -> list[float | None]:
 
 def forwards_of(market: Market, times: Floats) -> Floats:
     """A dividend on the day itself is already paid, as it is for a payoff."""
-    carry = Forwards.of(market.rate).minus(Forwards.of(market.dividend_yield))
+    carry = carry_of(market)
     held = np.full(times.size, market.spot)
     for dividend in sorted(market.dividends, key=lambda dividend: dividend.time):
         if dividend.time > SAME_DATE:
@@ -71,6 +72,7 @@ class OptionChain:
                 series[key] = in_years(quote, "quotes", index)
         dated = [series[quote.maturity, quote.exercise] for quote in quotes]
         maturity = np.array([quote.maturity for quote in dated], dtype=float)
+        clock_of(market).check_known(maturity.max(initial=0.0))
         rows = [(q.strike, q.weight, q.implied_vol, q.price, q.bid, q.ask) for q in quotes]
         strike, weight, vol, price, bid, ask = np.array(rows, dtype=float).reshape(-1, 6).T
         sign = np.array([{"call": 1.0, "put": -1.0, None: 0.0}[quote.option_type] for quote in quotes])
@@ -95,7 +97,9 @@ class OptionChain:
     def name(self, index: int, place: int) -> str:
         """For a message about the entry at `index`, which is the request's quote at `place`."""
         kind = "call" if self.sign[index] > 0 else "put"
-        return f"quotes[{place}] (the {self.strike[index]:.10g} {kind} in {365 * self.maturity[index]:.4g} days)"
+        return (
+            f"quotes[{place}] (the {self.strike[index]:.10g} {kind} in {years_in_days(self.maturity[index]):.4g} days)"
+        )
 
     def in_order(self, among: Flags) -> Ints:
         """The places of the chosen quotes, by maturity and then strike."""
@@ -121,8 +125,13 @@ class OptionChain:
         return np.log(self.strike / self.forward)
 
     @cached_property
+    def trading_time(self) -> Floats:
+        """The years of variance until each maturity: on a trading clock, closed days do not count."""
+        return clock_of(self.market).trading_time(self.maturity)
+
+    @cached_property
     def root_time(self) -> Floats:
-        return np.sqrt(np.maximum(self.maturity, SAME_DATE))
+        return np.sqrt(np.maximum(self.trading_time, SAME_DATE))
 
     @cached_property
     def intrinsic(self) -> Floats:

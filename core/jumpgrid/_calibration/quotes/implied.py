@@ -20,6 +20,8 @@ def _fault(chain: OptionChain, index: int) -> InputError | None:
     bid, ask = chain.bid[index], chain.ask[index]
     if chain.maturity[index] <= 0:
         return InputError("maturity", "is now or in the past: an expired option has no implied vol")
+    if chain.trading_time[index] <= 0:
+        return InputError("maturity", "comes before the market next opens, so no vol has any effect on the price")
     if (vol := chain.given_vol[index]) < 0 or vol > MAX_VOL:
         return InputError("implied_vol", f"must be a decimal from 0 to {MAX_VOL:g}, such as 0.2 for 20 %, not {vol:g}")
     if math.isnan(bid) != math.isnan(ask):

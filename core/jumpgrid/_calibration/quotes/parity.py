@@ -103,6 +103,8 @@ def _parity_spot(market: Market, implied: Implied) -> float:
 
 
 def _market_with(market: Market, implied: Implied) -> Market:
+    if market.future:  # It has no yield to imply: every expiry's forward is the futures price itself.
+        return replace(market, spot=float(np.median(implied.forwards)))
     market = replace(market, spot=_parity_spot(market, implied))
     yields, fitted = np.zeros(implied.times.size), replace(market, dividend_yield=0.0)
     # One pass is exact without cash dividends; with them, each pass gains a digit or two.
@@ -160,8 +162,11 @@ def forward_warnings(pairs: Pairs, pricer: ChainPricer) -> list[Notice]:
     if excess.max(initial=0) < _NOTABLE_GAP:
         return []
     worst = int(excess.argmax())
+    remedy = "check the spot, rate and dividends, or set forwards to 'parity'"
+    if pairs.chain.market.future:
+        remedy = "check the futures price, and fit the options on each future apart"
     message = (
         f"at {implied.times[worst]:.4g} years the calls and puts imply a forward of {implied.forwards[worst]:.6g}, but "
-        f"the market's is {forwards[worst]:.6g}; check the spot, rate and dividends, or set forwards to 'parity'"
+        f"the market's is {forwards[worst]:.6g}; {remedy}"
     )
     return [Notice("forwards_disagree", message)]

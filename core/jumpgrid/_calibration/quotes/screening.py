@@ -35,6 +35,7 @@ class Screening:
         self.leeway = np.full(chain.size, PRECISION)
         has_sides = ~(np.isnan(chain.bid) & np.isnan(chain.ask))
         self._leave_out(chain.maturity <= 0, "expired: its maturity is not after the valuation date")
+        self._leave_out(chain.trading_time <= 0, "expired: its maturity comes before the market next opens")
         self._leave_out(chain.weight == 0, "zero weight")
         self._leave_out(has_sides & ~(chain.bid > 0), "no bid: it is zero or missing")
         self._leave_out(has_sides & ~(chain.ask > 0), "no ask: it is zero or missing")

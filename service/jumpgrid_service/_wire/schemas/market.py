@@ -7,8 +7,8 @@ from pydantic import Discriminator, Tag
 import jumpgrid as jg
 from jumpgrid._engine import DAYS_A_YEAR, DIVIDEND_MODELS, MAX_DIVIDENDS, MAX_PILLARS, Calendar
 from jumpgrid_service._wire.schemas.base import CURRENCY, DECIMAL, TIME, Schema, about
-from jumpgrid_service._wire.schemas.schedule import Times
-from jumpgrid_service._wire.schemas.values import Choice, Date, ListOf, Number, Time
+from jumpgrid_service._wire.schemas.schedule import CalendarName, Holidays, Times
+from jumpgrid_service._wire.schemas.values import Choice, Date, Flag, ListOf, Number, Time
 
 _RATE = "a continuously compounded decimal a year, from -1 to 1"
 _PILLARS = {"minItems": 1, "maxItems": MAX_PILLARS}
@@ -50,6 +50,21 @@ Rate = Annotated[
 ]
 
 
+class TradingDays(Schema):
+    """The days on which the diffusion and the jumps run. Rates and yields accrue on every day."""
+
+    core = jg.TradingDays
+    calendar: CalendarName = None
+    holidays: Holidays = None
+    per_year: Annotated[
+        Number | None, about("Trading days to a year of variance. Default 252.", 252, "days", minimum=100, maximum=366)
+    ] = None
+
+    def resolve(self, calendar: Calendar) -> Any:
+        """The holidays stay dates."""
+        return jg.TradingDays(**{name: value for name, value in vars(self).items() if value is not None})
+
+
 class Market(Schema):
     """The underlying and its rates, now."""
 
@@ -74,6 +89,12 @@ class Market(Schema):
     day_count: Annotated[
         Annotated[str, Choice(*DAYS_A_YEAR)] | None, about("How dates become years. Default ACT/365F.", "ACT/365F")
     ] = None
+    future: Annotated[
+        Flag | None, about("Whether `spot` is a futures price: no drift, yield or dividends. Default false.", True)
+    ] = None
+    trading_days: Annotated[
+        TradingDays | None, about("Counts vols and jumps in trading days. It needs a `valuation_date`. Default none.")
+    ] = None
 
     def calendar(self) -> Calendar:
-        return Calendar.of(self.valuation_date, self.day_count or jg.Market.day_count)
+        return Calendar.of(self.valuation_date, self.day_count or jg.Market.day_count, self.trading_days is not None)
