@@ -80,13 +80,17 @@ class Result:
 
 @dataclass(frozen=True)
 class ItemResult:
-    """One item of a batch: a `result` with its price and error estimate under each scenario, or an `error`."""
+    """One item of a batch: a `result` with its price and error estimate under each scenario, or an `error`.
+
+    `scenario_pnl` is the change of the position's value under each scenario: that of the price, times the quantity.
+    """
 
     result: Result | None = None
     error: InputError | None = None
     scenarios: dict[str, float] = field(default_factory=dict)
     scenario_error_estimates: dict[str, float] = field(default_factory=dict)
     id: str | int | None = None
+    scenario_pnl: dict[str, float] = field(default_factory=dict, compare=False)
 
 
 def rows(results: Iterable[Result | ItemResult | Any]) -> list[dict[str, Any]]:

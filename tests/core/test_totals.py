@@ -28,6 +28,16 @@ def test_sums_are_weighted_and_errors_of_short_positions_add(outcome):
     assert jg.totals(items, results) == jg.Totals(7, 1.75, 1, {"": {"delta": -0.5}, "A": {"delta": 1.5}}, {"up": 7})
 
 
+def test_scenario_pnl_comes_by_position_by_underlying_and_in_total():
+    held = (("A", 110, 3), ("B", 120, -2), ("A", 95, 10))
+    items = [replace(ITEM, payoff=jg.Vanilla("put", k, 0), underlying=name, quantity=q) for name, k, q in held]
+    results = jg.price_batch(items, [jg.Scenario("fall", 0.9, underlyings={"B": jg.Move(spot_factor=0.75)})])
+    assert [each.scenario_pnl["fall"] for each in results] == pytest.approx([30, -50, 50])
+    totals = jg.totals(items, results)
+    assert totals.scenario_pnl_by_underlying == {"A": {"fall": pytest.approx(80)}, "B": {"fall": pytest.approx(-50)}}
+    assert totals.scenario_pnl == {"fall": pytest.approx(30)}
+
+
 def test_only_greeks_that_every_item_has_at_the_same_places_are_summed(outcome):
     market = jg.Market(100, CURVE, jg.Curve([1], [0.01]))
     items = [replace(ITEM, market=market, quantity=2), replace(ITEM, market=jg.Market(100, CURVE, jg.Curve([3], [0])))]

@@ -25,11 +25,9 @@ def _among_the_saved_files(monkeypatch):
 
 def test_a_saved_fit_prices_a_saved_table_as_it_did(tmp_path):
     assert main([*PRICE, str(tmp_path / "prices.csv")]) == 0
-    then, now = (pd.read_csv(folder / "prices.csv").fillna("").to_dict("records") for folder in (SAVED, tmp_path))
-    for before, after in zip(then, now, strict=True):
-        error = before.pop("error_estimate") + after["error_estimate"]
-        assert after["price"] == pytest.approx(before["price"], abs=error)
-        assert {name: after[name] for name in before} == pytest.approx(before, rel=2e-3)
+    then, now = (pd.read_csv(folder / "prices.csv") for folder in (SAVED, tmp_path))
+    assert ((now.price - then.price).abs() <= then.pop("error_estimate") + now.error_estimate).all()
+    pd.testing.assert_frame_equal(now[then.columns], then, rtol=2e-3)
 
 
 def test_a_workbook_keeps_its_sheets_and_their_columns(tmp_path):

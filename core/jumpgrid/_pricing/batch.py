@@ -3,7 +3,7 @@
 import zlib
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from time import perf_counter
 
@@ -141,9 +141,21 @@ def _attempt(group: Group) -> list[ItemResult]:
     return outcomes
 
 
+def _with_pnl(outcome: ItemResult, quantity: float) -> ItemResult:
+    if outcome.result is None:
+        return outcome
+    today = outcome.result.price
+    return replace(
+        outcome, scenario_pnl={name: quantity * (price - today) for name, price in outcome.scenarios.items()}
+    )
+
+
 def solve(group: Group, stop: Stop = never) -> list[ItemResult]:
     """Results in the order of `group.indices`."""
     if group.refusal:
         return [group.refusal]
     with single_threaded_blas(), stopped_by(stop):
-        return _attempt(group)
+        outcomes = _attempt(group)
+    if not group.scenarios:
+        return outcomes
+    return [_with_pnl(outcome, job.item.quantity) for job, outcome in zip(group.jobs, outcomes, strict=True)]

@@ -1,8 +1,8 @@
 """The totals of a book: value, Greeks by underlying, and P&L by scenario."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -19,7 +19,8 @@ class Totals:
 
     `error_estimate` adds the items' own, short or long. `greeks` is by underlying, with "" for items that name none. It
     holds only what every item on that underlying has, since a partial sum would pass for the whole; buckets must also
-    be at the same pillars, ex-dates or nodes. `scenario_pnl` is the change of `value` under each scenario.
+    be at the same pillars, ex-dates or nodes. `scenario_pnl` is the change of `value` under each scenario, and
+    `scenario_pnl_by_underlying` each underlying's part of it.
     """
 
     value: float
@@ -27,6 +28,7 @@ class Totals:
     failed: int
     greeks: dict[str, dict[str, Any]]
     scenario_pnl: dict[str, float]
+    scenario_pnl_by_underlying: dict[str, dict[str, float]] = field(default_factory=dict, compare=False)
 
 
 class Outcome(Protocol):
@@ -79,6 +81,32 @@ def _terms(item: Item, greeks: Greeks) -> Iterator[tuple[tuple[str, ...], Any, o
             yield (name,), value, None
 
 
+class _UnderlyingTally:
+    """The Greeks and the scenario P&L of the items on one underlying."""
+
+    def __init__(self) -> None:
+        self.items, self.pnl = 0, _Sum()
+        self._greeks: dict[tuple[str, ...], tuple[_Sum, object]] = {}
+
+    def add(self, item: Item, greeks: Greeks) -> None:
+        self.items += 1
+        for path, value, places in _terms(item, greeks):
+            if path not in self._greeks:
+                self._greeks[path] = _Sum(), places
+            total, first_places = self._greeks[path]
+            if places == first_places:
+                total.add(item.quantity * value)
+
+    def greeks(self) -> dict[str, Any]:
+        """Those that every item has, shaped as an item's."""
+        named: dict[str, Any] = {}
+        for (*outer, name), (total, _) in self._greeks.items():
+            if total.terms == self.items:
+                owner = named.setdefault(outer[0], {}) if outer else named
+                owner[name] = total.total()
+        return named
+
+
 class Tally:
     """Totals that grow item by item, in any order, and keep no result."""
 
@@ -86,40 +114,40 @@ class Tally:
         self.failed = 0
         self._value, self._error, self._pnl = _Sum(), _Sum(), _Sum()
         self._scenario_ids: dict[str, None] | None = None
-        self._items: Counter[str] = Counter()
-        self._greeks: dict[str, dict[tuple[str, ...], tuple[_Sum, object]]] = defaultdict(dict)
+        self._underlyings: dict[str, _UnderlyingTally] = defaultdict(_UnderlyingTally)
 
     def add(self, item: Item, outcome: Outcome) -> None:
         if (result := outcome.result) is None:
             self.failed += 1
             return
-        quantity, underlying = item.quantity, item.underlying or ""
-        self._value.add(quantity * result.price)
-        self._error.add(abs(quantity) * result.diagnostics.error_estimate)
-        self._items[underlying] += 1
-        sums = self._greeks[underlying]
-        for path, value, places in _terms(item, result.greeks):
-            total, first_places = sums.get(path) or sums.setdefault(path, (_Sum(), places))
-            if places == first_places:
-                total.add(quantity * value)
         if self._scenario_ids is None:
             self._scenario_ids = dict.fromkeys(outcome.scenarios)
         if outcome.scenarios.keys() != self._scenario_ids.keys():
             raise InputError("results", "must all be priced under the same scenarios; total each batch on its own")
+        self._value.add(item.quantity * result.price)
+        self._error.add(abs(item.quantity) * result.diagnostics.error_estimate)
+        underlying = self._underlyings[item.underlying or ""]
+        underlying.add(item, result.greeks)
         if self._scenario_ids:
-            self._pnl.add(
-                quantity * (np.array([outcome.scenarios[each] for each in self._scenario_ids]) - result.price)
-            )
+            pnl = item.quantity * (np.array([outcome.scenarios[each] for each in self._scenario_ids]) - result.price)
+            self._pnl.add(pnl)
+            underlying.pnl.add(pnl)
 
     def totals(self) -> Totals:
-        greeks: dict[str, dict[str, Any]] = {}
-        for underlying, count in sorted(self._items.items()):
-            named = greeks[underlying] = {}
-            for (*groups, name), (total, _) in self._greeks[underlying].items():
-                if total.terms == count:
-                    (named.setdefault(groups[0], {}) if groups else named)[name] = total.total()
-        pnl = dict(zip(self._scenario_ids, self._pnl.total(), strict=True)) if self._scenario_ids else {}
-        return Totals(self._value.total(), self._error.total(), self.failed, greeks, pnl)
+        underlyings = sorted(self._underlyings.items())
+        return Totals(
+            value=self._value.total(),
+            error_estimate=self._error.total(),
+            failed=self.failed,
+            greeks={name: each.greeks() for name, each in underlyings},
+            scenario_pnl=self._by_scenario(self._pnl),
+            scenario_pnl_by_underlying={
+                name: self._by_scenario(each.pnl) for name, each in underlyings if self._scenario_ids
+            },
+        )
+
+    def _by_scenario(self, pnl: _Sum) -> dict[str, float]:
+        return dict(zip(self._scenario_ids, pnl.total(), strict=True)) if self._scenario_ids else {}
 
 
 def totals(items: Iterable[Item], results: Iterable[Outcome]) -> Totals:

@@ -32,7 +32,7 @@ class ServiceError(Exception):
 class BatchEntry:
     """One item of a batch: a `result` with its price and error estimate under each scenario, or an `error`.
 
-    `index` is the item's position in the request.
+    `index` is the item's position in the request. `scenario_pnl` is the change of its price, times its quantity.
     """
 
     id: str | int | None
@@ -41,6 +41,7 @@ class BatchEntry:
     scenarios: dict[str, float] = field(default_factory=dict)
     scenario_error_estimates: dict[str, float] = field(default_factory=dict)
     index: int = field(default=0, compare=False)
+    scenario_pnl: dict[str, float] = field(default_factory=dict, compare=False)
 
 
 class BatchEntries(list[BatchEntry]):
@@ -67,10 +68,13 @@ class _WireEntry:
     scenarios: dict[str, float] = field(default_factory=dict)
     scenario_error_estimates: dict[str, float] = field(default_factory=dict)
     index: int = 0
+    scenario_pnl: dict[str, float] = field(default_factory=dict)
 
     def entry(self, index: int) -> BatchEntry:
         error = self.error.exception(422) if self.error else None
-        return BatchEntry(self.id, self.result, error, self.scenarios, self.scenario_error_estimates, index)
+        return BatchEntry(
+            self.id, self.result, error, self.scenarios, self.scenario_error_estimates, index, self.scenario_pnl
+        )
 
 
 @dataclass

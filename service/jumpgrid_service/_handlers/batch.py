@@ -79,7 +79,11 @@ class Batch:
             if (result := outcome.result) is not None:
                 entry: dict[str, Any] = {"id": item.id, "result": wire_result(result)}
                 if self._has_scenarios:
-                    entry.update(scenarios=outcome.scenarios, scenario_error_estimates=outcome.scenario_error_estimates)
+                    entry.update(
+                        scenarios=outcome.scenarios,
+                        scenario_error_estimates=outcome.scenario_error_estimates,
+                        scenario_pnl=outcome.scenario_pnl,
+                    )
                 with self._lock:
                     self._store(position, entry)
                     self._tally.add(item, outcome)

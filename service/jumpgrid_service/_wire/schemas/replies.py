@@ -119,6 +119,9 @@ class PricedItem(BaseModel):
     scenario_error_estimates: Annotated[
         _ByScenario, about("The error estimate of each of those prices, in currency.", {"crash": 4e-4})
     ] = None
+    scenario_pnl: Annotated[
+        _ByScenario, about("The change of the price under each scenario, times the quantity.", {"crash": -425.3})
+    ] = None
 
 
 class FailedItem(BaseModel):
@@ -139,6 +142,9 @@ class Totals(BaseModel):
         about('By underlying, with "" for items that name none: the Greeks that all its items have.'),
     ]
     scenario_pnl: Annotated[dict[str, float], about("The change of value under each scenario.", {"crash": -310.5})]
+    scenario_pnl_by_underlying: Annotated[
+        dict[str, dict[str, float]], about("Each underlying's part of scenario_pnl.", {"ACME": {"crash": -310.5}})
+    ]
 
 
 class BatchReply(BaseModel):
