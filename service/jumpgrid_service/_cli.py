@@ -29,6 +29,7 @@ def _parser() -> argparse.ArgumentParser:
         epilog="Exit status: 0 all priced, 1 some items of a batch failed, 2 bad input, 3 no answer from the service.",
     )
     _add_files(price, "a /price or /price/batch body, or a table of positions")
+    _add_risk(price)
     _add_options(price, TableOptions)
     calibrate = commands.add_parser(
         "calibrate",
@@ -51,6 +52,27 @@ def _add_files(command: argparse.ArgumentParser, content: str) -> None:
     command.add_argument("--with", dest="others", metavar="FILE", action="append", default=[], help=others)
     command.add_argument("--output", metavar="FILE", help="write the reply here: a table if named .csv or .xlsx")
     command.add_argument("--url", help="use the service at this address, with the token in JUMPGRID_TOKEN if it is set")
+
+
+def _add_risk(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("risk")
+    group.add_argument(
+        "--greeks", nargs="*", metavar="NAME", help="the Greeks of every item, such as delta implied_vega"
+    )
+    group.add_argument(
+        "--smile-dynamics",
+        choices=("sticky_strike", "sticky_moneyness", "fixed_surface"),
+        type=lambda name: name.lower().replace("-", "_"),
+        help="what stays put in Greeks and scenarios, for every model (default: the model's own, or fixed_surface)",
+    )
+    group.add_argument("--stress", action="store_true", help="add a ladder of spot and vol moves to the scenarios")
+    group.add_argument("--history", metavar="FILE", help="a table of daily closes and vols, for the value at risk")
+    for name, meaning in (
+        ("--spot-moves", "the ladder's moves of the spot (default -0.2 -0.1 -0.05 0 0.05 0.1 0.2)"),
+        ("--vol-moves", "the ladder's shifts of the vol (default -0.05 0 0.05 0.1)"),
+        ("--confidence", "the levels of value at risk and expected shortfall (default 0.95 0.975 0.99)"),
+    ):
+        group.add_argument(name, nargs="+", type=float, metavar="X", help=meaning)
 
 
 def _add_options(command: argparse.ArgumentParser, options: type[TableOptions]) -> None:

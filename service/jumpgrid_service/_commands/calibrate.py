@@ -7,7 +7,7 @@ from typing import Any
 from jumpgrid_service._commands import files, plot
 from jumpgrid_service._commands.errors import CommandError, tell
 from jumpgrid_service._commands.routes import CALIBRATE, Routes
-from jumpgrid_service._reports.results import calibration_sheets
+from jumpgrid_service._reports.fit_sheets import calibration_sheets
 from jumpgrid_service._settings import Settings
 from jumpgrid_service._tables.options import ChainOptions
 from jumpgrid_service._tables.quotes.chain import read_chain
@@ -19,7 +19,7 @@ def calibrate_file(flags: Namespace, options: ChainOptions, settings: Settings) 
         files.check_destination(flag, file, [flags.file, *flags.others])
     if flags.plot is not None:
         plot.check(flags.plot)
-    content, others = files.read(flags.file, most_bytes), files.other_fields(flags.others, most_bytes)
+    content, others = files.read(flags.file, most_bytes), files.Inputs(most_bytes).other_fields(flags.others)
     start = flags.start and files.json_object(flags.start, most_bytes)
     flagged = {"model": flags.model, "start": start, "forwards": flags.forwards, "smoothness": flags.smoothness}
     flagged = {name: value for name, value in flagged.items() if value is not None}

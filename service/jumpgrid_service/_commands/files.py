@@ -9,7 +9,7 @@ from typing import Any
 
 import orjson
 
-from jumpgrid_service._commands.errors import CommandError
+from jumpgrid_service._commands.errors import CommandError, tell
 from jumpgrid_service._reports import writing
 from jumpgrid_service._tables.options import TableOptions, flag
 from jumpgrid_service._wire.decoding import RepeatedKey, decode, too_large
@@ -24,6 +24,8 @@ def read(file: str, most_bytes: int) -> bytes:
             body = source.read(most_bytes + 1)
     except OSError as error:
         raise CommandError(f"cannot read {file!r}: {error.strerror}") from None
+    except ValueError:
+        raise CommandError(f"cannot read {file!r}: no file can have that name") from None
     if len(body) > most_bytes:
         raise too_large(most_bytes)
     return body
@@ -65,23 +67,55 @@ def checked_object(value: object, name: str) -> dict[str, Any]:
     return value
 
 
-def other_fields(files: Sequence[str], most_bytes: int) -> dict[str, Any]:
-    """The fields in the --with files, a later one replacing an earlier's. A file may also be a market alone."""
-    fields: dict[str, Any] = {}
-    for file in files:
-        given = json_object(file, most_bytes)
-        fields |= {"market": given} if "spot" in given else _without_fit(given)
-    fields = {name: value for name, value in fields.items() if value is not None}
-    checked_object(fields.get("market", {}), "--with: market")
-    for name, given in checked_object(fields.get("underlyings", {}), "--with: underlyings").items():
-        where = f"--with: underlyings[{shown(name)}]"
-        fields["underlyings"][name] = _without_fit(checked_object(given, where))
-        checked_object(given.get("market") or {}, f"{where}.market")
-    return fields
+class Inputs:
+    """Reads a command's files, and keeps their `names`, so that its output cannot overwrite one."""
+
+    def __init__(self, most_bytes: int) -> None:
+        self._most_bytes = most_bytes
+        self.names: list[str] = []
+
+    def read(self, file: str) -> bytes:
+        self.names.append(file)
+        return read(file, self._most_bytes)
+
+    def _object(self, file: str) -> dict[str, Any]:
+        self.names.append(file)
+        return json_object(file, self._most_bytes)
+
+    def other_fields(self, files: Sequence[str]) -> dict[str, Any]:
+        """The fields in the --with files, a later one replacing an earlier's. A file may also be a market alone."""
+        fields: dict[str, Any] = {}
+        for file in files:
+            fields |= self.with_saved_fits(_as_fields(self._object(file)), file)
+        fields = {name: value for name, value in fields.items() if value is not None}
+        checked_object(fields.get("market", {}), "--with: market")
+        for name, given in checked_object(fields.get("underlyings", {}), "--with: underlyings").items():
+            where = f"--with: underlyings[{shown(name)}]"
+            fields["underlyings"][name] = _as_fields(checked_object(given, where))
+            checked_object(given.get("market") or {}, f"{where}.market")
+        return fields
+
+    def with_saved_fits(self, fields: Any, file: str) -> Any:
+        """`fields` from `file`, in whose `underlyings` each path is replaced by the market and model saved there.
+
+        A relative path starts from the folder of `file`, or failing that from the current one.
+        """
+        underlyings = fields.get("underlyings") if isinstance(fields, dict) else None
+        for name, given in underlyings.items() if isinstance(underlyings, dict) else ():
+            if isinstance(given, str):
+                beside = Path(file).parent / given
+                try:
+                    saved = self._object(str(beside) if os.path.exists(beside) else given)  # noqa: PTH110 (never raises)
+                except CommandError as error:
+                    raise CommandError(f"{file}: underlyings[{shown(name)}]: {error}") from None
+                fields["underlyings"][name] = _as_fields(saved)
+        return fields
 
 
-def _without_fit(fields: dict[str, Any]) -> dict[str, Any]:
-    """Of a saved /calibrate reply, only the market and the model are a request's."""
+def _as_fields(fields: dict[str, Any]) -> dict[str, Any]:
+    """Of a saved /calibrate reply, only the market and the model are a request's. A market may stand alone."""
+    if "spot" in fields:
+        return {"market": fields}
     report = ("quotes", "diagnostics") if "diagnostics" in fields else ()
     return {name: value for name, value in fields.items() if name not in report}
 
@@ -111,7 +145,8 @@ def write_reply(reply: object, file: str | None, sheets: Callable[[], Mapping[st
     if suffix == ".csv":
         content = writing.csv_bytes(next(iter(sheets().values())))
     elif suffix == ".xlsx":
-        content = writing.workbook_bytes(sheets())
+        content, notes = writing.workbook_bytes(sheets())
+        tell("\n".join(notes))
     else:
         content = orjson.dumps(reply, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE)
     if file is not None and file != "-":

@@ -104,10 +104,17 @@ class Batch:
         # A copy, because orjson's own bytes keep their whole 8 KB buffer.
         self._entries[position] = bytes(memoryview(dump(entry)))
 
+    def _totals(self) -> dict[str, Any]:
+        """As in an entry, the parts of the scenarios' P&L are there only if the batch has scenarios."""
+        totals = dict(vars(self._tally.totals()))
+        if not self._has_scenarios:
+            del totals["scenario_pnl_by_underlying"]
+        return totals
+
     def answer(self) -> Answer:
         """The reply, once every group is recorded."""
         entries = b",".join([self._entries[position] for position in range(len(self._entries))])
-        return Answer(b'{"results":[%b],"totals":%b}' % (entries, dump(self._tally.totals())), self.counts)
+        return Answer(b'{"results":[%b],"totals":%b}' % (entries, dump(self._totals())), self.counts)
 
     def take_lines(self) -> bytes:
         """A line for each entry recorded since the last call. The batch then forgets them."""
@@ -116,7 +123,7 @@ class Batch:
         return _one_line_each(b"".join([b'{"index":%d,%b\n' % (index, entry[1:]) for index, entry in entries.items()]))
 
     def totals_line(self) -> bytes:
-        return _one_line_each(dump({"totals": self._tally.totals()}) + b"\n")
+        return _one_line_each(dump({"totals": self._totals()}) + b"\n")
 
 
 def _one_line_each(lines: bytes) -> bytes:

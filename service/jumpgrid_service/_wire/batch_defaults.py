@@ -1,6 +1,7 @@
 """Completes a batch's items from its defaults and its underlyings. What items share is built once, as one object."""
 
 import marshal
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -72,8 +73,12 @@ class Defaults:
         self._gives_greeks = batch.greeks is not None
         self._of_batch = _with_defaults_of(batch, BODY, {})
         self._of_underlying: dict[str | None, dict[str, _Part]] = {}
-        for name, data in until_stopped((batch.underlyings or {}).items(), stop):
+        unread: Mapping[str, object] = batch.underlyings or {}
+        for name, data in until_stopped(unread.items(), stop):
             root = (*BODY, "underlyings", name)
+            if isinstance(data, str):
+                msg = "must be an object with a market and a model; only `jumpgrid price` takes a saved fit's path here"
+                raise invalid(root, msg, "dict_type")
             self._of_underlying[name] = _with_defaults_of(Underlying.read(data, root), root, self._of_batch)
         self._seen: dict[tuple[str, bytes], _Part] = {}
 

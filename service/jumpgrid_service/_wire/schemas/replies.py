@@ -143,8 +143,9 @@ class Totals(BaseModel):
     ]
     scenario_pnl: Annotated[dict[str, float], about("The change of value under each scenario.", {"crash": -310.5})]
     scenario_pnl_by_underlying: Annotated[
-        dict[str, dict[str, float]], about("Each underlying's part of scenario_pnl.", {"ACME": {"crash": -310.5}})
-    ]
+        dict[str, dict[str, float]] | SkipJsonSchema[None],
+        about("Each underlying's part of scenario_pnl, when the batch has scenarios.", {"ACME": {"crash": -310.5}}),
+    ] = None
 
 
 class BatchReply(BaseModel):
