@@ -14,9 +14,9 @@ from jumpgrid._solving.discretised import CacheCount, Discretised
 from jumpgrid._solving.solver import exercise_now
 from jumpgrid._stepping.bundle import bundle_of
 from jumpgrid._stepping.forward.ends import first_density
-from jumpgrid._stepping.forward.gradient import Gradient, by_node_vols
+from jumpgrid._stepping.forward.gradient import Gradient, by_node_vols, empty_gradient
 from jumpgrid._stepping.forward.loop import sweep
-from jumpgrid._stepping.layout import UNBUMPED, Bundle, Setup, Tape
+from jumpgrid._stepping.layout import UNBUMPED, Setup, Tape
 from jumpgrid._stepping.loop import NO_TAPE, march
 from jumpgrid._stepping.readout import FIRST_NODE, HELD, LAST_NODE, VALUE, Probes
 
@@ -38,9 +38,10 @@ def _by_pillars(setup: Setup, by_half_steps: Floats) -> Floats:
     return np.diff(np.interp(setup.cases.pillars, times, totals), append=totals[-1])
 
 
-def _by_surface(setup: Setup, bundle: Bundle, gradient: Gradient, lanes: int) -> list[Floats]:
+def _by_surface(setup: Setup, gradient: Gradient, lanes: int) -> list[Floats]:
     """For each lane, the derivative in the surface's live rows."""
     op, x, knots, rows = setup.op, setup.space.x, setup.cases.knots, setup.cases.surfaces[0]
+    bundle = bundle_of(op, setup.space, setup.timeline, setup.cases, np.array([(k, UNBUMPED) for k in range(lanes)]))
     by_variances = np.ascontiguousarray(gradient.variances[..., : bundle.vols.shape[1] // x.size])
     by_nodes = by_node_vols(op, setup.timeline.times, bundle.vols, by_variances.reshape(len(by_variances), -1))
     by_lanes = by_nodes.reshape(len(rows), x.size, -1).transpose(2, 0, 1)[:lanes].copy()
@@ -72,11 +73,8 @@ class Sensitivities:
             exercise_now(target, readings[:, place])
         return tape, readings[UNBUMPED]
 
-    def on(self, size: Size) -> Floats:
-        """[target, entry]: each flat rate with the carry held, each flat carry, each dividend, then the surface.
-
-        Under the escrowed model these leave out what moves with the escrow, and a dividend on the maturity is left out.
-        """
+    def gradient_on(self, size: Size) -> tuple[Setup, Gradient]:
+        """The derivatives at each half step. Each target has a lane; in two factors the one target has them all."""
         setup, count = self._discretised.on(size), len(self._targets)
         (op, space, timeline, cases, terms, jumps, _), (tape, readings) = setup, self._taped(setup, size)
         bundle = bundle_of(op, space, timeline, cases, np.array([(case, UNBUMPED) for case in range(count)]))
@@ -84,19 +82,26 @@ class Sensitivities:
         start = first_density(op, space, cases, jumps, bundle, self._probes.spots, np.array(windows, dtype=np.int64))
         density = new_planes(*tape.means.shape[1:])
         density[:] = start * np.tile(terms.positions[bundle.contracts].T, start.shape[2] // LANES)[:, None]
-        halves = len(tape.means)
-        shapes = (halves, space.x.size), (halves,), (halves,), cases.dividends.shape[1:2]
-        gradient = Gradient(*[np.zeros((*shape, LANES)) for shape in shapes])
+        gradient = empty_gradient(setup)
         sweep(*setup, bundle, density, size.time, 0, tape, gradient)
+        # A price that is what exercise pays today depends on none of these.
+        for part in gradient:
+            part *= readings[np.minimum(np.arange(LANES), count - 1), HELD]
+        return setup, gradient
+
+    def on(self, size: Size) -> Floats:
+        """[target, entry]: each flat rate with the carry held, each flat carry, each dividend, then the surface.
+
+        Under the escrowed model these leave out what moves with the escrow, and a dividend on the maturity is left out.
+        """
+        (setup, gradient), count = self.gradient_on(size), len(self._targets)
         parts = [gradient.discounts, gradient.carries, gradient.dividends]
         discounts, carries, dividends = [part.sum(axis=1, keepdims=True) for part in parts] if size.variance else parts
-        surfaces = (
-            _by_surface(setup, bundle, gradient, count) if self._targets[0].problem.vol.table else [np.empty(0)] * count
-        )
+        surfaces = _by_surface(setup, gradient, count) if self._targets[0].problem.vol.table else [np.empty(0)] * count
         rows = [
             np.concatenate(
                 (_by_pillars(setup, discounts[:, k]), _by_pillars(setup, carries[:, k]), dividends[:, k], surfaces[k])
             )
             for k in range(count)
         ]
-        return np.asarray(np.array(rows) * readings[:, HELD, None])
+        return np.array(rows)

@@ -18,7 +18,7 @@ from jumpgrid._kernels.diffusion.coefficients import (
 from jumpgrid._kernels.lanes import LANES, broadcast, load, spread, store
 from jumpgrid._kernels.planes import copy_scaled
 from jumpgrid._stepping.events import EventScratch, apply_date
-from jumpgrid._stepping.layout import DIVIDEND, EXERCISABLE, FRAME, Bundle, SpaceGrid, Terms
+from jumpgrid._stepping.layout import DIVIDEND, EXERCISABLE, FRAME, Bundle, Setup, SpaceGrid, Terms
 
 # As a share of the spot. A date's events are smooth in its dividend, and their rounding is 1e-16.
 DIVIDEND_BUMP = 1e-7
@@ -31,6 +31,16 @@ class Gradient(NamedTuple):
     carries: Floats  # [half step, lane]
     discounts: Floats  # [half step, lane]: in the rate, with the carry held
     dividends: Floats  # [dividend, lane]
+
+
+def empty_gradient(setup: Setup) -> Gradient:
+    halves = setup.timeline.times.size - 1
+    return Gradient(
+        variances=np.zeros((halves, setup.space.x.size, LANES)),
+        carries=np.zeros((halves, LANES)),
+        discounts=np.zeros((halves, LANES)),
+        dividends=np.zeros((setup.cases.dividends.shape[1], LANES)),
+    )
 
 
 @leaf
