@@ -25,6 +25,7 @@ from jumpgrid._contracts.touch import Touch
 from jumpgrid._contracts.variance_swap import VarianceSwap
 from jumpgrid._diffusions import CEV, BlackScholes, Heston, Leverage, LocalVol
 from jumpgrid._errors import InputError
+from jumpgrid._events import JumpEvent, Outcome
 from jumpgrid._jumps.kou import Kou
 from jumpgrid._jumps.merton import Merton
 from jumpgrid._jumps.nig import NIG
@@ -67,6 +68,7 @@ __all__ = [
     "InputError",
     "Item",
     "ItemResult",
+    "JumpEvent",
     "KnockIn",
     "KnockOut",
     "Kou",
@@ -78,6 +80,7 @@ __all__ = [
     "Model",
     "Move",
     "Observation",
+    "Outcome",
     "Piecewise",
     "Quote",
     "Result",

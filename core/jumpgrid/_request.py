@@ -6,10 +6,11 @@ from operator import index as whole
 from typing import Any, Literal, get_args
 
 from jumpgrid import _errors as check
-from jumpgrid._calendar import DURATIONS, Timed, has_dates
+from jumpgrid._calendar import DURATIONS, Timed, has_dates, timed_entries
 from jumpgrid._contracts import Payoff
 from jumpgrid._diffusions import Diffusion
 from jumpgrid._errors import InputError
+from jumpgrid._events import MAX_EVENTS, JumpEvent
 from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._market import Market
 
@@ -21,15 +22,20 @@ STEP_RANGES = {"space_steps": (8, 500_000), "time_steps": (1, 100_000), "varianc
 
 @dataclass(frozen=True)
 class Model(Timed):
-    """Any diffusion with any jump law, or with none."""
+    """Any diffusion with any jump law, or with none; and any jumps on known dates, in `events`."""
 
     diffusion: Diffusion
     jumps: JumpLaw | None = None
-    _time_fields = ("diffusion",)
+    _: KW_ONLY
+    events: Sequence[JumpEvent] = ()
+    _time_fields = ("diffusion", "events")
 
     def __post_init__(self) -> None:
         check.instance("diffusion", self.diffusion, get_args(Diffusion), "BlackScholes, CEV, LocalVol or Heston")
         check.instance("jumps", self.jumps, (JumpLaw, type(None)), "a jump law such as Merton or Kou")
+        if self.events is not Model.events:
+            given = () if self.events is None else self.events
+            check.settle(self, events=timed_entries("events", given, JumpEvent, MAX_EVENTS, fewest=0))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,7 +17,7 @@ from jumpgrid._errors import InputError
 from jumpgrid._planning.jump_method import method_of
 from jumpgrid._planning.plan import plan_for
 from jumpgrid._problem.bounds import bounds_of, exposure
-from jumpgrid._problem.deterministic import deterministic_greeks, deterministic_value, is_deterministic
+from jumpgrid._problem.deterministic import deterministic_greeks, deterministic_value
 from jumpgrid._problem.problem import Problem, Target
 from jumpgrid._request import Grid
 from jumpgrid._results import Level
@@ -133,7 +133,7 @@ class OnGrid:
 
 def value(targets: Sequence[Target], grid: Grid, count: CacheCount, outputs: int, is_chain: bool = False) -> Valuation:
     problem = targets[0].problem
-    if is_deterministic(problem.contract, problem.vol, problem.law):
+    if problem.is_deterministic:
         return Deterministic(targets, outputs & ~TIME_VALUE)
     return OnGrid(solver_for(targets, plan_for(targets, method_of(grid), is_chain), count), grid, outputs)
 

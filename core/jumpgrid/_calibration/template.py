@@ -117,7 +117,7 @@ class Part:
 
 
 def _stated(part: Any) -> dict[str, Any]:
-    return {field.name: value for field in fields(part) if (value := getattr(part, field.name)) is not None}
+    return {field.name: value for field in fields(part) if (value := getattr(part, field.name)) not in (None, ())}
 
 
 def _part(name: str, given: object) -> Part:

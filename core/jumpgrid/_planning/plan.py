@@ -179,6 +179,8 @@ def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = Fal
     vol = typical_vol(problem.vol, problem.maturity, reference, spots.first)
     vols = [each.vol for each in problems]
     tail_model = tail_model_of(vols, problem.law, problem.maturity, (reference, spots.lowest, spots.highest))
+    if problem.events:
+        tail_model = tail_model._replace(events=tuple([event.law for event in problem.events]))
     dispersion = variance_dispersion(tail_model.variance, problem.maturity)
     calm_vol = vol / (1 + dispersion)
     regime = regime_of(problems, vol, calm_vol, may_crowd_nodes=method.takes_crowded_nodes, is_chain=is_chain)

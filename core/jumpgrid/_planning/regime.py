@@ -97,6 +97,12 @@ def _boundary_layer(vol: float, maturity: float, travel: float, spread: Spread, 
     return min(max(3 * vol**2 * maturity / travel, thinnest), spread.core)
 
 
+def _with_events(spread: Spread, problem: Problem) -> Spread:
+    """Dated jumps widen the whole spread. They smooth no kink until their date, so the core stays narrow."""
+    stdev = math.sqrt(sum(event.law.variance for event in problem.events))
+    return Spread(core=max(spread.core, stdev / 8), whole=min(math.hypot(spread.whole, stdev), 2.0))
+
+
 def regime_of(
     problems: Sequence[Problem], vol: float, calm_vol: float, *, may_crowd_nodes: bool, is_chain: bool
 ) -> Regime:
@@ -104,6 +110,8 @@ def regime_of(
     problem = problems[0]
     law, maturity = problem.law, problem.maturity
     spread, smoothing = spread_of(law, calm_vol, maturity), smoothing_of(law, vol, maturity)
+    if problem.events:
+        spread = _with_events(spread, problem)
     strips = exercise_strips(problems, vol)
     has_boundary = problem.contract.barrier is not None or problem.has_exercise_step
 

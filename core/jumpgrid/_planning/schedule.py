@@ -16,6 +16,7 @@ from jumpgrid._planning.regime import Regime
 from jumpgrid._planning.scales import variance_dispersion
 from jumpgrid._planning.spikes import SHORTEST_SPAN, spike_times
 from jumpgrid._planning.tails import TailModel
+from jumpgrid._problem.model_events import MOMENT
 from jumpgrid._problem.problem import Problem
 from jumpgrid._stepping.layout import DATE, FLOORED
 
@@ -114,6 +115,8 @@ def schedule_of(
     """
     maturity, exercise_from = problem.maturity, problem.american_from
     events = {*maturities, *problem.dividend_times, *problem.features.dates, exercise_from or 0.0}
+    jumps = {event.time for event in problem.events}
+    events |= jumps
     dates = _dates(problem, events, follows_curves)
     is_put = problem.contract.right is not None and problem.contract.right.shares < 0
     origins, counts, floored = [], [], []
@@ -122,6 +125,9 @@ def schedule_of(
         if later in events:
             next_event = later
         may_exercise = exercise_from is not None and earlier >= exercise_from
+        if jumps and later - earlier < 2 * MOMENT and earlier > 0 and not jumps.isdisjoint((later, earlier)):
+            # This span only parts a jump from the rest of its date. Exercise in it would undo the kinks' corrections.
+            may_exercise = False
         before_dividend = next_event < maturity and next_event not in (*problem.features.dates, exercise_from)
         # A put is not exercised shortly before a dividend, so shorter steps there would be wasted.
         has_moving_boundary = may_exercise and not (is_put and before_dividend)

@@ -12,7 +12,6 @@ from jumpgrid._operators.volatility import Volatility
 from jumpgrid._planning.centres import depth_in_the_money
 from jumpgrid._planning.regime import DRIFT_DOMINATES, smoothing_of
 from jumpgrid._planning.scales import excursion, rounded_vol, spread_of, typical_vol
-from jumpgrid._problem.deterministic import is_deterministic
 from jumpgrid._problem.forwards import Forwards
 from jumpgrid._problem.problem import Problem, Target
 
@@ -53,13 +52,14 @@ def _needs_strike_on_node(problem: Problem) -> bool:
 
 def _sharing_key(problem: Problem, spot: float, by_depth: bool) -> Hashable:
     """Equal for targets that can be columns of one backward solve; None for those that need no grid."""
-    if is_deterministic(problem.contract, problem.vol, problem.law):
+    if problem.is_deterministic:
         return None
     may_be_deep = by_depth and problem.american_from is not None
     return (
         _dynamics(problem.rate, problem.carry, problem.vol, problem.law, problem.maturity),
         problem.features.structure,
         problem.dividend_times,
+        problem.events,
         problem.escrowed,
         problem.exercised_before_dividends,
         problem.features.strikes if _needs_strike_on_node(problem) else None,
@@ -137,22 +137,23 @@ def _chains(targets: Sequence[Target], readings: int) -> list[list[int]]:
         places = [
             place
             for place in places
-            if targets[place].problem.maturity not in crowded and _has_dividends_of(targets[place].problem, longest)
+            if targets[place].problem.maturity not in crowded and _has_dates_of(targets[place].problem, longest)
         ]
         # In one factor the readings share a sweep, as its lanes. In two, each takes a sweep of its own.
         if len(places) >= (2 * readings + 1 if longest.vol.variance else _FEWEST_IN_A_CHAIN):
             dynamics = _dynamics(longest.rate, longest.carry, longest.vol, longest.law, longest.maturity)
-            chains[dynamics, longest.dividend_times, longest.escrowed, tuple(dates)] += places
+            chains[dynamics, longest.dividend_times, longest.escrowed, longest.events, tuple(dates)] += places
     return list(chains.values())
 
 
-def _has_dividends_of(problem: Problem, longest: Problem) -> bool:
-    """Whether the problem's dividends are exactly those of `longest` up to its own maturity."""
+def _has_dates_of(problem: Problem, longest: Problem) -> bool:
+    """Whether the problem's dividends and dated jumps are exactly those of `longest` up to its own maturity."""
     count = len(problem.dividends)
     return (
         problem.dividends == longest.dividends[:count]
         and problem.dividend_times == longest.dividend_times[:count]
         and (count == len(longest.dividends) or longest.dividend_times[count] > problem.maturity)
+        and problem.events == tuple([event for event in longest.events if event.time < problem.maturity])
     )
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Floats
+from jumpgrid._events import NormalMixture
 from jumpgrid._jumps.law import UP, JumpLaw
 from jumpgrid._operators.measure import TILTS, measure_of
 from jumpgrid._operators.volatility import SquareRoot, memory
@@ -27,6 +28,7 @@ class TailModel(NamedTuple):
     factor: float
     elasticity: float
     variance: SquareRoot | None
+    events: tuple[NormalMixture, ...] = ()
 
 
 def _heston_cumulants(variance: SquareRoot, factor: float, maturity: float) -> Floats:
@@ -50,8 +52,10 @@ def _heston_cumulants(variance: SquareRoot, factor: float, maturity: float) -> F
 @lru_cache(maxsize=256)
 def _tail_exponents(tail_model: TailModel, side: int) -> tuple[Floats, Floats]:
     """For each of `_DISTANCES` towards `side`: -ln of a bound on the chance of going so far, and of coming back."""
-    maturity, law, factor, elasticity, variance = tail_model
+    maturity, law, factor, elasticity, variance, events = tail_model
     cumulants = (measure_of(law).cumulants * maturity)[:, None, :]
+    for event in events:
+        cumulants = cumulants + np.logaddexp.reduce(event.exponents(_POWERS))[:, None, :]
     if variance:
         cumulants = cumulants + _heston_cumulants(variance, factor, maturity)[:, None, :]
     else:

@@ -5,18 +5,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
 
-from jumpgrid._contracts.layers import Contract, Event
-from jumpgrid._jumps.law import JumpLaw
-from jumpgrid._operators.measure import has_jumps
-from jumpgrid._operators.volatility import Volatility
+from jumpgrid._contracts.layers import Event
 from jumpgrid._problem.holding import Holding
 from jumpgrid._problem.problem import Problem
 
 _SPOT_STEP = 1e-4
-
-
-def is_deterministic(contract: Contract, vol: Volatility, law: JumpLaw | None) -> bool:
-    return contract.maturity == 0 or (not has_jumps(law) and vol.vanishes(contract.maturity))
 
 
 def _path(problem: Problem, spot: float) -> Iterator[tuple[float, float, bool, list[Event]]]:

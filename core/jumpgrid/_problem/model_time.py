@@ -37,6 +37,7 @@ def in_model_time(problem: Problem, clock: Clock, elapsed: float) -> Problem:
     """`clock` starts at the valuation, and `problem` this many calendar years after it."""
     contract, vol, law, now = problem.contract, problem.vol, problem.law, clock.rolled(elapsed)
     dates = {0.0, contract.maturity, contract.right_from, *problem.dividend_times}
+    dates.update(event.time for event in problem.events)
     calendar_times = sorted(dates.union(*[event.times for event in contract.events]))
     model_time = dict(zip(calendar_times, _kept_apart(now.model_time(np.array(calendar_times)).tolist()), strict=True))
     accrual = now.accrual(contract.maturity)
@@ -60,6 +61,7 @@ def in_model_time(problem: Problem, clock: Clock, elapsed: float) -> Problem:
         contract=contract,
         features=features_of(contract),
         dividend_times=tuple([model_time[time] for time in problem.dividend_times]),
+        events=tuple([event._replace(time=model_time[event.time]) for event in problem.events]),
         clock=now,
         accrual=accrual,
     )

@@ -7,11 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._contracts.layers import Contract, Right
+from jumpgrid._events import NormalMixture
 from jumpgrid._jumps.law import JumpLaw
+from jumpgrid._operators.measure import has_jumps
 from jumpgrid._operators.volatility import Volatility
 from jumpgrid._problem.clock import CALENDAR_CLOCK, ONE_FOR_ONE, Clock
 from jumpgrid._problem.features import Features
 from jumpgrid._problem.forwards import Forwards
+from jumpgrid._problem.model_events import ModelEvent
+
+
+def is_deterministic(maturity: float, vol: Volatility, law: JumpLaw | None, events: tuple[ModelEvent, ...]) -> bool:
+    """Whether nothing random is left: the contract is settled, or the spot follows its forward."""
+    return maturity == 0 or (not events and not has_jumps(law) and vol.vanishes(maturity))
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +44,8 @@ class Problem:
     exercised_before_dividends: bool = False
     # A Bermudan right that may be used today.
     exercise_now: Right | None = None
+    # The model's jumps on known dates, in order. Each has a time of its own, before the maturity.
+    events: tuple[ModelEvent, ...] = ()
     # The spot is a futures price, so its carry stays zero whatever the rate does.
     is_future: bool = False
     clock: Clock = CALENDAR_CLOCK
@@ -52,6 +62,10 @@ class Problem:
         return self.contract.right_from if self.contract.right and not self.exercised_before_dividends else None
 
     @property
+    def is_deterministic(self) -> bool:
+        return is_deterministic(self.maturity, self.vol, self.law, self.events)
+
+    @property
     def is_european(self) -> bool:
         return not self.features.rights and self.exercise_now is None
 
@@ -62,7 +76,7 @@ class Problem:
 
     @property
     def is_plain(self) -> bool:
-        """Nothing happens before the maturity."""
+        """Nothing is paid or checked before the maturity, not even a dividend."""
         return self.is_undated and not self.dividends
 
     @property
@@ -78,6 +92,11 @@ class Problem:
     @property
     def cash_dividends(self) -> float:
         return sum([amount for amount, _ in self.dividends])
+
+    @property
+    def event_laws(self) -> tuple[NormalMixture, ...]:
+        """The distinct laws of the `events`."""
+        return tuple(dict.fromkeys([event.law for event in self.events])) if self.events else ()
 
     @property
     def has_time_to_run(self) -> bool:

@@ -8,11 +8,11 @@ from jumpgrid._errors import InputError
 from jumpgrid._operators.volatility import Volatility
 from jumpgrid._problem.clock import clock_of
 from jumpgrid._problem.dated import DatedContract, DatedMarket, Dates, dated_contract, dated_market
-from jumpgrid._problem.deterministic import is_deterministic
 from jumpgrid._problem.features import features_of
 from jumpgrid._problem.holding import Holding, remaining
+from jumpgrid._problem.model_events import ModelEvent, coming_events
 from jumpgrid._problem.model_time import in_model_time
-from jumpgrid._problem.problem import Problem, Target
+from jumpgrid._problem.problem import Problem, Target, is_deterministic
 from jumpgrid._problem.simplify import as_one_touch, has_one_length, in_units_of_strike, is_free_to_wait, scaled_right
 from jumpgrid._request import Grid, Item, Scenario
 from jumpgrid._results import Notice
@@ -136,17 +136,24 @@ def resolve(item: Item, vol: Volatility, scenario: Scenario = TODAY, *, may_resc
     if waits and (not times or times[-1] <= contract.right_from or (contract.right and contract.right.shares < 0)):
         contract, waits = contract._replace(right=None, right_from=0.0), False
 
-    features, law, length, unit = features_of(contract), item.model.jumps, 1.0, 1.0
+    events: tuple[ModelEvent, ...] = ()
+    if item.model.events:
+        events, times = coming_events(item.model.events, elapsed, contract.maturity, dated.dates, times)
+        if happened := sum(event.time <= SAME_DATE for event in item.model.events):
+            message = "event(s) at or before the valuation date left out: the spot has already moved"
+            warnings.append(Notice("event_ignored", f"{happened} {message}"))
+
     has_cash = keeps_zeros or any(amount for amount, _ in dividends)
+    escrowed = item.market.dividend_model == "escrowed" and has_cash and bool(dividends)
+    features, law, length, unit = features_of(contract), item.model.jumps, 1.0, 1.0
     # Europeans with cash dividends stay in the market's units, in which one forward sweep prices them all.
     is_chain = has_cash and bool(dividends) and not features.rights
-    keeps_units = not may_rescale or moved.depends_on_spot or is_chain or is_deterministic(contract, moved, law)
-    if has_one_length(features) and not keeps_units:
+    needs_no_grid = is_deterministic(contract.maturity, moved, law, events)
+    if has_one_length(features) and may_rescale and not (moved.depends_on_spot or is_chain or needs_no_grid):
         length = features.strikes[0]
         contract, unit = in_units_of_strike(contract, length)
         features, exercise_now = features_of(contract), scaled_right(exercise_now, length, unit)
         dividends = [(amount / length, fraction) for amount, fraction in dividends]
-    escrowed = item.market.dividend_model == "escrowed" and has_cash and bool(dividends)
     problem = Problem(
         market.rate,
         market.carry,
@@ -154,12 +161,13 @@ def resolve(item: Item, vol: Volatility, scenario: Scenario = TODAY, *, may_resc
         law,
         contract,
         features,
-        times,
-        tuple(dividends),
-        escrowed,
-        waits,
-        exercise_now,
-        item.market.future,
+        dividend_times=times,
+        dividends=tuple(dividends),
+        escrowed=escrowed,
+        exercised_before_dividends=waits,
+        exercise_now=exercise_now,
+        events=events,
+        is_future=item.market.future,
     )
     if item.market.trading_days:
         clock = clock_of(item.market)

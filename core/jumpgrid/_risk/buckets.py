@@ -98,10 +98,12 @@ def _shaped(job: Job, derivatives: Floats) -> dict[str, list[Any]]:
     if isinstance(market.dividend_yield, Curve):
         buckets["dividend_yield"] = _by_zero_rates(market.dividend_yield, problem, -carries)
     if market.dividends:
-        earliest = np.array([dividend.time for dividend in market.dividends]) - 2 * SAME_DATE
-        places = np.searchsorted(times, problem.clock.model_time(earliest)).tolist()
+        # The problem's dividend nearest to each, as dates may have been merged, or moved by a moment.
+        given = problem.clock.model_time(np.array([dividend.time for dividend in market.dividends]))
+        places = np.searchsorted(np.add(times[1:], times[:-1]) / 2, given).tolist()
+        last = job.item.payoff.maturity + SAME_DATE if times else 0.0
         buckets["dividends"] = [
-            amounts.item(place) / job.length if dividend.time > SAME_DATE and place < len(times) else 0.0
+            amounts.item(place) / job.length if SAME_DATE < dividend.time <= last else 0.0
             for dividend, place in zip(market.dividends, places, strict=True)
         ]
     if vol.table:

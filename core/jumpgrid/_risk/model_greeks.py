@@ -13,38 +13,48 @@ from jumpgrid._arrays import Floats
 from jumpgrid._errors import InputError
 from jumpgrid._jumps.law import DOWN, UP
 from jumpgrid._operators.volatility import Volatility
-from jumpgrid._problem.deterministic import is_deterministic
 from jumpgrid._problem.problem import Problem
 from jumpgrid._request import Grid, Model
 from jumpgrid._solving.discretised import CacheCount
 
 _RELATIVE_STEP = 1e-4
 _LEAST_SIZE = 0.05
+# An event's date is given, and no outcome's probability can move alone.
+_NOT_PARAMETERS = ("time", "probability")
 
 
 def _parameters(node: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], float]]:
     for field in fields(node):
         child = getattr(node, field.name)
-        if isinstance(child, float):
+        if isinstance(child, float) and field.name not in _NOT_PARAMETERS:
             yield (*path, field.name), child
         elif is_dataclass(child):
             yield from _parameters(child, (*path, field.name))
+        elif field.name in ("events", "outcomes"):
+            for place, entry in enumerate(child or ()):
+                yield from _parameters(entry, (*path, field.name, str(place)))
 
 
 def _moved(node: Any, path: tuple[str, ...], step: float) -> Any:
+    if isinstance(node, tuple):
+        return tuple(_moved(entry, path[1:], step) if str(k) == path[0] else entry for k, entry in enumerate(node))
     child = getattr(node, path[0])
     return replace(node, **{path[0]: _moved(child, path[1:], step) if path[1:] else child + step})
 
 
 def _sources_of_risk(problem: Problem) -> tuple[bool, ...]:
     sides = (problem.law is None or problem.law._tail(side) is None for side in (UP, DOWN))
-    return is_deterministic(problem.contract, problem.vol, problem.law), *sides
+    return problem.is_deterministic, *sides
 
 
 def _bump(model: Model, path: tuple[str, ...], step: float) -> Bump:
     moved = _moved(model, path, step)
     if path[0] == "jumps":
         return lambda problem: replace(problem, law=moved.jumps)
+    if path[0] == "events":
+        return lambda problem: replace(
+            problem, events=tuple(event._replace(law=moved.events[event.place]._law) for event in problem.events)
+        )
     vol = Volatility.of(moved.diffusion)
     return lambda problem: replace(problem, vol=vol._replace(table=problem.vol.table))
 
@@ -75,9 +85,10 @@ def _derivative(base: Valuation, at: Callable[[float], Bump], step: float, grid:
 
 
 def model_greeks(base: Valuation, model: Model, grid: Grid, count: CacheCount) -> dict[str, Floats]:
-    derivatives = {}
+    derivatives, longest = {}, max((target.problem for target in base.targets), key=lambda problem: problem.maturity)
+    events, has_time_to_run = longest.events, longest.has_time_to_run
     for path, size in _parameters(model):
         step, at = _RELATIVE_STEP * max(abs(size), _LEAST_SIZE), partial(_bump, model, path)
-        lives = base.targets[0].problem.has_time_to_run
+        lives = any(str(event.place) == path[1] for event in events) if path[0] == "events" else has_time_to_run
         derivatives[".".join(path)] = _derivative(base, at, step, grid, count) if lives else np.zeros(len(base.targets))
     return derivatives

@@ -15,7 +15,6 @@ from jumpgrid._kernels.interruption import checkpoint
 from jumpgrid._planning.jump_method import method_of
 from jumpgrid._planning.plan import borrow_grids, plan_for
 from jumpgrid._planning.sharing import shared_solves
-from jumpgrid._problem.deterministic import is_deterministic
 from jumpgrid._problem.resolve import Job, resolve
 from jumpgrid._request import Scenario
 from jumpgrid._results import ItemResult, Notice, Result
@@ -40,7 +39,7 @@ class _Moved(NamedTuple):
 def _revalue(base: Valuation, members: list[_Moved], is_chain: bool, same_units: bool, count: CacheCount) -> Valuation:
     grid, targets = members[0].job.grid, [member.job.target for member in members]
     problem = targets[0].problem
-    if is_deterministic(problem.contract, problem.vol, problem.law):
+    if problem.is_deterministic:
         return Deterministic(targets)
     lender = base if isinstance(base, OnGrid) and same_units and base.solver.plan.is_chain == is_chain else None
     plan, series = plan_for(targets, method_of(grid), is_chain, lender.solver.plan if lender else None), None

@@ -29,7 +29,8 @@ class Work(NamedTuple):
 
 def values_on(problem: Problem, size: Size) -> int:
     vol_rows = problem.vol.table.times.size if problem.vol.table else 0
-    return size.space * (max(size.variance, 1) * len(problem.contract.position) + vol_rows // 10)
+    matrix_rows = len(problem.event_laws) * size.space
+    return size.space * (max(size.variance, 1) * len(problem.contract.position) + (vol_rows + matrix_rows) // 10)
 
 
 def is_dense(plan: Plan) -> bool:
@@ -45,7 +46,12 @@ def work_of(problem: Problem, plan: Plan, size: Size) -> Work:
         share = min(_COMPRESSED_AS / size.space, 1.0) if plan.compression and is_dense(plan) and rows == 1 else 1.0
         products = 1 if plan.schedule.staggered else 1 + problem.is_constrained + between_rungs
         per_node += products * share * once / size.space
-    return Work(min(layers, 2) * build, layers * size.time * size.space * per_node)
+    build, steps = min(layers, 2) * build, layers * size.time * size.space * per_node
+    if problem.events:
+        # A dated jump takes a quadrature in each entry of its matrix for each outcome, and then one dense product.
+        build += 60e-9 * size.space**2 * sum(len(law.means) for law in problem.event_laws)
+        steps += layers * len(problem.events) * size.space**2 * (0.3e-9 + 0.04e-9 * rows)
+    return Work(build, steps)
 
 
 def fits(problem: Problem, plan: Plan, size: Size, work: Work, limit: float) -> bool:

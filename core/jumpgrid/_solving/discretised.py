@@ -13,13 +13,25 @@ from jumpgrid._jumps.law import UP
 from jumpgrid._kernels.diffusion.coefficients import Operator
 from jumpgrid._kernels.diffusion.variance import square_root_weights
 from jumpgrid._kernels.interruption import checkpoint
+from jumpgrid._kernels.products import Matrices
+from jumpgrid._operators.events import event_matrices
 from jumpgrid._operators.measure import measure_of
 from jumpgrid._operators.propagators import Propagation
 from jumpgrid._planning.plan import Plan, Size
 from jumpgrid._planning.schedule import ladder_for, steps_of
 from jumpgrid._problem.problem import Problem
 from jumpgrid._solving.tables import agenda_of, cases_of, ending_of, terms_of
-from jumpgrid._stepping.jump_step import BALANCED, NO_JUMPS, NO_STEP, PLAIN, REBALANCED, STAGGERED, JumpStep, MatrixStep
+from jumpgrid._stepping.jump_step import (
+    BALANCED,
+    NO_JUMPS,
+    NO_MATRICES,
+    NO_STEP,
+    PLAIN,
+    REBALANCED,
+    STAGGERED,
+    JumpStep,
+    MatrixStep,
+)
 from jumpgrid._stepping.layout import Setup, SpaceGrid, Timeline
 
 _ONE_LINE = np.ones(1), np.zeros((1, 3)), np.zeros((1, 3))
@@ -81,6 +93,14 @@ class Discretised:
                 rates[row, inside] = side.mass_beyond(np.abs(x[inside] - x[nodes[row]]))
         return rates
 
+    def _model_events(self, size: Size, barrier_nodes: tuple[int, int]) -> Matrices:
+        if not self.problem.events:
+            return NO_MATRICES
+        matrices, found = event_matrices(self.problem.event_laws, self.plan.shape, size.space, barrier_nodes)
+        self._count.hits += found
+        self._count.misses += not found
+        return matrices
+
     def on(self, size: Size) -> Setup:
         checkpoint()
         problem, plan, regime = self.problem, self.plan, self.plan.regime
@@ -105,5 +125,7 @@ class Discretised:
         steps_per_checkpoint = 1 + int(
             _WORK_PER_CHECKPOINT / (values * (1 + bool(plan.scheme) * size.space / _NODES_A_STEP))
         )
-        timeline = Timeline(steps.times, steps.marks, self._agenda, steps_per_checkpoint)
+        timeline = Timeline(
+            steps.times, steps.marks, self._agenda, self._model_events(size, nodes), steps_per_checkpoint
+        )
         return Setup(self._operator(mesh.stencil, size), space, timeline, self._cases, self._terms, step, splitting)

@@ -84,8 +84,10 @@ def agenda_of(problem: Problem, plan: Plan) -> Ints:
             on_date[time].append(number)
     dividends = {time: place for place, time in enumerate(problem.dividend_times)}
     width = FIRST_EVENT + 1 + max(map(len, on_date.values()), default=0)
+    jumps = {event.time: problem.event_laws.index(event.law) for event in problem.events}
+    first_exercise = contract.right_from if contract.right else math.inf
     rows = [
-        [dividends.get(date, -1), contract.right is not None and date > contract.right_from, *on_date.get(date, ())]
+        [dividends.get(date, -1), jumps.get(date, -1), date > first_exercise, *on_date.get(date, ())]
         for date in plan.schedule.timetable.dates[:-1]
     ]
     return np.array([row + [-1] * (width - len(row)) for row in rows], dtype=np.int64)

@@ -25,6 +25,7 @@ from jumpgrid._stepping.layout import (
     FRAME,
     GROWTH,
     LOWER,
+    MODEL_EVENT,
     SHARES,
     START,
     UPPER,
@@ -186,12 +187,14 @@ def prepare_date(cases: Cases, terms: Terms, bundle: Bundle, agenda: Ints, scrat
 
     The exercise before a dividend comes ahead of the first layer's own events, while its values are still smooth. If
     that layer has none it comes last: a knock-in that the dividend sets off is too late for it. A put never needs it.
+    Any option may be exercised before a jump of the model, which could knock it out.
     """
     for lane in range(LANES):
         for column in range(2):
             due = cases.dividends[bundle.cases[lane], agenda[DIVIDEND], column] if agenda[DIVIDEND] >= 0 else 0.0
             scratch.dividends[lane, column] = due
-    count, is_due = 0, agenda[EXERCISABLE] > 0 and agenda[DIVIDEND] >= 0 and terms.standing[0, SHARES] >= 0
+    spot_jumps = agenda[MODEL_EVENT] >= 0 or (agenda[DIVIDEND] >= 0 and terms.standing[0, SHARES] >= 0)
+    count, is_due = 0, agenda[EXERCISABLE] > 0 and spot_jumps
     for event in agenda[FIRST_EVENT:]:
         if is_due and (event < 0 or terms.layers[event] == 0):
             scratch.order[count], count, is_due = STANDING, count + 1, False

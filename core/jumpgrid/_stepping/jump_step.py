@@ -40,8 +40,8 @@ class MatrixStep(NamedTuple):
     size: int
 
 
-_NO_MATRICES = Matrices(np.empty((0, 0)), np.empty((0, 0)), -1)
-NO_STEP = MatrixStep(_NO_MATRICES, _NO_MATRICES, np.empty(0, dtype=np.int64), np.empty(0), 0)
+NO_MATRICES = Matrices(np.empty((0, 0)), np.empty((0, 0)), -1)
+NO_STEP = MatrixStep(NO_MATRICES, NO_MATRICES, np.empty(0, dtype=np.int64), np.empty(0), 0)
 
 
 @kernel

@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 from jumpgrid._arrays import Floats, Ints
 from jumpgrid._kernels.diffusion.coefficients import Operator
 from jumpgrid._kernels.lanes import LANES
+from jumpgrid._kernels.products import Matrices
 
 # Fields of Timeline.marks: the agenda of the date at which a step starts, or -1; and whether one may exercise in it.
 DATE, FLOORED = range(2)
-# Fields of Timeline.agenda: the dividend's place, or -1; whether one may exercise just before it; then the events.
-DIVIDEND, EXERCISABLE, FIRST_EVENT = range(3)
+# Fields of Timeline.agenda: the places of the dividend and of the model's jump, or -1; whether one may exercise just
+# before the date; and then the contract's events. A date with a jump has neither a dividend nor events.
+DIVIDEND, MODEL_EVENT, EXERCISABLE, FIRST_EVENT = range(4)
 # Fields of Cases.vols. The vol is max(SCALE · surface + LEVEL, 0) · exp(ELASTICITY · (x - ANCHOR)) · √v.
 SCALE, LEVEL, ELASTICITY, ANCHOR, VARIANCE_NOW = range(5)
 # Fields of Cases.tables.
@@ -35,6 +37,7 @@ class Timeline(NamedTuple):
     times: Floats  # the ends of the half steps, falling from the maturity to 0
     marks: Ints  # [step, 2]
     agenda: Ints  # [date, field]; events are in the time loop's order, and end with -1
+    model_events: Matrices  # one for each distinct law of the model's dated jumps
     # The loop asks whether to stop once in this many steps.
     steps_per_checkpoint: int
 

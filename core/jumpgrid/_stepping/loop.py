@@ -19,7 +19,19 @@ from jumpgrid._stepping.constraints import reset_barriers
 from jumpgrid._stepping.diffusion_step import Workspace, add_generator, diffuse, rows_in_use, workspace_for
 from jumpgrid._stepping.events import EventScratch, apply_date, event_scratch, fill_terminal, prepare_date
 from jumpgrid._stepping.jump_step import NO_JUMPS, RATE, JumpScratch, MatrixStep, jump_product, jump_scratch
-from jumpgrid._stepping.layout import DATE, EXERCISABLE, FLOORED, Bundle, Cases, Setup, SpaceGrid, Tape, Timeline
+from jumpgrid._stepping.layout import (
+    DATE,
+    EXERCISABLE,
+    FLOORED,
+    MODEL_EVENT,
+    Bundle,
+    Cases,
+    Setup,
+    SpaceGrid,
+    Tape,
+    Timeline,
+)
+from jumpgrid._stepping.model_events import apply_model_event
 from jumpgrid._stepping.readout import FIELDS, Probes, columns_for, fill_position, read
 from jumpgrid._stepping.splitting import jump, needs_new_sources, set_sources
 
@@ -46,10 +58,14 @@ def _scratch_for(op: Operator, space: SpaceGrid, timeline: Timeline, cases: Case
 
 
 @embedded
-def _cross_date(setup: Setup, bundle: Bundle, step: int, u: Floats, tape: Tape, scratch: EventScratch) -> None:
-    """Carry the values back across the date at which `step` starts: its contract's events, and its dividend."""
+def _cross_date(setup: Setup, bundle: Bundle, step: int, u: Floats, tape: Tape, scratch: _Scratch) -> None:
+    """Carry the values back across the date at which `step` starts: a jump of the model, or events and a dividend."""
     date = setup.timeline.marks[step, DATE]
     agenda = setup.timeline.agenda[date]
+    if agenda[MODEL_EVENT] >= 0:
+        # A jump past a barrier leaves no time to exercise on the way.
+        reset_barriers(setup.space, setup.terms, bundle, time=2 * step, floored=False, u=u)
+        apply_model_event(setup.timeline.model_events, agenda[MODEL_EVENT], False, setup.space.x.size, u, scratch.jumps)
     if tape.dated.size:
         copy_scaled(1.0, u, tape.dated[date])
     apply_date(
@@ -57,13 +73,13 @@ def _cross_date(setup: Setup, bundle: Bundle, step: int, u: Floats, tape: Tape, 
         setup.terms,
         bundle,
         time=2 * step,
-        count=prepare_date(setup.cases, setup.terms, bundle, agenda, scratch),
+        count=prepare_date(setup.cases, setup.terms, bundle, agenda, scratch.events),
         exercisable=agenda[EXERCISABLE] > 0,
         escrowed=setup.cases.escrowed,
         rows=rows_in_use(setup.op),
         u=u,
         gains=u[:0],
-        scratch=scratch,
+        scratch=scratch.events,
     )
 
 
@@ -85,7 +101,7 @@ def _take_steps(
         is_date = timeline.marks[step, DATE] >= 0
 
         if is_date and step > first:
-            _cross_date(setup, bundle, step, u, tape, scratch.events)
+            _cross_date(setup, bundle, step, u, tape, scratch)
         if is_date:
             reset_barriers(space, terms, bundle, time=2 * step, floored=timeline.marks[step, FLOORED] > 0, u=u)
         if needs_new_sources(splitting, follows_date=is_date):
@@ -138,7 +154,7 @@ def _march(setup: Setup, probes: Probes, wanted: Ints, with_generator: bool, tap
 
 def _advance(setup: Setup, bundle: Bundle, first: int, end: int, u: Floats, tape: Tape) -> bool:
     scratch = _scratch_for(setup.op, setup.space, setup.timeline, setup.cases, u)
-    _cross_date(setup, bundle, first, u, tape, scratch.events)
+    _cross_date(setup, bundle, first, u, tape, scratch)
     return _take_steps(setup, bundle, first, end, 0, u, tape, scratch)
 
 

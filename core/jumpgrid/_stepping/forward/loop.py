@@ -34,8 +34,9 @@ from jumpgrid._stepping.jump_step import (
     jump_scratch,
     matrix_product,
 )
-from jumpgrid._stepping.layout import DATE, DRIFT, FLOORED, Bundle, Cases, SpaceGrid, Tape, Terms, Timeline
+from jumpgrid._stepping.layout import DATE, DRIFT, FLOORED, MODEL_EVENT, Bundle, Cases, SpaceGrid, Tape, Terms, Timeline
 from jumpgrid._stepping.loop import NO_TAPE
+from jumpgrid._stepping.model_events import apply_model_event
 
 _NO_GRADIENT = Gradient(np.empty((0, 0, 0)), np.empty((0, 0)), np.empty((0, 0)), np.empty((0, 0)))
 
@@ -150,6 +151,9 @@ def _sweep(
                 u = tape.dated[date]
                 gains = add_date(space, terms, bundle, agenda, time, count, escrowed, lines, u, p, gradient, events)
             cross_date(space, terms, bundle, time, count, escrowed, lines, p, gains, events)
+            if agenda[MODEL_EVENT] >= 0:
+                apply_model_event(timeline.model_events, agenda[MODEL_EVENT], True, space.x.size, p, scratch)
+                cross_barriers(space, terms, p)
         dt, is_date = timeline.times[2 * step] - timeline.times[2 * step + 2], timeline.marks[step, DATE] >= 0
         for half in range(2 * step + 1, 2 * step - 1, -1):
             _diffuse(op, space, timeline, terms, bundle, half, p, by_sources, tape, gradient, work)

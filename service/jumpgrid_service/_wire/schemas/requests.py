@@ -6,10 +6,11 @@ from typing import Annotated, Any, ClassVar, TypeVar
 from pydantic import AfterValidator, WrapValidator
 
 import jumpgrid as jg
-from jumpgrid._engine import DEFAULT_GREEKS, GREEKS, STEP_RANGES
+from jumpgrid._engine import DEFAULT_GREEKS, GREEKS, MAX_EVENTS, STEP_RANGES
 from jumpgrid_service._wire.limits import MAX_ITEMS, MAX_SCENARIOS
 from jumpgrid_service._wire.schemas.base import CURRENCY, ByName, Schema, about
 from jumpgrid_service._wire.schemas.diffusions import Diffusion
+from jumpgrid_service._wire.schemas.events import JumpEvent
 from jumpgrid_service._wire.schemas.jumps import Jumps
 from jumpgrid_service._wire.schemas.market import Market
 from jumpgrid_service._wire.schemas.payoffs import Payoff
@@ -22,6 +23,9 @@ class Model(Schema):
     core = jg.Model
     diffusion: Annotated[Diffusion, about("The continuous part.")]
     jumps: Annotated[Jumps | None, about("The jump law. Default none.")] = None
+    events: Annotated[
+        ListOf[JumpEvent] | None, about("Jumps on known dates, such as earnings or a vote.", maxItems=MAX_EVENTS)
+    ] = None
 
 
 def _steps(name: str, direction: str, example: int) -> Any:
