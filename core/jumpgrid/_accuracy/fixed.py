@@ -17,6 +17,7 @@ from jumpgrid._planning.jump_method import AUTO
 from jumpgrid._planning.plan import Size, plan_for
 from jumpgrid._request import Grid
 from jumpgrid._solving import cost
+from jumpgrid._solving.choice import solver_for
 from jumpgrid._solving.greeks import PRICE
 from jumpgrid._solving.solver import GridSolver
 
@@ -70,7 +71,7 @@ def _check_cost(solver: GridSolver, grid: Grid, size: Size) -> None:
             f"{counts} is over the limit of {cost.MOST_DENSE_STEPS} space_steps for a dense jump step; "
             "use fewer, give a tolerance instead, or set jump_step to 'pade'",
         )
-    too_large = cost.values_on(solver.problem, size) > cost.MOST_VALUES or size.time > cost.MOST_TIME_STEPS
+    too_large = cost.values_on(solver.problem, solver.plan, size) > cost.MOST_VALUES or size.time > cost.MOST_TIME_STEPS
     if too_large or sum(cost.work_of(solver.problem, solver.plan, size)) > cost.HARD_LIMIT:
         raise InputError(
             ("grid", given[0]),
@@ -115,7 +116,7 @@ def _refined(solver: GridSolver, errors: Floats, outputs: int) -> Verdicts:
         target._replace(tolerance=max(target.tolerance, error / 2))
         for target, error in zip(solver.targets, errors.tolist(), strict=True)
     ]
-    return refine(GridSolver(targets, plan_for(targets, AUTO), solver.count), outputs).verdicts
+    return refine(solver_for(targets, plan_for(targets, AUTO), solver.count), outputs).verdicts
 
 
 def solve_fixed(solver: GridSolver, grid: Grid, outputs: int) -> Solution:

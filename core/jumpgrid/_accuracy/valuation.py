@@ -21,7 +21,7 @@ from jumpgrid._problem.deterministic import deterministic_greeks, deterministic_
 from jumpgrid._problem.problem import Problem, Target
 from jumpgrid._request import Grid
 from jumpgrid._results import Level
-from jumpgrid._solving.chain import solver_for
+from jumpgrid._solving.choice import solver_for
 from jumpgrid._solving.discretised import CacheCount
 from jumpgrid._solving.greeks import HELD, PRICE
 from jumpgrid._solving.solver import GridSolver

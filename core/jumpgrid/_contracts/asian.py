@@ -9,13 +9,10 @@ import numpy as np
 
 from jumpgrid import _errors as check
 from jumpgrid._calendar import SAME_DATE, Time
-from jumpgrid._contracts.fixings import contract_of, fixing_times, past_spots, sign_of
+from jumpgrid._contracts.fixings import LEAST_SHARE, contract_of, fixing_times, past_spots, sign_of
 from jumpgrid._contracts.layers import Contract
 from jumpgrid._contracts.memory import Axis, Fixing, Memory, Outcome, Outlook, State, Values
 from jumpgrid._contracts.payoff import Payoff
-
-# Stands for a spot of zero in a logarithm.
-_TINY = 1e-300
 
 
 @dataclass(frozen=True)
@@ -27,7 +24,7 @@ class _Add(Fixing):
     strike: float | None
 
     def term(self, spot: Values) -> Values:
-        return np.log(np.maximum(spot, _TINY)) if self.is_geometric else spot
+        return np.log(spot) if self.is_geometric else spot
 
     def outcome(self, spot: Values, state: State) -> Outcome:
         return Outcome(total=state.total + self.weight * self.term(spot))
@@ -113,7 +110,7 @@ class Asian(Payoff):
         else:
             fixings += [(last, add), (self.maturity, _Settle(add, sign_of(self.option_type), is_due=False))]
         total = add.weight * float(np.sum(add.term(np.array(self.past_fixings))))
-        memory = Memory(State(total=total), share_size=1.0)
+        memory = Memory(State(total=total), share_size=1.0, least_share=LEAST_SHARE * add.is_geometric)
         return contract_of(fixings, memory, maturity=self.maturity, least=0.0)
 
     def _default_tolerance(self, spot: float) -> float:

@@ -13,7 +13,7 @@ from jumpgrid._contracts.memory import Fixing, Memory, Outcome, State, Values
 from jumpgrid._contracts.payoff import PAST_HINT
 from jumpgrid._errors import InputError
 
-# In a return, a fixing counts as at least this share of today's spot. A spot of zero would make the return infinite.
+# In a return or a logarithm, a fixing counts as at least this share of today's spot. Zero would make those infinite.
 LEAST_SHARE = 1e-4
 
 

@@ -106,3 +106,7 @@ class Memory(NamedTuple):
     # A fixing counts as at least this share of today's spot. Once the spot is known, `least_spot` holds the product.
     least_share: float = 0.0
     least_spot: float = 0.0
+
+    @property
+    def side(self) -> int:
+        return self.level.side if self.level else 0

@@ -128,6 +128,8 @@ def domain_ends(
     if paid:
         fall = math.log(min(spots) / (2 * paid)) - margin
         smallest = max(min(amounts), 1e-9 * min(spots))
+        if (memory := problems[0].contract.memory) and memory.least_spot:
+            smallest = min(smallest, memory.least_spot / 2)
         ruin = Ruin(
             fall=rounded_length(fall, unit) / 1.6 if fall > unit else 0.0,
             depth=rounded_length(math.log(reference / smallest) + margin, unit),
@@ -144,6 +146,9 @@ def domain_ends(
         spot=rounded_length(math.log(max(spots) / reference) + shift + margin, unit),
         feature=rounded_length(math.log((max(levels) + paid) / reference) + margin, unit),
     )
+    if problems[0].contract.memory:
+        # The state follows the spot, so the value is curved wherever the spot may go.
+        return below._replace(feature=math.inf), above._replace(feature=math.inf)
     return below, above
 
 

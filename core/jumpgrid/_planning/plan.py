@@ -23,6 +23,7 @@ from jumpgrid._planning.domain import Domain, barrier_places, domain_ends, shape
 from jumpgrid._planning.regime import Regime, regime_of
 from jumpgrid._planning.scales import tail_model_of, typical_vol, variance_dispersion
 from jumpgrid._planning.schedule import TimePlan, finer_today, is_staggered, schedule_of, time_cells
+from jumpgrid._planning.state import StatePlan, state_plan
 from jumpgrid._planning.tails import variance_range
 from jumpgrid._problem.bounds import exposure
 from jumpgrid._problem.problem import Problem, Target
@@ -66,6 +67,8 @@ class Plan:
     is_chain: bool
     # The relative error allowed to compressed propagators, for each unit by which delta varies; 0 keeps them dense.
     compression: float
+    # The nodes of the contract's state, if it has a memory.
+    state: StatePlan | None = None
 
     @property
     def order(self) -> int:
@@ -84,6 +87,10 @@ class Plan:
             variance=self.variance.cells if self.variance else 0,
             time=sum(self.schedule.timetable.cells),
         )
+
+    def state_fineness(self, size: Size) -> float:
+        """The multiple of the state's base cells that goes with a grid of this `size`."""
+        return StatePlan.fineness(size.space / sum(self.shape.cells))
 
     def with_law(self, law: JumpLaw | None) -> "Plan":
         if not (law and has_jumps(law)):
@@ -171,7 +178,7 @@ def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = Fal
 
     if like and not problem.has_exercise_step:
         reference = like.reference
-    elif is_chain:
+    elif is_chain or problem.contract.memory:
         reference = chain_reference(problem, maturities[0], spots)
     else:
         reference = reference_of(problems, spots.first)
@@ -232,6 +239,7 @@ def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = Fal
         truncation_error=_truncation_error(domain, shape),
         is_chain=is_chain,
         compression=_compression(problem, regime, relative_tolerance) if scheme else 0.0,
+        state=state_plan(problem, reference, spots, shape, vol),
     )
 
 

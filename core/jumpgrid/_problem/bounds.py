@@ -59,6 +59,8 @@ def exposure(target: Target) -> float:
     problem, spot, _ = target
     contract, worth = problem.contract, discounts_of(problem.rate, problem.carry, problem.maturity)
     cash_worth, share_worth = worth[:2] if problem.is_undated else worth[2:]
+    if contract.memory:
+        return contract.memory.cash_size * cash_worth + contract.memory.share_size * spot * share_worth
     lines = (contract.most, *contract.least)
     cash, shares = max([abs(line.cash) for line in lines]), max([abs(line.shares) for line in lines])
     if shares and problem.features.strikes:

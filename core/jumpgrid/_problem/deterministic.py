@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from jumpgrid._contracts.layers import Event
+from jumpgrid._contracts.memory import Memory
+from jumpgrid._problem.fixings import Progress
 from jumpgrid._problem.holding import Holding
 from jumpgrid._problem.problem import Problem
 
@@ -40,8 +42,21 @@ def _path(problem: Problem, spot: float) -> Iterator[tuple[float, float, bool, l
         yield end, spot, True, events[end]
 
 
+def _remembering(problem: Problem, memory: Memory, spot: float) -> tuple[float, float]:
+    """As `_best`, for a contract with a memory."""
+    progress, received = Progress(memory), 0.0
+    for time, level, _, events in _path(problem, spot):
+        progress = progress.watching(level)
+        for rule in [event.fixing for event in events if event.fixing]:
+            progress = progress._replace(paid=0.0).after(rule, level)
+            received += math.exp(-problem.rate.integral(time)) * progress.paid
+    return received + math.exp(-problem.rate.integral(problem.maturity)) * progress.memory.owed, problem.maturity
+
+
 def _best(problem: Problem, spot: float) -> tuple[float, float]:
     """The value, and the time at which the contract ends."""
+    if problem.contract.memory:
+        return _remembering(problem, problem.contract.memory, spot)
     contract, holding, received = problem.contract, Holding(problem.contract.position), 0.0
     choices = [(problem.exercise_now.pays(spot), 0.0)] if problem.exercise_now else []
     for time, level, is_watched, events in _path(problem, spot):

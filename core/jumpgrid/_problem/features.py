@@ -40,6 +40,18 @@ def features_of(contract: Contract) -> Features:
     earlier = [event for event in contract.events if event.times != (maturity,)]
     watched = {level for level in barrier[:2] if 0 < level < math.inf} if barrier else set()
     strikes, barriers = tuple(sorted(_levels(last))), tuple(sorted(_levels(earlier) | watched))
+    if contract.memory:
+        dates = tuple([time for event in contract.events for time in event.times if time < maturity])
+        return Features(
+            strikes=(),
+            barriers=tuple(sorted({*contract.memory.strikes, *watched})),
+            checks=dates,
+            dates=dates,
+            rights=(),
+            has_step=True,
+            pays_early=not contract.memory.pays_at_maturity,
+            structure=contract,
+        )
     rights = tuple([event.right for event in earlier if event.right] + ([right] if right else []))
     has_step = any(_is_step(*pair) for event in last for pair in pairwise(event.pieces))
     structure = (

@@ -72,7 +72,7 @@ class Problem:
     @property
     def is_undated(self) -> bool:
         """The contract is a payment at the maturity, and nothing else."""
-        return self.is_european and not self.features.barriers and not self.features.dates
+        return self.is_european and not (self.features.barriers or self.features.dates or self.contract.memory)
 
     @property
     def is_plain(self) -> bool:

@@ -9,6 +9,7 @@ from jumpgrid._operators.volatility import Volatility
 from jumpgrid._problem.clock import clock_of
 from jumpgrid._problem.dated import DatedContract, DatedMarket, Dates, dated_contract, dated_market
 from jumpgrid._problem.features import features_of
+from jumpgrid._problem.fixings import after_fixings
 from jumpgrid._problem.holding import Holding, remaining
 from jumpgrid._problem.model_events import ModelEvent, coming_events
 from jumpgrid._problem.model_time import in_model_time
@@ -20,6 +21,7 @@ from jumpgrid._results import Notice
 DEFAULT_GRID = Grid()
 TODAY = Scenario("")
 _EXPIRED = Notice("expired", "the option is at its maturity: the price is what it pays now")
+_ENDED = Notice("ended", "today's fixing ends the contract: the price is what it pays now")
 _VOL_FLOORED = Notice("vol_floored", "a scenario takes a volatility below zero; it is floored at zero")
 # What is left of a spot that dividends have taken whole.
 _LEAST_SPOT = 1e-12
@@ -68,6 +70,15 @@ def _settled(dated: DatedContract, contract: Contract, spot: float) -> tuple[Con
     contract = remaining(contract, holding.position)
     paid = Line(sum(line.cash for line in payments), sum(line.shares for line in payments))
     return contract, paid, right if contract.maturity else None, is_hit
+
+
+def _remembered(item: Item, dated: DatedContract, spot: float) -> tuple[Contract, Line]:
+    """As `_settled`, for a contract with a memory. A fixing dated today stays at the unmoved spot."""
+    today, spot_today = len(dated_contract(item.payoff, 0.0).due), item.market.spot
+    rules = [event.fixing for event in dated.due if event.fixing]
+    due = [(rule, spot_today if place < today else spot) for place, rule in enumerate(rules)]
+    contract, paid = after_fixings(dated.contract, due, spot_today, spot)
+    return contract, Line(paid)
 
 
 def _dividends_due(
@@ -125,7 +136,11 @@ def resolve(item: Item, vol: Volatility, scenario: Scenario = TODAY, *, may_resc
         warnings.append(Notice("dividend_ignored", f"{market.ignored} {message}"))
 
     contract, paid, exercise_now = as_one_touch(dated.contract, market.rate), Line(), None
-    if dated.due or (contract.barrier and contract.barrier.is_hit(spot)):
+    if contract.memory:
+        contract, paid = _remembered(item, dated, spot)
+        if dated.contract.maturity and not contract.maturity:
+            warnings.append(_ENDED)
+    elif dated.due or (contract.barrier and contract.barrier.is_hit(spot)):
         contract, paid, exercise_now, is_hit = _settled(dated, contract, spot)
         if is_hit and (dated.contract.barrier or dated.due):
             outcome = "that of what it knocks in" if contract.maturity else "what the contract pays now"

@@ -18,7 +18,7 @@ from jumpgrid._planning.sharing import shared_solves
 from jumpgrid._problem.resolve import Job, resolve
 from jumpgrid._request import Scenario
 from jumpgrid._results import ItemResult, Notice, Result
-from jumpgrid._solving.chain import solver_for
+from jumpgrid._solving.choice import solver_for
 from jumpgrid._solving.discretised import CacheCount
 from jumpgrid._solving.greeks import PRICE
 

@@ -89,7 +89,3 @@ class ChainSolver(GridSolver):
                 prices = prices_of(op, space, bundle, 2 * start, density, self._payoffs[payoffs])
                 readings[bump[due], members[due], field[due]] = prices[places, lane[due]]
         return readings
-
-
-def solver_for(targets: Sequence[Target], plan: Plan, count: CacheCount) -> GridSolver:
-    return (ChainSolver if plan.is_chain else GridSolver)(targets, plan, count)

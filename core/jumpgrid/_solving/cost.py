@@ -1,7 +1,9 @@
 """The work of a solve, counted from its grid and never timed, so that limits give the same answer every time."""
 
+import math
 from typing import NamedTuple
 
+from jumpgrid._kernels.lanes import LANES
 from jumpgrid._planning.plan import Plan, Size
 from jumpgrid._planning.schedule import ladder_for
 from jumpgrid._problem.problem import Problem
@@ -18,6 +20,8 @@ MOST_VALUES = 3_000_000
 MOST_TIME_STEPS = 400_000
 # A compressed product costs about as much as a dense one on this many nodes.
 _COMPRESSED_AS = 250
+# The work of a fixing, and that for each node of each state.
+_A_FIXING, _A_NODE_AT_A_FIXING = 1e-4, 50e-9
 
 
 class Work(NamedTuple):
@@ -27,10 +31,27 @@ class Work(NamedTuple):
     steps: float
 
 
-def values_on(problem: Problem, size: Size) -> int:
+def _layers(problem: Problem, plan: Plan, size: Size) -> tuple[float, float]:
+    """The time loop's layers: the most in any step, and their mean over the steps."""
+    if plan.state is None:
+        return (len(problem.contract.position),) * 2
+    states = plan.state.columns(plan.state_fineness(size))
+    if size.variance or problem.contract.barrier:
+        return max(states), sum(states) / len(states)
+    return max(states), sum([math.ceil(min(count, size.space) / LANES) for count in states]) / len(states)
+
+
+def _fixing_work(plan: Plan, size: Size) -> float:
+    if plan.state is None:
+        return 0.0
+    states = plan.state.columns(plan.state_fineness(size))
+    return len(states) * _A_FIXING + sum(states) * size.space * (_A_NODE_AT_A_FIXING + 5e-9 * size.variance)
+
+
+def values_on(problem: Problem, plan: Plan, size: Size) -> float:
     vol_rows = problem.vol.table.times.size if problem.vol.table else 0
-    matrix_rows = len(problem.event_laws) * size.space
-    return size.space * (max(size.variance, 1) * len(problem.contract.position) + (vol_rows + matrix_rows) // 10)
+    matrix_rows, (layers, _) = len(problem.event_laws) * size.space, _layers(problem, plan, size)
+    return size.space * (max(size.variance, 1) * layers + (vol_rows + matrix_rows) // 10)
 
 
 def is_dense(plan: Plan) -> bool:
@@ -38,7 +59,7 @@ def is_dense(plan: Plan) -> bool:
 
 
 def work_of(problem: Problem, plan: Plan, size: Size) -> Work:
-    rows, layers = max(size.variance, 1), len(problem.contract.position)
+    rows, (_, layers) = max(size.variance, 1), _layers(problem, plan, size)
     per_node, build = 20e-9 * rows, 0.0
     if plan.scheme is not None:
         build, once = plan.scheme.work(plan.shape, size.space, lambda: ladder_for(plan.schedule, size.time), rows)
@@ -46,7 +67,9 @@ def work_of(problem: Problem, plan: Plan, size: Size) -> Work:
         share = min(_COMPRESSED_AS / size.space, 1.0) if plan.compression and is_dense(plan) and rows == 1 else 1.0
         products = 1 if plan.schedule.staggered else 1 + problem.is_constrained + between_rungs
         per_node += products * share * once / size.space
-    build, steps = min(layers, 2) * build, layers * size.time * size.space * per_node
+    # Each level of a continuous extreme is a barrier, with propagators of its own.
+    build *= layers if plan.state and problem.contract.barrier else min(len(problem.contract.position), 2)
+    steps = layers * size.time * size.space * per_node + _fixing_work(plan, size)
     if problem.events:
         # A dated jump takes a quadrature in each entry of its matrix for each outcome, and then one dense product.
         build += 60e-9 * size.space**2 * sum(len(law.means) for law in problem.event_laws)
@@ -59,6 +82,6 @@ def fits(problem: Problem, plan: Plan, size: Size, work: Work, limit: float) -> 
     return (
         (size.space <= MOST_REFINED_DENSE_STEPS or not is_dense(plan))
         and size.time <= MOST_TIME_STEPS
-        and values_on(problem, size) <= MOST_VALUES
+        and values_on(problem, plan, size) <= MOST_VALUES
         and sum(work) <= limit
     )

@@ -17,6 +17,7 @@ from jumpgrid._kernels.products import Matrices
 from jumpgrid._operators.events import event_matrices
 from jumpgrid._operators.measure import measure_of
 from jumpgrid._operators.propagators import Propagation
+from jumpgrid._planning.domain import barrier_places
 from jumpgrid._planning.plan import Plan, Size
 from jumpgrid._planning.schedule import ladder_for, steps_of
 from jumpgrid._problem.problem import Problem
@@ -35,6 +36,7 @@ from jumpgrid._stepping.jump_step import (
 from jumpgrid._stepping.layout import Setup, SpaceGrid, Timeline
 
 _ONE_LINE = np.ones(1), np.zeros((1, 3)), np.zeros((1, 3))
+_ON_A_NODE = 1e-12
 _NO_OVERSHOOTS = np.empty((0, 0))
 # Values stepped between two checkpoints: about 0.04 s. A jump step on this many nodes costs as much as the diffusion.
 _WORK_PER_CHECKPOINT, _NODES_A_STEP = 1.5e6, 100
@@ -75,11 +77,12 @@ class Discretised:
         return Operator(stencil, self._vol_times, bool(vol.table and vol.table.stepped), plan.regime.upwind, *across)
 
     def _barrier_nodes(self, x: Floats) -> tuple[int, int]:
+        """The nodes of the continuous barriers. One that is on no node is out of the spot's reach."""
         if self.problem.contract.barrier is None:
             return -1, x.size
-        (lower, upper), pins = self.plan.domain.barriers, self.plan.shape.pins
-        low = int(np.abs(x - lower).argmin()) if lower in pins else -1
-        return low, int(np.abs(x - upper).argmin()) if upper in pins else x.size
+        below, above = (np.abs(x - place) for place in barrier_places(self.problem, self.plan.reference))
+        low, high = int(below.argmin()), int(above.argmin())
+        return low if below[low] < _ON_A_NODE else -1, high if above[high] < _ON_A_NODE else x.size
 
     def _overshoots(self, x: Floats, nodes: tuple[int, int]) -> Floats:
         """`SpaceGrid.overshoots`."""

@@ -37,7 +37,7 @@ def pieces_table(rows: Sequence[Sequence[Piece]], layers: int) -> Floats:
 
 def _earlier_events(contract: Contract, dividend_times: tuple[float, ...]) -> list[Event]:
     """In calendar order. A dividend that carries the spot past a continuous barrier is a check of it."""
-    events = [event for event in contract.events if event.times[0] < contract.maturity]
+    events = [event for event in contract.events if event.times[0] < contract.maturity and not event.fixing]
     if contract.barrier and contract.barrier.lower and dividend_times:
         lower = contract.barrier._replace(upper=math.inf)
         return [lower.checked_at(dividend_times, len(contract.position) - 1), *events]
