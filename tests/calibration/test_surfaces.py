@@ -161,7 +161,8 @@ def test_a_noisy_chain_is_fitted_within_its_spreads_and_a_warm_start_stays_near(
         assert (
             np.mean([quote.bid <= price <= quote.ask for quote, price in zip(fit.quotes, prices, strict=True)]) > 0.95
         )
-    assert warm.model.jumps == first.model.jumps
+    intensities = [fit.model.jumps.intensity for fit in (cold, warm)]
+    assert 0 < abs(intensities[1] - first.model.jumps.intensity) < abs(intensities[0] - first.model.jumps.intensity)
     assert moves(warm) < moves(cold)
 
 

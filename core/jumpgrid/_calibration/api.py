@@ -18,8 +18,9 @@ from jumpgrid._calibration.quotes.quote import Quotes, read_quotes
 from jumpgrid._calibration.quotes.screening import Screening
 from jumpgrid._calibration.report import report
 from jumpgrid._calibration.results import Calibration, ImpliedVol
+from jumpgrid._calibration.surface.fitter import SurfaceFitter
 from jumpgrid._calibration.surface.heavy_jumps import heavy_jump_warnings
-from jumpgrid._calibration.surface.parameters import surface_fitter
+from jumpgrid._calibration.surface.parameters import parameters_beneath
 from jumpgrid._calibration.targets import Fitter, Targets
 from jumpgrid._calibration.template import Template
 from jumpgrid._errors import InputError
@@ -90,11 +91,13 @@ def calibrate(
         targets = Targets.of(screening)
         fitter: Fitter
         if template.surface:
-            fitter, limits = surface_fitter(template, targets, pricer, start, smoothness)
-            warnings += limits
+            pricer.report("fitting parameters", 0, 1)
+            heston, jumps, parameter_warnings = parameters_beneath(template, targets, start)
+            fitter = SurfaceFitter(heston, jumps, targets, pricer, start, smoothness)
+            warnings += parameter_warnings
         else:
             fitter = ParametricFitter(template, targets, start)
         fit, repriced = fit_by_solver(fitter, targets, screening, pricer)
         if template.holds_jumps:
-            warnings += heavy_jump_warnings(fit.model.jumps, targets, repriced.vol[targets.places])
+            warnings += heavy_jump_warnings(fit.model.jumps, targets.without_ceilings(), repriced.vol)
         return report(listed, screening, fit, repriced, warnings, started)

@@ -38,7 +38,7 @@ def fit_by_solver(fitter: Fitter, targets: Targets, screening: Screening, pricer
     share = _SHARE_IF_EXACT if fitter.is_exact else _SHARE_OF_MISFIT
 
     def size(errors: Floats) -> float:
-        return float(np.mean(np.abs(errors) / targets.unit))
+        return float(np.mean((np.abs(errors) / targets.unit)[~targets.is_ceiling]))
 
     gaps, rounds = np.zeros(chain.size), list[_Round]()
     for _ in range(_MOST_ROUNDS):
@@ -46,12 +46,13 @@ def fit_by_solver(fitter: Fitter, targets: Targets, screening: Screening, pricer
         if rounds and fit.model == rounds[-1].fit.model:
             break
         repriced = reprice(fit.model, screening, each_round, pricer, Repriced.unknown(live.size))
-        vols = repriced.vol[targets.places]
+        # A ceiling is too far out of the money, and too rough a bound, to need correcting.
+        vols = np.where(targets.is_ceiling, fit.vols, repriced.vol[targets.places])
         rounds.append(_Round(size(vols - targets.vol), fit, repriced))
         moves = vols - fit.vols - gaps
         if fitter.is_exact:  # A gap that the solver's own error explains is not chased.
             noise = chain.has_closed_form * repriced.error[targets.places] / np.maximum(chain.black_vegas(vols), 1e-300)
-            moves = np.sign(moves) * np.maximum(np.abs(moves) - noise, 0)
+            moves = np.sign(moves) * np.fmax(np.abs(moves) - noise, 0)
         has_stalled = len(rounds) > 2 and rounds[-1].misfit > 0.9 * rounds[-2].misfit
         if has_stalled or size(moves) < max(share * size(fit.vols + gaps - targets.vol), negligible):
             break

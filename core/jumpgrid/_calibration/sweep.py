@@ -10,8 +10,8 @@ from jumpgrid._diffusions import Heston
 from jumpgrid._request import Model
 
 # Multiples of the sweep's base grid in space and in time. With the first, an SPX chain needs no correction. With half
-# the second, the SX5E table's furthest 9-day call is lost in the grid's noise. The third only compares two fits.
-_ONE_FACTOR, _TWO_FACTORS, ROUGH = (6, 3), (8, 3), (4, 2)
+# the second, the SX5E table's furthest 9-day call is lost in the grid's noise.
+_ONE_FACTOR, _TWO_FACTORS = (6, 3), (8, 3)
 # As in the batch's refinement.
 _SCALES = (2, 3, 4, 6, 8, 12, 16)
 _FEWEST_LEVELS, _ORDER = 4, 2

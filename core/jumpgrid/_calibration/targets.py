@@ -1,12 +1,13 @@
 """What a fit aims at, and what it hands back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from jumpgrid import _black
-from jumpgrid._arrays import Floats, Ints
+from jumpgrid._arrays import Flags, Floats, Ints
 from jumpgrid._calibration.quotes.chain import OptionChain
 from jumpgrid._calibration.quotes.screening import Screening
 from jumpgrid._request import Model
@@ -15,56 +16,80 @@ from jumpgrid._results import Notice
 # A locked or freakishly tight quote counts as if its spread were this share of its expiry's median.
 _TIGHTEST_SHARE = 0.2
 _TIGHTEST = 1e-4
+# A price this share above a ceiling has an error of one unit.
+_CEILING_UNIT = 0.5
 # In forwards: values below this are rounding and quadrature, and are bent to stay positive.
 _VALUE_NOISE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Targets:
-    """The used quotes by maturity and strike, at their `places` among all.
+    """The used quotes and the ceilings, by maturity and strike, at their `places` among all the quotes.
 
-    A vol error counts as error / `unit`. The unit is the half spread, or 1 if no quote has one, over the weight's root.
+    `vol` is the middle of a quote's spread, or a ceiling's ask. A vol error counts as error / `unit`. The unit is the
+    `half_spread`, or 1 if no quote has one, over the root of the quote's weight.
     """
 
     chain: OptionChain
     places: Ints
     vol: Floats
+    half_spread: Floats
     unit: Floats
+    is_ceiling: Flags
     has_spreads: bool
 
     @staticmethod
     def of(screening: Screening) -> "Targets":
-        places = screening.chain.in_order(screening.used)
-        chain, half = screening.chain.take(places), screening.half_spread[places]
+        places = screening.chain.in_order(screening.used | screening.is_ceiling)
+        chain, is_ceiling = screening.chain.take(places), screening.is_ceiling[places]
+        half = np.where(is_ceiling, 0.0, screening.half_spread[places])
         centre = (screening.bid_vol[places] + screening.ask_vol[places]) / 2
+        vol = np.where(np.isnan(centre), screening.vol[places], centre)
+        vol = np.where(is_ceiling, chain.black_vols(chain.ask), vol)
         unit = np.ones(places.size)
         if has_spreads := bool(half.any()):
-            for expiry in chain.expiries(unit > 0):
+            for expiry in chain.expiries(~is_ceiling):
                 quoted = half[expiry][half[expiry] > 0]
                 usual = np.median(quoted if quoted.size else half[half > 0])
                 tightest = max(_TIGHTEST_SHARE * usual, _TIGHTEST)
                 unit[expiry] = np.where(np.isnan(chain.bid[expiry]), usual, half[expiry]).clip(tightest)
-        vol = np.where(np.isnan(centre), screening.vol[places], centre)
-        return Targets(chain, places, vol, unit / np.sqrt(chain.weight / np.median(chain.weight)), has_spreads)
+            above = np.nan_to_num(chain.black_vols((1 + _CEILING_UNIT) * chain.ask) - vol, nan=1.0)
+            unit = np.where(is_ceiling, above, unit)
+        unit /= np.sqrt(chain.weight / np.median(chain.weight[~is_ceiling]))
+        return Targets(chain, places, vol, half, unit, is_ceiling, has_spreads)
 
     def take(self, index: Ints) -> "Targets":
-        return Targets(self.chain.take(index), self.places[index], self.vol[index], self.unit[index], self.has_spreads)
+        columns = self.places, self.vol, self.half_spread, self.unit
+        places, vol, half_spread, unit = (column[index] for column in columns)
+        return Targets(self.chain.take(index), places, vol, half_spread, unit, self.is_ceiling[index], self.has_spreads)
+
+    def without_ceilings(self) -> "Targets":
+        return self.take(np.flatnonzero(~self.is_ceiling))
+
+    def errors(self, vols: Floats, wanted: Floats) -> Floats:
+        """In units. A vol under its ceiling has none."""
+        errors = (vols - wanted) / self.unit
+        return np.where(self.is_ceiling, np.maximum(errors, 0), errors)
 
     def expiries(self) -> list[Ints]:
         return list(self.chain.expiries(np.ones(self.vol.size, dtype=bool)))
 
+    def thinned(self, expiries: Sequence[Ints], most_strikes: int) -> Ints:
+        """Of these expiries: the ceilings, and quotes spread evenly from wing to wing."""
+        quoted = [places[~self.is_ceiling[places]] for places in expiries]
+        ceilings = [places[self.is_ceiling[places]] for places in expiries]
+        return np.sort(np.concatenate([places[evenly(places.size, most_strikes)] for places in quoted] + ceilings))
+
     def sample(self, most_expiries: int, most_strikes: int) -> Ints:
-        """Quotes spread evenly over the list, from the first expiry to the last and from wing to wing."""
+        """Quotes spread evenly over the list, from the first expiry to the last."""
         expiries = self.expiries()
-        chosen = [expiries[index] for index in evenly(len(expiries), most_expiries)]
-        return np.concatenate([expiry[evenly(expiry.size, most_strikes)] for expiry in chosen])
+        return self.thinned([expiries[index] for index in evenly(len(expiries), most_expiries)], most_strikes)
 
     def at_the_money(self) -> tuple[Floats, Floats]:
         """Each expiry's maturity, and its vol at the forward."""
-        chain = self.chain
-        rows = [(chain.maturity[at[0]], np.interp(0, chain.moneyness[at], self.vol[at])) for at in self.expiries()]
-        times, vols = np.array(rows).T
-        return times, vols
+        chain, expiries = self.chain, list(self.chain.expiries(~self.is_ceiling))
+        vols = [np.interp(0, chain.moneyness[places], self.vol[places]) for places in expiries]
+        return chain.maturity[[places[0] for places in expiries]], np.array(vols)
 
 
 def evenly(count: int, most: int) -> Ints:

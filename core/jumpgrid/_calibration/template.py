@@ -92,6 +92,11 @@ class Part:
                 held[name] = Part.read(inner[0], (*path, name), value) if inner and is_dataclass(inner[0]) else value
         return Part(kind, path, held)
 
+    @staticmethod
+    def holding(name: str, finished: object) -> "Part":
+        """The model's part of this `name`, with nothing left to fit."""
+        return Part(type(finished), (name,), _stated(finished))
+
     def build(self, values: Mapping[tuple[str, ...], float]) -> Any:
         arguments = {
             name: value.build(values) if isinstance(value, Part) else value for name, value in self.held.items()
@@ -123,7 +128,7 @@ def _stated(part: Any) -> dict[str, Any]:
 def _part(name: str, given: object) -> Part:
     kinds = _kinds(name)
     if type(given) in kinds.values():
-        return Part(type(given), (name,), _stated(given))
+        return Part.holding(name, given)
     wanted = f"a mapping whose 'type' is one of {', '.join(kinds)}"
     if not isinstance(given, Mapping) or (kind := kinds.get(str(given.get("type")).lower())) is None:
         raise InputError(("model", name), f"must be {wanted}")

@@ -40,11 +40,14 @@ class Densities(NamedTuple):
 
 
 def _with_early_steps(plan: Plan) -> Plan:
-    """A quote's vol needs the density's far tails, which take many steps while its age is still doubling."""
+    """A quote's vol needs the density's far tails, which take many steps while its age is still doubling.
+
+    The staggered jump step would serve those short steps with the exponential of the longest, which spoils the tails.
+    """
     table = plan.schedule.timetable
     spans = zip(table.cells, pairwise(table.dates), strict=True)
     cells = tuple(max(count, round(_EARLY_CELLS * (1 - earlier / later))) for count, (later, earlier) in spans)
-    return replace(plan, schedule=plan.schedule._replace(timetable=replace(table, cells=cells)))
+    return replace(plan, schedule=plan.schedule._replace(timetable=replace(table, cells=cells), staggered=False))
 
 
 class DensitySweep:

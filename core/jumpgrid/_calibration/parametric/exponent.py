@@ -31,9 +31,14 @@ def _edges(tail: Tail) -> tuple[float, ...]:
 
 
 @lru_cache(maxsize=8)
+def _gauss_rule_on(edges: tuple[float, ...]) -> tuple[Floats, Floats]:
+    return gauss_rule(np.array(edges))
+
+
+@lru_cache(maxsize=8)
 def _rule(edges: tuple[float, ...], side: int) -> tuple[Floats, Complexes]:
     """Sizes y, and the matrix that integrates exp(zy) - 1 - z(exp(y) - 1) against a density given there."""
-    sizes, weights = gauss_rule(np.array(edges))
+    sizes, weights = _gauss_rule_on(edges)
     jumps, powers = side * sizes, CONTOUR[:, None]
     drift = powers * np.expm1(jumps)
     # Filon's weights would lose the small difference of these terms where the wave is slow.
@@ -60,4 +65,15 @@ def jump_exponent(law: JumpLaw | None) -> Complexes:
             # Denormal densities would slow the product a hundredfold.
             total += matrix @ np.exp(np.maximum(law._log_density(side, sizes), -500))
             total += CONTOUR * (CONTOUR - 1) / 2 * _smallest_jumps_variance(law, side, tail)
+    return total
+
+
+def jump_moment(law: JumpLaw | None, power: int) -> float:
+    """The integral of |y| ** power over the Lévy measure, for a power of 2 or more. At 2 it is the variance a year."""
+    total = 0.0
+    if law is not None:
+        for side, tail in _sides(law):
+            sizes, weights = _gauss_rule_on(_edges(tail))
+            total += float(weights @ (sizes**power * np.exp(np.maximum(law._log_density(side, sizes), -500))))
+            total += _smallest_jumps_variance(law, side, tail) if power == 2 else 0.0
     return total

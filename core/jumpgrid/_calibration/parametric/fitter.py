@@ -7,7 +7,8 @@ import numpy as np
 from jumpgrid._arrays import Floats
 from jumpgrid._calibration.parametric.fourier import FourierGuide, has_fourier_prices
 from jumpgrid._calibration.parametric.parameter_space import ParameterSpace
-from jumpgrid._calibration.parametric.search import QUICK, THOROUGH, Descent, Misfit, Search
+from jumpgrid._calibration.parametric.search import QUICK, THOROUGH, Descent, Misfit, Pull, Search
+from jumpgrid._calibration.parametric.undetermined import undetermined_warnings
 from jumpgrid._calibration.sweep import ChainSweep
 from jumpgrid._calibration.targets import Fit, Targets, vols_of
 from jumpgrid._calibration.template import Template
@@ -37,7 +38,7 @@ class ParametricFitter:
         self._space, self._targets = ParameterSpace(template), targets
         self._point = typical_point(self._space, targets, start)
         self._is_near = len(self._space.values_in(start)) == self._point.size
-        self._anchor, self._pull = self._point, _PULL_OF_A_START * self._is_near
+        self._pulls = [Pull(self._point, _PULL_OF_A_START)] if self._is_near else []
         self.is_exact = has_fourier_prices(self._model().diffusion)
         self._guide = self._guide_for(targets)
 
@@ -50,22 +51,24 @@ class ParametricFitter:
         return lambda model: vols_of(targets.chain, values(model))
 
     def fit(self, wanted: Floats) -> Fit:
-        search = Search(self._space, negligible_for(self._targets), self._anchor, self._pull)
+        search = Search(self._space, negligible_for(self._targets), self._pulls)
         best = self._best(search, wanted)
         self._point, self._is_near = best.point, True
-        warnings = tuple(self._space.limit_warnings(best.point, self._space.paths))
+        misfit = _misfit(self._guide, wanted, self._targets)
+        undetermined = undetermined_warnings(self._space, misfit, best.point, self._targets)
+        warnings = (*self._space.limit_warnings(best.point), *undetermined)
         return Fit(self._model(), self._guide(self._model()), search.iterations, best.converged, warnings)
 
     def _best(self, search: Search, wanted: Floats) -> Descent:
         targets, point, effort = self._targets, self._point, THOROUGH if self.is_exact else QUICK
-        misfit = _misfit(self._guide, wanted, targets.unit)
+        misfit = _misfit(self._guide, wanted, targets)
         if not self._is_near and self._space.template.fits_jumps:
             if (index := targets.sample(*SAMPLE)).size == wanted.size:
                 return search.explore(misfit, point, effort)
             sample = targets.take(index)
-            point = search.explore(_misfit(self._guide_for(sample), wanted[index], sample.unit), point, effort).point
+            point = search.explore(_misfit(self._guide_for(sample), wanted[index], sample), point, effort).point
         return search.descend(misfit, point)
 
 
-def _misfit(guide: Callable[[Model], Floats], wanted: Floats, unit: Floats) -> Misfit:
-    return lambda model: (guide(model) - wanted) / unit
+def _misfit(guide: Callable[[Model], Floats], wanted: Floats, targets: Targets) -> Misfit:
+    return lambda model: targets.errors(guide(model), wanted)

@@ -60,13 +60,20 @@ class FourierGuide:
         assert isinstance(diffusion, BlackScholes)
         return _moments(diffusion.sigma**2 / 2 * self._maturities * _SOURCE)
 
-    def _of_jumps(self, law: JumpLaw | None, frequency: int) -> Complexes:
-        return _moments(frequency * self._maturities * jump_exponent(law))
+    def _of_jumps(self, law: JumpLaw | None) -> Complexes:
+        return _moments(self._maturities * jump_exponent(law))
 
-    def values(self, model: Model, frequency: int = 1) -> Floats:
-        """Values as in `_black.otm_value`. `frequency` scales the jumps' rate."""
-        moments = (self._diffusion_factor(model.diffusion) * self._jump_factor(model.jumps, frequency)).view(np.float64)
-        integrals: Floats = np.concatenate([part @ row for part, row in zip(self._weights, moments, strict=True)])
+    def values(self, model: Model) -> Floats:
+        """As in `_black.otm_value`: out of the money, undiscounted, per unit of forward."""
+        return self._values(self._diffusion_factor(model.diffusion) * self._jump_factor(model.jumps))
+
+    def values_over(self, vols: Floats, law: JumpLaw | None) -> Floats:
+        """The same for these jumps over a constant vol, which is given for each maturity."""
+        return self._values(_moments(self._maturities * (vols[:, None] ** 2 / 2 * _SOURCE + jump_exponent(law))))
+
+    def _values(self, moments: Complexes) -> Floats:
+        rows = zip(self._weights, moments.view(np.float64), strict=True)
+        integrals: Floats = np.concatenate([weights @ row for weights, row in rows])
         return self._bounds - integrals
 
 

@@ -69,11 +69,11 @@ class ParameterSpace:
         self.template.build(self.values(centre))
         raise AssertionError("the centre was just found to be invalid")
 
-    def limit_warnings(self, point: Floats, among: list[tuple[str, ...]]) -> list[Notice]:
+    def limit_warnings(self, point: Floats) -> list[Notice]:
         at_limit = np.minimum(point - self.lower, self.upper - point) < _AT_LIMIT
         advice = "the quotes want it further out, or do not determine it; hold it at a value you trust"
         return [
             Notice("parameter_at_limit", f"{'.'.join(path)} is {value:.4g}, at the limit of its range: {advice}")
             for (path, value), is_there in zip(self.values(point).items(), at_limit, strict=True)
-            if is_there and path in among
+            if is_there
         ]

@@ -1,7 +1,8 @@
 """Least squares over a model's free parameters, from fixed starts, so that the same request gives the same fit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -25,6 +26,27 @@ _SHORT, _FULL = 10, 200
 _NEAR_ENOUGH = 50
 
 
+def jacobian_of(errors_at: Callable[[Floats], Floats], point: Floats, errors: Floats) -> Floats:
+    """[error, coordinate]. Unlike SciPy's own differences, these turn back at the edge of the valid models."""
+    columns = []
+    for direction in np.eye(point.size):
+        for bump in (_BUMP, -_BUMP):
+            if np.isfinite(column := (errors_at(point + bump * direction) - errors) / bump).all():
+                break
+        columns.append(np.nan_to_num(column, posinf=0, neginf=0))
+    return np.array(columns).T
+
+
+class Pull(NamedTuple):
+    """Moving a coordinate by 1 from the `anchor` costs the share `weight` of the misfit.
+
+    That decides what the quotes leave open, and leaves an exact fit exact.
+    """
+
+    anchor: Floats
+    weight: float
+
+
 @dataclass(frozen=True, eq=False)
 class Descent:
     point: Floats
@@ -34,21 +56,18 @@ class Descent:
 
 @dataclass(eq=False)
 class Search:
-    """A descent ends when a step gains under the share `least_gain`, or when the mean square error is `negligible`.
-
-    Moving a coordinate by 1 from the `anchor` costs the share `pull` of the misfit. That decides what the quotes leave
-    open, and leaves an exact fit exact.
-    """
+    """A descent ends when a step gains under the share `least_gain`, or when the mean square error is `negligible`."""
 
     space: ParameterSpace
     negligible: float
-    anchor: Floats
-    pull: float
+    pulls: Sequence[Pull]
     least_gain: float = 1e-6
     iterations: int = 0
 
-    def explore(self, misfit: Misfit, centre: Floats, effort: tuple[int, int, int]) -> Descent:
-        """The best of the minima around `centre`."""
+    def explore(
+        self, misfit: Misfit, centre: Floats, effort: tuple[int, int, int], hopeless: float = np.inf
+    ) -> Descent:
+        """The best of the minima around `centre`. A short descent that ends at a `hopeless` cost is not continued."""
         scattered, short_descents, full_descents = effort
         first, *others = self.space.starts(centre, scattered)
         others.sort(key=lambda point: float(np.sum(self._errors(misfit, point) ** 2)))
@@ -56,7 +75,7 @@ class Search:
         full: list[Descent] = []
         for descent in sorted(short, key=lambda descent: descent.cost)[:full_descents]:
             if not full or full[0].cost > self.negligible:
-                full.append(self.descend(misfit, descent.point))
+                full.append(self.descend(misfit, descent.point) if descent.cost < hopeless else descent)
         return min(full, key=lambda descent: descent.cost)
 
     def _errors(self, misfit: Misfit, point: Floats) -> Floats:
@@ -64,7 +83,8 @@ class Search:
         if (model := self.space.model(point)) is None:
             return np.array([np.inf])
         errors = misfit(model)
-        return np.concatenate((errors, np.sqrt(self.pull * (errors @ errors)) * (point - self.anchor)))
+        size = np.linalg.norm(errors)
+        return np.concatenate((errors, *(size * weight**0.5 * (point - anchor) for anchor, weight in self.pulls)))
 
     def descend(self, misfit: Misfit, start: Floats, most: int = _FULL) -> Descent:
         first = self._errors(misfit, start)
@@ -82,16 +102,10 @@ class Search:
             return latest[key]
 
         def jacobian(moved: Floats) -> Floats:
-            """SciPy's own differences cannot turn back at the edge of the valid models."""
             self.iterations += 1
-            base, columns = residuals(moved), []
-            for direction in np.eye(moved.size):
-                for bump in (_BUMP, -_BUMP):
-                    if np.isfinite(column := (residuals(moved + bump * direction) - base) / bump).all():
-                        break
-                columns.append(np.nan_to_num(column, posinf=0, neginf=0))
+            columns = jacobian_of(residuals, moved, residuals(moved))
             latest.clear()
-            return np.array(columns).T
+            return columns
 
         found = least_squares(
             residuals,

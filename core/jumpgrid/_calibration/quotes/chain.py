@@ -139,6 +139,13 @@ class OptionChain:
         return self.discount * np.maximum(self.sign * (self.forward - self.strike), 0)
 
     @cached_property
+    def upper_bound(self) -> Floats:
+        """The price at an infinite vol: that of the share for a call, and of the strike for a put."""
+        at_maturity = self.discount * np.where(self.sign > 0, self.forward, self.strike)
+        now = np.where(self.sign > 0, self.market.spot, self.strike)
+        return np.where(self.is_european, at_maturity, np.maximum(at_maturity, now))
+
+    @cached_property
     def has_closed_form(self) -> Flags:
         """Whether Black's formula is the option's Black-Scholes price."""
         cash = [paid.time for paid in self.market.dividends if paid.amount and paid.time > SAME_DATE]

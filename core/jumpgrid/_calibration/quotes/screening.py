@@ -6,6 +6,7 @@ import numpy as np
 
 from jumpgrid._arrays import Flags, Floats, Ints
 from jumpgrid._calibration.pricer import DEFAULT_TOLERANCE, ChainPricer, checkpoint
+from jumpgrid._calibration.quotes.ceilings import binding_ceilings, lone_asks
 from jumpgrid._calibration.quotes.chain import OptionChain
 from jumpgrid._calibration.quotes.inversion import PRECISION, Inverted, invert, prices_at, resolution
 from jumpgrid._calibration.quotes.outliers import stands_out
@@ -24,12 +25,15 @@ _SHARE_OF_SPREAD = 0.1
 
 
 class Screening:
-    """Starts with the faults that need no forward; `settle` then finds the vols and the rest."""
+    """Starts with the faults that need no forward; `settle` then finds the vols and the rest.
+
+    A quote that is not `used` may still be a ceiling: an ask with no bid, which the fit must stay under.
+    """
 
     def __init__(self, chain: OptionChain) -> None:
         self.chain = chain
         self.reasons = np.full(chain.size, None, dtype=object)
-        self.used = np.ones(chain.size, dtype=bool)
+        self.used, self.is_ceiling = np.ones(chain.size, dtype=bool), np.zeros(chain.size, dtype=bool)
         self.vol, self.bid_vol, self.ask_vol = chain.given_vol.copy(), *np.full((2, chain.size), np.nan)
         self.mids = Inverted(*np.full((len(Inverted._fields), chain.size), np.nan))
         self.leeway = np.full(chain.size, PRECISION)
@@ -51,6 +55,7 @@ class Screening:
 
     def settle(self, pricer: ChainPricer) -> None:
         self._prefer_out_of_the_money()
+        self._drop_wide_in_the_money()
         self._find_vols(pricer)
         self._drop_idle_vols(pricer)
         for places in self.chain.expiries(self.used):
@@ -60,6 +65,7 @@ class Screening:
         if not self.used.any():
             counts = "; ".join(f"{count} × {reason}" for reason, count in Counter(self.reasons).most_common(4))
             raise InputError("quotes", f"none can be used ({counts}); check them against the market's spot and date")
+        self.is_ceiling = binding_ceilings(self.chain, self.used, _LEAST_TIME_VALUE * self.chain.market.spot)
 
     @property
     def half_spread(self) -> Floats:
@@ -78,6 +84,25 @@ class Screening:
                 covered = np.isin(chain.strike[inside], chain.strike[outside]) | (outside.size >= _ENOUGH_ON_A_SIDE)
                 self._leave_out(inside[covered & ~np.isnan(chain.bid[inside])], reason)
 
+    def _drop_wide_in_the_money(self) -> None:
+        """Such a quote's mid is mostly spread, and would pass for a high vol in the wing."""
+        chain, lone = self.chain, lone_asks(self.chain)
+        exercised = np.where(chain.is_european, 0.0, chain.sign * (chain.market.spot - chain.strike))
+        floor = np.maximum(chain.intrinsic, exercised)
+        for places in chain.expiries(self.used | lone):
+            inside = places[self.used[places] & (chain.intrinsic[places] > 0) & ~np.isnan(chain.bid[places])]
+            asks = places[lone[places]]
+            # [quote in the money, lone ask]: the ask is in the same wing, and no further out.
+            distances = chain.sign[asks] * (chain.strike[inside, None] - chain.strike[asks])
+            covers = (chain.sign[inside, None] != chain.sign[asks]) & (distances >= 0)
+            reason = "in the money: an ask out of the money bounds its time value more tightly"
+            self._leave_out(
+                inside[(covers & (chain.ask[asks] < (chain.mid - floor)[inside, None])).any(axis=1)], reason
+            )
+            hollow = inside[self.used[inside] & (chain.bid[inside] <= floor[inside]) & (chain.mid > floor)[inside]]
+            if hollow.size < self.used[places].sum():
+                self._leave_out(hollow, "in the money: its bid is not above its intrinsic value, so it has no bid vol")
+
     def _find_vols(self, pricer: ChainPricer) -> None:
         """Closed forms cost nothing, so quotes already left out get their vols too, for the report."""
         chain = self.chain
@@ -93,7 +118,8 @@ class Screening:
         excess, margin = part.mid - mids.floor, resolution(part)
         self._leave_out(places[excess < -margin], "arbitrage: the price is below the option's intrinsic value")
         self._leave_out(places[excess <= margin], _NO_TIME_VALUE)
-        self._leave_out(np.isnan(self.vol), "arbitrage: the price is above what any vol gives")
+        self._leave_out(places[part.mid >= part.upper_bound], "arbitrage: the price is above what any vol gives")
+        self._leave_out(np.isnan(self.vol), f"implausible: the price is above that of a vol of {MAX_VOL:.0%}")
         too_small = chain.black_prices(self.vol) - chain.intrinsic < _LEAST_TIME_VALUE * chain.market.spot
         self._leave_out(too_small, "too far from the money: its time value is under 1e-7 of the spot")
 

@@ -1,11 +1,13 @@
 """Fits a local vol or a leverage under given jumps: one row for each expiry, constant since the expiry before."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from jumpgrid._arrays import Floats
 from jumpgrid._calibration.pricer import ChainPricer
+from jumpgrid._calibration.surface.calendar import with_calendar_room
 from jumpgrid._calibration.surface.knots import Lattice, knots_for, reach
 from jumpgrid._calibration.surface.penalty import penalty_for, weight_for
 from jumpgrid._calibration.surface.row import SurfaceRow
@@ -35,6 +37,20 @@ def _basis(knots: Floats, spots: Floats) -> Floats:
     return np.array([np.interp(np.log(spots), np.log(knots), hat) for hat in np.eye(knots.size)])
 
 
+class _NextExpiry(NamedTuple):
+    """The `RowPricer` of the sweep's next expiry, for a row whose knots have this `basis`."""
+
+    sweep: ChainSweep
+    basis: Floats
+
+    def values(self, logs: Floats) -> Floats:
+        return np.asarray(self.sweep.try_rows(np.exp(logs)[None] @ self.basis)[0])
+
+    def slopes(self, logs: Floats) -> Floats:
+        values = self.sweep.try_rows(np.exp(logs + 1e-5 * np.eye(logs.size + 1, logs.size)) @ self.basis)
+        return np.asarray((values[:-1] - values[-1]).T / 1e-5)
+
+
 class SurfaceFitter:
     """With `heston` it fits a leverage, and without it a local vol."""
 
@@ -48,9 +64,9 @@ class SurfaceFitter:
         pricer: ChainPricer,
         start: Model | None = None,
         smoothness: float = 1.0,
-        scales: tuple[int, int] | None = None,
     ) -> None:
         self._heston, self._jumps, self._pricer = heston, jumps, pricer
+        self._targets = targets
         self._weight = smoothness * weight_for(targets)
         self._times, vols = targets.at_the_money()
         self._deviations = vols * np.sqrt(self._times)
@@ -61,13 +77,14 @@ class SurfaceFitter:
         self._places, self._rows = targets.expiries(), []
         for places, vol, deviation, size in zip(self._places, vols, self._deviations, sizes, strict=True):
             expiry = targets.take(places)
-            knots = knots_for(expiry, deviation, lattice)
+            quoted = expiry.without_ceilings()
+            knots = knots_for(quoted, deviation, lattice)
             limits = np.array((_LOWEST_SHARE * vol, np.clip(_HIGHEST_MULTIPLE * vol, _HIGH_VOL, MAX_VOL)))
             low, high = np.log(np.minimum(limits / size, MAX_LEVERAGE)) - 1e-9
             unit = expiry.unit * (1 if targets.has_spreads else _VOL_UNIT)
             # A local vol's skew is about twice the smile's. This guess sizes the grid and starts the first row, so it
             # errs high: a quote whose value is lost in the grid's noise shows no way to go.
-            smile = np.maximum(np.interp(knots, expiry.chain.strike, expiry.vol), vol)
+            smile = np.maximum(np.interp(knots, quoted.chain.strike, quoted.vol), vol)
             guess = np.log(smile**2 / (vol * size)).clip(low, high)
             self._rows.append(SurfaceRow(expiry, unit, knots, (low, high), guess))
         middles = self._times - np.diff(self._times, prepend=0) / 2
@@ -76,7 +93,7 @@ class SurfaceFitter:
         ]
         self._spots = np.unique(np.concatenate([row.knots for row in self._rows]))
         self._bases = [_basis(row.knots, self._spots) for row in self._rows]
-        self._sweep = ChainSweep(targets.chain, self._model(), scales)
+        self._sweep = ChainSweep(targets.chain, self._model())
 
     def _model(self) -> Model:
         table = [(np.exp(row.logs) @ basis).tolist() for row, basis in zip(self._rows, self._bases, strict=True)]
@@ -85,13 +102,9 @@ class SurfaceFitter:
             return Model(replace(self._heston, leverage=Leverage(*surface, "step")), self._jumps)
         return Model(LocalVol(*surface, "step"), self._jumps)
 
-    @property
-    def loss(self) -> float:
-        """The mean over the quotes, in the last fit."""
-        return sum(row.loss for row in self._rows) / sum(places.size for places in self._places)
-
     def fit(self, wanted: Floats) -> Fit:
         rows, earlier, vols = self._rows, sum(row.iterations for row in self._rows), []
+        wanted = with_calendar_room(self._targets, wanted)
         self._sweep.restart()
         for index, places in enumerate(self._places):
             self._pricer.report("fitting expiries", index, len(rows))
@@ -111,6 +124,6 @@ class SurfaceFitter:
             row.logs = np.clip(prior, *row.limits)
         places = reach(np.log(row.knots / row.targets.chain.forward[0]), self._deviations[index])
         penalty, basis = penalty_for(places, prior, self._weight, is_anchored=anchor is not None), self._bases[index]
-        vols = row.fit(lambda rows: self._sweep.try_rows(rows @ basis), wanted, penalty)
+        vols = row.fit(_NextExpiry(self._sweep, basis), wanted, penalty)
         self._sweep.keep(np.exp(row.logs) @ basis)
         return vols

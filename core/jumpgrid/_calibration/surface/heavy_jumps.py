@@ -21,7 +21,8 @@ _MOST_NAMED = 5
 
 
 def heavy_jump_warnings(jumps: JumpLaw | None, targets: Targets, model_vols: Floats) -> list[Notice]:
-    excess = model_vols - targets.vol - (targets.unit if targets.has_spreads else _NOTABLE_VOL)
+    """`model_vols` are those of all the quotes, of which the `targets` are some."""
+    excess = model_vols[targets.places] - targets.vol - (targets.unit if targets.has_spreads else _NOTABLE_VOL)
     over = np.flatnonzero(excess > 0)
     if jumps is None or not over.size:
         return []

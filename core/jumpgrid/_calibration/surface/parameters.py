@@ -1,12 +1,12 @@
 """The parameters beneath a surface: the jumps, and Heston's for a leverage.
 
-A surface can make up for lighter jumps, but no local variance takes away what heavier ones put in. So the parameters
-are those of the best fit of Heston with these jumps, which leaves the least to the surface; and the jumps are then
-lightened until a local vol fits as well under them as it does without.
+The jumps come from the far wings, by `wing_jumps`, and Heston's parameters are then the best fit under those jumps,
+which leaves the least to the leverage. There is one exception: if Heston with such jumps reproduces all the quotes by
+itself, the quotes have pinned its parameters down, and those are taken.
 """
 
 from dataclasses import replace
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,94 +14,90 @@ from jumpgrid._arrays import Floats
 from jumpgrid._calibration.parametric.fitter import SAMPLE, negligible_for, typical_point
 from jumpgrid._calibration.parametric.fourier import FourierGuide
 from jumpgrid._calibration.parametric.parameter_space import ParameterSpace
-from jumpgrid._calibration.parametric.search import QUICK, Search
-from jumpgrid._calibration.pricer import ChainPricer
-from jumpgrid._calibration.surface.fitter import SurfaceFitter
-from jumpgrid._calibration.sweep import ROUGH
-from jumpgrid._calibration.targets import Targets, evenly, vols_of
+from jumpgrid._calibration.parametric.search import QUICK, Pull, Search
+from jumpgrid._calibration.parametric.undetermined import undetermined_warnings
+from jumpgrid._calibration.surface.wing_jumps import wing_jumps
+from jumpgrid._calibration.targets import Targets, vols_of
 from jumpgrid._calibration.template import Part, Template
-from jumpgrid._diffusions import BlackScholes, Heston, Leverage, LocalVol
+from jumpgrid._diffusions import BlackScholes, Heston, Leverage
 from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._request import Model
 from jumpgrid._results import Notice
 
-# Jumps this many times as frequent, on a diffusion with this share of the lowest quoted vol, must overprice no quote.
-_MARGINS = (1, 3, 9, 27)
-_DIFFUSION_SHARE = 0.5
-_OVERPRICING_WEIGHT = 10
-# Jumps are tried on the first expiries, where they weigh most, and on a few of the others.
-_FIRST_EXPIRIES, _OTHER_EXPIRIES, _TRIAL_STRIKES = 4, 4, 50
-# They may raise a local vol's mean loss by this factor, and by this much: 0.15 half spreads, or without them 1 bp.
-_LOSS_FACTOR, _LOSS_SLACK, _LOSS_SLACK_WITHOUT_SPREADS = 1.15, 0.02, 0.001
+# A model reproduces the quotes if its rms error is this many half spreads, or without spreads this much vol.
+_REPRODUCED_SPREADS, _REPRODUCED_VOL = 0.25, 2e-4
+# That shows nothing on fewer expiries than this, or with fewer quotes for each parameter.
+_FEWEST_EXPIRIES, _FEWEST_QUOTES_A_PARAMETER = 3, 3
+# The search for such a model is given up if short descents leave errors this many times too large.
+_HOPELESS = 6
 _LEAST_GAIN = 1e-3
-# Without a pull to typical values, SPX chains ask for a kappa of 100, or for a hundred tiny jumps a year.
-_PULL = 0.03
+# Without a pull to typical values, SPX chains ask for a kappa of 100.
+_TYPICAL_WEIGHT, _START_WEIGHT = 0.03, 0.3
 
 
-class _Misfit:
-    def __init__(self, targets: Targets) -> None:
-        self._sample = targets.take(targets.sample(*SAMPLE))
+class Parameters(NamedTuple):
+    """`heston` is None under a local vol."""
+
+    heston: Heston | None
+    jumps: JumpLaw | None
+    warnings: list[Notice]
+
+
+class _HestonFit:
+    """Fits a template with a Heston diffusion to a sample of the quotes, by Fourier prices."""
+
+    def __init__(self, targets: Targets, start: Model | None) -> None:
+        self._sample, self._start = targets.take(targets.sample(*SAMPLE)), start
         self._guide = FourierGuide(self._sample.chain)
-        self._quiet = BlackScholes(_DIFFUSION_SHARE * float(targets.vol.min()))
 
-    def _errors(self, model: Model, frequency: int = 1) -> Floats:
-        sample = self._sample
-        return (vols_of(sample.chain, self._guide.values(model, frequency)) - sample.vol) / sample.unit
+    def _misfit(self, model: Model) -> Floats:
+        return self._sample.errors(vols_of(self._sample.chain, self._guide.values(model)), self._sample.vol)
 
-    def __call__(self, margin: int, model: Model) -> Floats:
-        excess = self._errors(Model(self._quiet, model.jumps), margin) - self._sample.has_spreads
-        return np.concatenate((self._errors(model), _OVERPRICING_WEIGHT * np.maximum(excess, 0)))
+    def _search(self, space: ParameterSpace) -> tuple[Search, Floats]:
+        """The search, and the point to begin it at."""
+        first = typical_point(space, self._sample, self._start)
+        pulls = [Pull(typical_point(space, self._sample, None), _TYPICAL_WEIGHT)]
+        if space.values_in(self._start):
+            pulls.append(Pull(first, _START_WEIGHT))
+        return Search(space, negligible_for(self._sample), pulls, _LEAST_GAIN), first
 
+    def best(self, template: Template) -> tuple[Model, list[Notice]]:
+        space = ParameterSpace(template)
+        search, first = self._search(space)
+        point = search.descend(self._misfit, first).point
+        warnings = space.limit_warnings(point) + undetermined_warnings(space, self._misfit, point, self._sample)
+        return template.build(space.values(point)), warnings
 
-def _trial_quotes(targets: Targets) -> Targets:
-    expiries = targets.expiries()
-    first, others = expiries[:_FIRST_EXPIRIES], expiries[_FIRST_EXPIRIES:]
-    chosen = first + [others[index] for index in evenly(len(others), _OTHER_EXPIRIES)]
-    return targets.take(np.concatenate([expiry[evenly(expiry.size, _TRIAL_STRIKES)] for expiry in chosen]))
-
-
-def _loss(jumps: JumpLaw | None, targets: Targets, pricer: ChainPricer) -> float:
-    fitter = SurfaceFitter(None, jumps, targets, replace(pricer, progress=None), scales=ROUGH)
-    fitter.fit(targets.vol)
-    return fitter.loss
-
-
-def _base_parameters(
-    template: Template, targets: Targets, pricer: ChainPricer, start: Model | None
-) -> tuple[ParameterSpace, Floats]:
-    """A Heston model's parameters and their values. Those of `start` are kept, unless its jumps are too heavy."""
-    free = [parameter.path for parameter in template.free()]
-    if template.surface is LocalVol:
-        template = replace(template, diffusion=Part(Heston, ("diffusion",), {}))
-    space = ParameterSpace(template)
-    point = typical_point(space, targets, start)
-    is_known = space.values_in(start).keys() >= set(free)
-    if is_known and not template.fits_jumps:
-        return space, point
-    pricer.report("fitting parameters", 0, 1)
-    misfit = _Misfit(targets)
-    search = Search(space, negligible_for(targets), point, _PULL, _LEAST_GAIN)
-    if not template.fits_jumps:
-        return space, search.descend(partial(misfit, 0), point).point
-    trial = _trial_quotes(targets)
-    slack = _LOSS_SLACK if targets.has_spreads else _LOSS_SLACK_WITHOUT_SPREADS
-    allowed = _LOSS_FACTOR * _loss(None, trial, pricer) + slack
-    for margin in _MARGINS:
-        if margin > 1:
-            point = search.descend(partial(misfit, margin), point).point
-        elif not is_known:
-            point = search.explore(partial(misfit, margin), point, QUICK).point
-        if _loss(template.build(space.values(point)).jumps, trial, pricer) <= allowed:
-            break
-    return space, point
+    def exact(self, template: Template) -> Model | None:
+        """The model that reproduces the quotes, if there is one."""
+        space, sample = ParameterSpace(template), self._sample.without_ceilings()
+        if len(sample.expiries()) < _FEWEST_EXPIRIES or sample.vol.size < _FEWEST_QUOTES_A_PARAMETER * len(space.paths):
+            return None
+        allowed = (_REPRODUCED_SPREADS if sample.has_spreads else _REPRODUCED_VOL) ** 2
+        search, first = self._search(space)
+        found = search.explore(self._misfit, first, QUICK, hopeless=_HOPELESS**2 * allowed)
+        model = template.build(space.values(found.point))
+        return model if np.mean(self._misfit(model) ** 2) <= allowed else None
 
 
-def surface_fitter(
-    template: Template, targets: Targets, pricer: ChainPricer, start: Model | None, smoothness: float
-) -> tuple[SurfaceFitter, list[Notice]]:
-    """The fitter of the template's surface over its parameters, and the warnings about those."""
-    space, point = _base_parameters(template, targets, pricer, start)
-    model = space.template.build(space.values(point))
-    heston = model.diffusion if template.surface is Leverage and isinstance(model.diffusion, Heston) else None
-    warnings = space.limit_warnings(point, [parameter.path for parameter in template.free()])
-    return SurfaceFitter(heston, model.jumps, targets, pricer, start, smoothness), warnings
+def _jumps(template: Template, targets: Targets, start: Model | None) -> tuple[JumpLaw | None, list[Notice]]:
+    # The wings are priced over a diffusion of their own, so this one only fills its place.
+    space = ParameterSpace(Template(Part.holding("diffusion", BlackScholes(0.0)), template.jumps))
+    point = wing_jumps(space, targets, start) if template.fits_jumps else space.typical
+    return space.template.build(space.values(point)).jumps, space.limit_warnings(point)
+
+
+def parameters_beneath(template: Template, targets: Targets, start: Model | None) -> Parameters:
+    """For a template that has a surface to fit."""
+    is_leverage = template.surface is Leverage
+    with_heston = template if is_leverage else replace(template, diffusion=Part(Heston, ("diffusion",), {}))
+    fit = _HestonFit(targets, start)
+    if template.fits_jumps and (model := fit.exact(with_heston)):
+        assert isinstance(model.diffusion, Heston)
+        return Parameters(model.diffusion if is_leverage else None, model.jumps, [])
+    jumps, warnings = _jumps(template, targets, start)
+    if not is_leverage:
+        return Parameters(None, jumps, warnings)
+    model, more_warnings = fit.best(replace(template, jumps=jumps and Part.holding("jumps", jumps)))
+    assert isinstance(model.diffusion, Heston)
+    return Parameters(model.diffusion, jumps, warnings + more_warnings)

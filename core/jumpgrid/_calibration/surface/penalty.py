@@ -29,6 +29,7 @@ def weight_for(targets: Targets) -> float:
     """The penalty's weight at the default smoothness."""
     if targets.has_spreads:
         return 1.0
+    targets = targets.without_ceilings()
     moneyness, bends = targets.chain.moneyness, list[float]()
     calls = _black.otm_value(moneyness, targets.vol * targets.chain.root_time) + np.maximum(-np.expm1(moneyness), 0)
     for expiry in targets.expiries():

@@ -1,0 +1,41 @@
+"""What a surface pays for its errors on the quotes. They count in half spreads, or without spreads in a set vol."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jumpgrid._arrays import Flags, Floats
+
+# From this many half spreads on, an error costs extra, as if it were this many times larger.
+_EDGE, _EDGE_STEEPNESS = 0.8, 6.0
+
+
+class Loss(NamedTuple):
+    """The sum of two terms, neither of which lets a quote that no surface can reach drag its neighbours along.
+
+    A soft-L1 term draws each price to the middle of its spread. A Cauchy term on the part of an error beyond its `edge`
+    keeps the price inside the spread. Under a ceiling, only an error above zero counts.
+    """
+
+    edge: Floats
+    is_ceiling: Flags
+
+    @staticmethod
+    def of(half_spread: Floats, is_ceiling: Flags) -> "Loss":
+        return Loss(np.where(is_ceiling, 0.0, np.where(half_spread > 0, _EDGE, np.inf)), is_ceiling)
+
+    def _parts(self, errors: Floats) -> tuple[Floats, Floats]:
+        """The errors that count, and their parts beyond the edge."""
+        counted = np.where(self.is_ceiling, np.maximum(errors, 0), errors)
+        return counted, np.sign(counted) * np.maximum(np.abs(counted) - self.edge, 0)
+
+    def total(self, errors: Floats) -> float:
+        counted, beyond = self._parts(errors)
+        return float(np.sum(2 * np.sqrt(1 + counted**2) - 2 + np.log1p((_EDGE_STEEPNESS * beyond) ** 2)))
+
+    def slopes_and_weights(self, errors: Floats) -> tuple[Floats, Floats]:
+        """Half of each error's derivative, and its weight in a step of reweighted least squares."""
+        counted, beyond = self._parts(errors)
+        middle_weights = (~self.is_ceiling | (errors > 0)) / np.sqrt(1 + counted**2)
+        edge_weights = (beyond != 0) * _EDGE_STEEPNESS**2 / (1 + (_EDGE_STEEPNESS * beyond) ** 2)
+        return middle_weights * counted + edge_weights * beyond, middle_weights + edge_weights

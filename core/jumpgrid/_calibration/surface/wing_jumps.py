@@ -1,0 +1,107 @@
+"""The jumps under a surface, read from the far wings of the short expiries.
+
+A surface can make up for any jumps that are light enough, so most quotes say nothing of them. But a diffusion hardly
+reaches a far strike within days, and that option's price is nearly all jumps. So each quote is priced with the jumps
+over a calm diffusion. Its *jump share* is what the jumps add to the calm price, over what the ask adds. Least squares
+draws the far quotes' shares up to a set level, under a steep penalty on passing that level at any quote. The jumps
+thus follow the cheapest quotes at each strike, which move little from day to day, and leave the surface room both ways.
+"""
+
+import math
+
+import numpy as np
+
+from jumpgrid import _black
+from jumpgrid._arrays import Floats
+from jumpgrid._calibration.parametric.exponent import jump_moment
+from jumpgrid._calibration.parametric.fourier import FourierGuide
+from jumpgrid._calibration.parametric.parameter_space import ParameterSpace
+from jumpgrid._calibration.parametric.search import QUICK, Pull, Search
+from jumpgrid._calibration.targets import Targets, evenly
+from jumpgrid._jumps.law import JumpLaw
+from jumpgrid._request import Model
+
+# The rule reads the first expiries, a few of the others, and this many strikes of each.
+_FIRST_EXPIRIES, _OTHER_EXPIRIES, _STRIKES = 6, 6, 30
+# The calm diffusion has this share of each expiry's vol at the money.
+_CALM_SHARE = 0.5
+# The jump share that is wanted, and how much more an error above it counts than one below.
+_WANTED_SHARE, _STEEPNESS = 0.7, 4.0
+# A quote is far from about this many standard deviations at the money, and an expiry is short up to this many years.
+_FAR, _SHORT = 3.0, 1 / 6
+# The wings hardly tell many small jumps from a few large ones. So their size is drawn to this multiple of the vol a
+# month out, and their parameters to typical values. Each weight is the share of the misfit that a factor of e costs.
+_TYPICAL_SIZE, _SIZE_WEIGHT, _TYPICAL_WEIGHT = 1.3, 0.6, 0.01
+# The jumps move half way to those of an earlier fit, and further if today has few far quotes: at this many, 3/4.
+_FEW_FAR_QUOTES = 4
+# That pull fades once the two differ by about this factor, in what they add to the far quotes.
+_FADING_FACTOR = 3.3
+# An earlier fit may take a jump share up to this level, which is still inside the ask.
+_HIGHEST_SHARE = 0.9
+_LEAST_GAIN = 1e-4
+
+
+class _Wings:
+    """A sample of the quotes, with the weight that each has in the rule."""
+
+    def __init__(self, targets: Targets) -> None:
+        expiries = targets.expiries()
+        later = expiries[_FIRST_EXPIRIES:]
+        chosen = expiries[:_FIRST_EXPIRIES] + [later[index] for index in evenly(len(later), _OTHER_EXPIRIES)]
+        sample = targets.take(targets.thinned(chosen, _STRIKES))
+        chain, (times, vols) = sample.chain, targets.at_the_money()
+        at_the_money = np.interp(chain.maturity, times, vols)
+        self._guide, self._calm_vols = (
+            FourierGuide(chain),
+            _CALM_SHARE * np.interp(np.unique(chain.maturity), times, vols),
+        )
+        self._calm = _black.otm_value(chain.moneyness, _CALM_SHARE * at_the_money * chain.root_time)
+        asks = _black.otm_value(chain.moneyness, (sample.vol + sample.half_spread) * chain.root_time)
+        # A lone ask is only a bound, so the jumps may take nearly all of it.
+        self._room = np.maximum(asks - self._calm, asks / 4) / np.where(sample.is_ceiling, _WANTED_SHARE, 1)
+        self._typical_size = _TYPICAL_SIZE * float(np.interp(1 / 12, times, vols))
+
+        deviations = np.abs(chain.moneyness) / (at_the_money * chain.root_time)
+        farness = np.where(sample.is_ceiling, 0.0, 1 - 1 / (1 + (deviations / _FAR) ** 6))
+        self.weights, self._penalties = np.zeros(chain.size), np.zeros(chain.size)
+        for places in sample.expiries():
+            # Expiries count alike, however many strikes they list, but for a slight preference for the nearest.
+            if (maturity := chain.maturity[places[0]]) <= max(_SHORT, times[0]):
+                self.weights[places] = farness[places] / max(farness[places].sum(), 1) / (maturity + 2 / 365) ** 0.25
+            self._penalties[places] = _STEEPNESS / math.sqrt(max(places.size, 10))
+        self.far_count = float(farness[self.weights > 0].sum())
+        self.weights /= max(self.weights.sum(), 1e-300)
+
+    def shares(self, law: JumpLaw | None) -> Floats:
+        return (self._guide.values_over(self._calm_vols, law) - self._calm) / self._room
+
+    def errors(self, law: JumpLaw | None, wanted: Floats | float, highest: Floats | float) -> Floats:
+        shares = self.shares(law)
+        excess = np.maximum(shares - highest, 0)
+        return np.concatenate((np.sqrt(self.weights) * (shares - wanted), self._penalties * excess))
+
+    def misfit(self, model: Model) -> Floats:
+        errors = self.errors(model.jumps, _WANTED_SHARE, _WANTED_SHARE)
+        size = math.sqrt((jump_moment(model.jumps, 4) + 1e-300) / (jump_moment(model.jumps, 2) + 1e-290))
+        return np.append(errors, math.sqrt(_SIZE_WEIGHT * errors @ errors) * math.log(size / self._typical_size))
+
+
+def wing_jumps(space: ParameterSpace, targets: Targets, start: Model | None) -> Floats:
+    """The point of `space` that the rule picks. Only the jumps' parameters are free in it."""
+    wings, typical = _Wings(targets), space.starts(space.typical, 1)[0]
+    search = Search(space, 0.0, [Pull(typical, _TYPICAL_WEIGHT)], _LEAST_GAIN)
+    point = search.explore(wings.misfit, typical, QUICK).point
+    return _drawn_to_start(wings, space, point, start) if start and start.jumps else point
+
+
+def _drawn_to_start(wings: _Wings, space: ParameterSpace, point: Floats, start: Model) -> Floats:
+    """Jumps that price the wings part of the way from those at `point` to those of `start`, which may be of any law."""
+    today, earlier = wings.shares(space.template.build(space.values(point)).jumps), wings.shares(start.jumps)
+    ratio = max(wings.weights @ earlier, 1e-12) / max(wings.weights @ today, 1e-12)
+    way = (1 + _FEW_FAR_QUOTES / (_FEW_FAR_QUOTES + wings.far_count)) / 2
+    way /= 1 + math.log(ratio, _FADING_FACTOR) ** 4
+    wanted, highest = today + way * (earlier - today), np.maximum(today, _HIGHEST_SHARE)
+    between = point + way * (space.point(space.values(point) | space.values_in(start)) - point)
+    between = between if space.model(between) else point
+    search = Search(space, 0.0, [Pull(between, 1.0)], _LEAST_GAIN)
+    return search.descend(lambda model: wings.errors(model.jumps, wanted, highest), between).point
