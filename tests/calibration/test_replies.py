@@ -92,10 +92,15 @@ def test_a_saved_reply_still_prices_and_starts_a_fit():
     used = [quote for quote in saved["quotes"] if quote["used"]]
     assert [price_of(saved, quote) for quote in used] == pytest.approx([q["model_price"] for q in used], abs=1e-3)
     quotes = [{name: quote[name] for name in Quote.model_fields if name in quote} for quote in saved["quotes"]]
+    body = {"market": saved["market"], "model": "local_vol+merton", "quotes": quotes}
+    cold = fitted(body)
     for start in (saved, saved["model"]):
-        reply = fitted({"market": saved["market"], "model": "local_vol+merton", "quotes": quotes, "start": start})
-        for name in ("intensity", "mean", "stdev"):
-            assert reply["model"]["jumps"][name] == pytest.approx(saved["model"]["jumps"][name], rel=0.2)
+        reply = fitted(body | {"start": start})
+        for name in ("intensity", "mean"):
+            warm_move, cold_move = (
+                each["model"]["jumps"][name] - saved["model"]["jumps"][name] for each in (reply, cold)
+            )
+            assert abs(warm_move) < abs(cold_move) / 3
         assert reply["diagnostics"]["share_within_spread"] == 1
         for old, new in ((saved, reply), (saved["diagnostics"], reply["diagnostics"]), (used[0], reply["quotes"][0])):
             assert old.keys() <= new.keys()

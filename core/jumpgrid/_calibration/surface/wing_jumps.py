@@ -33,7 +33,7 @@ _FAR, _SHORT = 3.0, 1 / 6
 # month out, and their parameters to typical values. Each weight is the share of the misfit that a factor of e costs.
 _TYPICAL_SIZE, _SIZE_WEIGHT, _TYPICAL_WEIGHT = 1.3, 0.6, 0.01
 # The jumps move half way to those of an earlier fit, and further if today has few far quotes: at this many, 3/4.
-_FEW_FAR_QUOTES = 4
+_FEW_FAR_QUOTES = 10
 # That pull fades once the two differ by about this factor, in what they add to the far quotes.
 _FADING_FACTOR = 3.3
 # An earlier fit may take a jump share up to this level, which is still inside the ask.
