@@ -1,6 +1,7 @@
 """European prices from characteristic functions, by Lewis's contour Im u = -1/2."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -57,6 +58,13 @@ def _diffusion(diffusion, z, maturity):
     return v0 * source * fade / (2 * (1 + bend)) + kappa * theta * (settled * maturity - 2 * log / xi**2)
 
 
+def event_outcomes(event):
+    """Each outcome's probability, mean and stdev, with the means shifted to leave the forward alone."""
+    outcomes = [(each.probability, each.mean, each.stdev) for each in event.outcomes or [jg.Outcome(1, 0, event.stdev)]]
+    shift = math.log(sum(probability * math.exp(mean + stdev**2 / 2) for probability, mean, stdev in outcomes))
+    return [(probability, mean - shift, stdev) for probability, mean, stdev in outcomes]
+
+
 def log_moment(model, z, maturity):
     """ln E (S_T / forward) ** z."""
     jumps = _uncompensated(model.jumps, z) - z * _uncompensated(model.jumps, 1 + 0j)
@@ -91,15 +99,23 @@ def _integral(log_integrand):
     return total
 
 
-def fourier_price(market, model, payoff):
+def fourier_price(market, model, payoff, event_variance=0.0):
+    """Each outcome of an event is a moved spot and some more normal variance."""
     maturity = payoff.maturity
+    if due := [event for event in model.events if 0 < event.time <= maturity]:
+        rest, total = replace(model, events=due[1:]), 0.0
+        for probability, mean, stdev in event_outcomes(due[0]):
+            moved = replace(market, spot=market.spot * math.exp(mean + stdev**2 / 2))
+            total += probability * fourier_price(moved, rest, payoff, event_variance + stdev**2)
+        return total
     discount = math.exp(-zero_rate_integral(market.rate, maturity))
     forward = market.spot * math.exp(-zero_rate_integral(market.dividend_yield, maturity)) / discount
     moneyness, is_digital = math.log(forward / payoff.strike), isinstance(payoff, jg.Digital)
 
     def log_integrand(u):
         z = 0.5 + 1j * u
-        return z * moneyness + log_moment(model, z, maturity) - np.log(z if is_digital else z * (1 - z))
+        moment = log_moment(model, z, maturity) + event_variance * z * (z - 1) / 2
+        return z * moneyness + moment - np.log(z if is_digital else z * (1 - z))
 
     share = _integral(log_integrand) / math.pi
     if is_digital:

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._accuracy.lattice_jumps import lattice_jumps_of
-from jumpgrid._accuracy.narrow_outcomes import unresolved_copies
 from jumpgrid._accuracy.rough_surface import RoughSurface
 from jumpgrid._accuracy.safety import safety_factors
 from jumpgrid._arrays import Floats
@@ -126,18 +125,6 @@ def lattice_jumps(budget: Budget, grids: Grids) -> Errors:
     return budget.exposures * budget.lattice.unresolved_error(budget.nodes(grids), budget.has_step)
 
 
-def narrow_outcomes(budget: Budget, grids: Grids) -> Errors:
-    """A dated jump with narrow outcomes copies the value's kinks to places where they fall between the nodes.
-
-    The term is the error of sampling them there, until the grid resolves them. Test: `test_narrow_outcomes`.
-    """
-    if not budget.solver.problem.events:
-        return 0.0
-    problems, x = [target.problem for target in budget.solver.targets], budget.nodes(grids)
-    errors = {problem: unresolved_copies(problem, budget.plan, x) for problem in set(problems)}
-    return budget.exposures * np.array([errors[problem] for problem in problems])
-
-
 def rough_surface(budget: Budget, grids: Grids) -> Errors:
     """A surface that bends between two nodes makes convergence erratic, and grids can then agree by accident.
 
@@ -188,7 +175,7 @@ Term = Callable[[Budget, Grids], Errors]
 BOUNDARY_TERMS: tuple[Term, ...] = (exercise_boundary, resting_boundary)
 # No finer grid lowers these, so their sum is a floor under the estimate.
 FLOOR_TERMS: tuple[Term, ...] = (compression, truncation, rounding)
-TERMS = (*BOUNDARY_TERMS, exercise_strip, lattice_jumps, narrow_outcomes, rough_surface, jump_scheme, *FLOOR_TERMS)
+TERMS = (*BOUNDARY_TERMS, exercise_strip, lattice_jumps, rough_surface, jump_scheme, *FLOOR_TERMS)
 NAMES = tuple(term.__name__ for term in TERMS)
 
 

@@ -12,8 +12,10 @@ _CUBIC = 4
 # The density is cut off at this many standard deviations, and integrated on panels no wider than the second figure.
 _REACH, _WIDEST_PANEL = 8.5, 0.5
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
-# A fixed move is a normal one this narrow.
-_NARROWEST = 1e-14
+# An outcome is blurred to this many grid steps, which leaves exp(-2π² · 0.75²), or 1e-5, of the erratic error.
+_BLUR = 0.75
+# Far out the steps are longer than this, but the value has no kinks.
+_WIDEST_STEP = 0.2
 
 
 @leaf
@@ -55,27 +57,53 @@ def _integrate(nodes: Floats, centre: float, stdev: float, start: float, end: fl
     return mean_spot
 
 
+@leaf
+def _add_normal(
+    x: Floats,
+    spots: Floats,
+    low: int,
+    high: int,
+    weight: float,
+    centre: float,
+    stdev: float,
+    spare: Floats,
+    row: Floats,
+) -> None:
+    """row[j] += `weight` times the share of node j in E u(`centre` + `stdev` · Z), for a standard normal Z."""
+    # A call weighs the upper tail by the spot, which moves its peak up by `stdev` deviations.
+    start, last = -_REACH, _REACH + stdev
+    cell = cell_of(x, centre + stdev * start) - 1
+    while start < last:
+        end = min((x[cell + 1] - centre) / stdev, last) if cell + 1 < x.size else last
+        if end > start:
+            first, count = _nodes_for(cell, low, high, x.size)
+            missed = _integrate(x[first : first + count], centre, stdev, start, end, spare)
+            for j in range(count):
+                row[first + j] += weight * spare[j]
+                missed -= spare[j] * spots[first + j]
+            # A polynomial in ln S misses S itself a little. Two nodes make that up, which keeps put-call parity.
+            below = min(max(cell, first), first + count - 2)
+            missed *= weight / (spots[below + 1] - spots[below])
+            row[below] -= missed
+            row[below + 1] += missed
+            start = end
+        cell += 1
+
+
 @kernel
 def add_outcome(x: Floats, low: int, high: int, probability: float, mean: float, stdev: float, out: Floats) -> None:
-    """out[i, j] += `probability` times the weight of node j in E u(x[i] + `mean` + `stdev` · Z), for a normal Z."""
-    spots, weights, stdev = np.exp(x), np.empty(_CUBIC), max(stdev, _NARROWEST)
-    # A call weighs the upper tail by the spot, which moves its peak up by `stdev` deviations.
-    last = _REACH + stdev
+    """out[i, j] += `probability` times the share of node j in E u(x[i] + `mean` + `stdev` · Z).
+
+    An outcome narrower than the grid's step would copy each kink of u to some place between two nodes, and the error
+    would then change erratically from grid to grid. So it is blurred by a variance b of about half a squared step.
+    Twice the result, less that for 2b, takes the blur's second-order error away again.
+    """
+    spots, spare = np.exp(x), np.empty(_CUBIC)
     for i in range(x.size):
-        centre, start = x[i] + mean, -_REACH
-        cell = cell_of(x, centre + stdev * start) - 1
-        while start < last:
-            end = min((x[cell + 1] - centre) / stdev, last) if cell + 1 < x.size else last
-            if end > start:
-                first, count = _nodes_for(cell, low, high, x.size)
-                missed = _integrate(x[first : first + count], centre, stdev, start, end, weights)
-                for j in range(count):
-                    out[i, first + j] += probability * weights[j]
-                    missed -= weights[j] * spots[first + j]
-                # A polynomial in ln S misses S itself a little. Two nodes make that up, which keeps put-call parity.
-                below = min(max(cell, first), first + count - 2)
-                missed *= probability / (spots[below + 1] - spots[below])
-                out[i, below] -= missed
-                out[i, below + 1] += missed
-                start = end
-            cell += 1
+        here, there = min(i, x.size - 2), cell_of(x, x[i] + mean)
+        step = min(max(x[here + 1] - x[here], x[there + 1] - x[there]), _WIDEST_STEP)
+        blur = max((_BLUR * step) ** 2 - stdev**2, 0.0)
+        for turn in range(2 if blur else 1):
+            weight, added = (2.0 - 3 * turn, blur * (turn + 1)) if blur else (1.0, 0.0)
+            centre, spread = x[i] + mean - added / 2, math.sqrt(stdev**2 + added)
+            _add_normal(x, spots, low, high, probability * weight, centre, spread, spare, out[i])

@@ -51,7 +51,7 @@ def _fixing_work(plan: Plan, size: Size) -> float:
 def values_on(problem: Problem, plan: Plan, size: Size) -> float:
     vol_rows = problem.vol.table.times.size if problem.vol.table else 0
     matrix_rows, (layers, _) = len(problem.event_laws) * size.space, _layers(problem, plan, size)
-    return size.space * (max(size.variance, 1) * layers + (vol_rows + matrix_rows) // 10)
+    return size.space * (max(size.variance, 1) * layers + vol_rows // 10 + matrix_rows // 4)
 
 
 def is_dense(plan: Plan) -> bool:
