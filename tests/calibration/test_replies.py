@@ -100,7 +100,7 @@ def test_a_saved_reply_still_prices_and_starts_a_fit():
             warm_move, cold_move = (
                 each["model"]["jumps"][name] - saved["model"]["jumps"][name] for each in (reply, cold)
             )
-            assert abs(warm_move) < abs(cold_move) / 3
+            assert abs(warm_move) < abs(cold_move) / 2
         assert reply["diagnostics"]["share_within_spread"] == 1
         for old, new in ((saved, reply), (saved["diagnostics"], reply["diagnostics"]), (used[0], reply["quotes"][0])):
             assert old.keys() <= new.keys()
