@@ -4,6 +4,7 @@ import json
 import os
 import shlex
 import shutil
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -11,6 +12,19 @@ from playwright.sync_api import expect, sync_playwright
 from service.harness import KOU_CALL, PATIENCE, edited, priced, serving
 
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+SAVED_FIT = Path(__file__).parents[1] / "released" / "0.2.0" / "fit.json"
+# Each run of letters in the page's visible text that is drawn on more than one line.
+BROKEN_WORDS = """() => {
+  const broken = [], texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), range = new Range();
+  while (texts.nextNode()) {
+    for (const { 0: word, index } of texts.currentNode.data.matchAll(/[a-z]{2,}/gi)) {
+      range.setStart(texts.currentNode, index);
+      range.setEnd(texts.currentNode, index + word.length);
+      if (new Set([...range.getClientRects()].map(({ top }) => Math.round(top))).size > 1) broken.push(word);
+    }
+  }
+  return broken;
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -51,6 +65,29 @@ def fill(page, selector, text):
 def pick(page, name, choice):
     page.select_option(f"[name='{name}']", choice)
     settled(page)
+
+
+def upload(page, selector, body):
+    page.set_input_files(selector, {"name": "a.json", "mimeType": "text/plain", "buffer": json.dumps(body).encode()})
+
+
+def downloaded(page, button):
+    with page.expect_download() as download:
+        page.click(button)
+    return json.loads(download.value.path().read_text())
+
+
+def rows(page, table):
+    return [row.split("\t") for row in page.locator(f"{table} tr").all_inner_texts()]
+
+
+def open_saved_fit(page, api, fit):
+    """With no route to /calibrate, so that what is shown can only be the file's."""
+    page.route("**/calibrate", lambda route: route.abort())
+    page.goto(f"{api.base_url}#calibrate")
+    settled(page, "#fit")
+    upload(page, "#quotes-file", fit)
+    expect(page.locator("#use-fit")).to_be_enabled()
 
 
 def shown_request(page):
@@ -168,18 +205,80 @@ def test_on_a_phone_the_price_stays_in_view(api, page):
 def test_the_example_chain_is_fitted_and_its_model_prices_a_barrier(api, page):
     page.goto(f"{api.base_url}#calibrate")
     settled(page, "#fit")
-    with page.expect_download() as download:
-        page.click("#save-fit")
-    fit = json.loads(download.value.path().read_text())
+    fit = downloaded(page, "#save-fit")
     shown = float(page.inner_text("#fit-error").removesuffix(" bp"))
     assert shown == pytest.approx(1e4 * fit["diagnostics"]["rms_vol_error"], rel=0.01)
-    assert page.locator("#smiles polyline").count() == len({q["maturity"] for q in fit["quotes"] if q["used"]})
-    expect(page.locator("#surface svg")).to_be_visible()
+    assert page.locator("#smiles .smile polyline").count() == len({q["maturity"] for q in fit["quotes"] if q["used"]})
+    expect(page.locator("#surface .scale")).to_be_visible()
     page.click("#use-fit")
     settled(page)
     request = shown_request(page)
     assert request["model"] == fit["model"]
     assert_shows(page, priced(api, request))
+
+
+def test_a_saved_fit_opens_with_its_market_forwards_residuals_and_colour_scale(api, page):
+    fit = json.loads(SAVED_FIT.read_bytes())
+    used = sorted((quote for quote in fit["quotes"] if quote["used"]), key=lambda each: (each["years"], each["strike"]))
+    open_saved_fit(page, api, fit)
+    assert rows(page, "#usage")[:3] == [["spot", "100"], ["valuation date", "2027-01-04"], ["quotes used", "14"]]
+    forwards = {expiry: float(forward) for expiry, forward, *_ in rows(page, "#forwards")[1:]}
+    assert forwards == pytest.approx({quote["maturity"]: quote["forward"] for quote in used}, rel=1e-5)
+    residuals = [float(tip.split(": ")[1]) for tip in page.locator(".residuals circle title").all_text_contents()]
+    assert residuals == pytest.approx([1e4 * quote["vol_error"] for quote in used], abs=1e-5)
+    cells = [float(tip.split(": ")[1]) for tip in page.locator("#surface rect title").all_text_contents()]
+    ends = [float(text.split()[0]) for text in page.locator("#surface .scale text").all_text_contents()]
+    assert ends == pytest.approx([min(cells), max(cells)], rel=5e-3)
+    assert downloaded(page, "#save-fit") == fit
+
+
+def test_a_saved_fits_quotes_take_another_model_and_a_poor_fit_is_not_green(api, page):
+    open_saved_fit(page, api, json.loads(SAVED_FIT.read_bytes()))
+    badge = page.locator("#fit-converged")
+    assert (badge.inner_text(), badge.get_attribute("class")) == ("good fit", "badge")
+    page.unroute("**/calibrate")
+    page.select_option("#fit-diffusion", "black_scholes")
+    page.select_option("#fit-jumps", "none")
+    expect(badge).to_have_text("poor fit")
+    expect(badge).to_contain_class("missed")
+
+
+def test_a_saved_fit_prices_and_its_curl_command_reads_the_long_body_from_a_file(api, page):
+    visit(page, api)
+    page.set_input_files("#request-file", SAVED_FIT)
+    expect(page.locator("#example")).to_have_value("The fitted model")
+    settled(page)
+    assert shlex.split(page.text_content("#curl"))[-2:] == ["-d", "@request.json"]
+    request = downloaded(page, "#save-request")
+    assert request["model"]["diffusion"] == json.loads(SAVED_FIT.read_bytes())["model"]["diffusion"]
+    assert_shows(page, priced(api, request))
+
+
+def test_on_a_phone_no_word_is_broken_and_nothing_runs_off_the_page(api, page):
+    def assert_fits():
+        assert (page.evaluate(BROKEN_WORDS), page.evaluate("document.documentElement.scrollWidth")) == ([], 320)
+
+    page.set_viewport_size({"width": 320, "height": 640})
+    page.route("**/price/batch", lambda route: route.abort())
+    open_saved_fit(page, api, json.loads(SAVED_FIT.read_bytes()))
+    assert_fits()
+    page.click("#pricing-tab")
+    for name in ("Autocallable, local vol and Merton jumps", "Bermudan put, dates and a dividend", "Kou call"):
+        page.select_option("#example", name)
+        page.check("[name='greeks.model']")
+        page.check("[name='greeks.dividend_rho']")
+        settled(page)
+        assert_fits()
+
+
+def test_a_list_of_times_becomes_a_schedule_and_back(api, page):
+    visit(page, api)
+    pick(page, "payoff.exercise.type", "bermudan")
+    for label, form in (("make times a schedule", dict), ("make times a list", list)):
+        page.get_by_role("button", name=label).click()
+        settled(page)
+        assert isinstance(shown_request(page)["payoff"]["exercise"]["times"], form)
+        assert_shows(page, priced(api, shown_request(page)))
 
 
 def test_a_table_of_quotes_is_fitted_once_its_gaps_are_filled(api, page):
@@ -202,7 +301,7 @@ def test_a_json_file_keeps_its_own_model(api, page):
     quotes = [{"strike": strike, "maturity": 0.5, "implied_vol": 0.25} for strike in (90, 100, 110)]
     body = edited({"payoff": ..., "grid": ..., "quotes": quotes, "model.diffusion.sigma": ...})
     page.goto(f"{api.base_url}#calibrate")
-    page.set_input_files("#quotes-file", {"name": "a", "mimeType": "text/plain", "buffer": json.dumps(body).encode()})
+    upload(page, "#quotes-file", body)
     expect(page.locator("#parameters")).to_contain_text("jumps.p_up0.3445")
 
 

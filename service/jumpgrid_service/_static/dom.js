@@ -23,9 +23,14 @@ export const options = (names) => [...names].map((name) => html("option", {}, na
 
 export const percent = (share, decimals = 2) => `${(100 * share).toFixed(decimals)} %`;
 
+// A name such as jumps.eta_down, which a narrow screen may wrap between its words but not within one.
+export const wrappable = (name) => name.split(/(?<=[_.])(?=[a-z])/).flatMap((word, i) => (i ? [html("wbr"), word] : [word]));
+
+export const headRow = (...names) => html("tr", {}, ...names.map((name) => html("th", { scope: "col" }, name)));
+
 // The first cell of each row heads it.
 export const tableRows = (rows) =>
-  rows.map(([name, ...cells]) => html("tr", {}, html("th", { scope: "row" }, name), ...cells.map((cell) => html("td", {}, cell))));
+  rows.map(([name, ...cells]) => html("tr", {}, html("th", { scope: "row" }, ...wrappable(name)), ...cells.map((cell) => html("td", {}, cell))));
 
 export function note(container, text) {
   container.replaceChildren(html("p", { class: "note" }, text));

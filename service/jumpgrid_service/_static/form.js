@@ -1,6 +1,6 @@
 // An object as a form that follows its schema, and the service's errors beside its fields.
 
-import { html, options } from "./dom.js";
+import { html, options, wrappable } from "./dom.js";
 import { entryForm, example, forms, newObject, typeName, unit } from "./schema.js";
 
 const NONE = "none";
@@ -8,7 +8,7 @@ const isRecord = (value) => value !== null && typeof value === "object" && !Arra
 const errorLine = () => html("p", { class: "error", role: "alert" });
 const written = (value) => (typeof value === "string" ? value : value == null ? "" : JSON.stringify(value));
 const caption = (name, schema) =>
-  html("span", { title: schema.description ?? "" }, `${name} `, html("small", {}, unit(schema)));
+  html("span", { title: schema.description ?? "" }, ...wrappable(name), " ", html("small", {}, unit(schema)));
 
 // Anything that is not JSON goes as text, so that the service says what is wrong with it.
 function read(text) {
@@ -37,13 +37,13 @@ export class Form {
     if (focused) [...this.#container.querySelectorAll("[name]")].find(({ name }) => name === focused)?.focus();
   }
 
-  // Each problem's `loc` starts with `root` if it is about this form.
-  showErrors(problems, root = "body") {
+  // Each error's `loc` starts with `root` if it is about this form.
+  showErrors(errors, root = "body") {
     const card = this.#container.parentElement;
     for (const line of card.querySelectorAll(".error")) line.textContent = "";
     for (const input of card.querySelectorAll("[aria-invalid]")) input.removeAttribute("aria-invalid");
     const places = new Map([...card.querySelectorAll("[data-path]")].map((node) => [node.dataset.path, node]));
-    for (const { loc, msg } of problems) {
+    for (const { loc, msg } of errors) {
       // The deepest part of the path that the form shows takes the message, and the rest leads it.
       const path = loc.slice(1);
       let depth = loc[0] === root ? path.length : 0;
@@ -104,8 +104,10 @@ export class Form {
       return this.#group(path, tools, ...this.#table(value, entry, path));
     }
     if (record && all.length > 1) {
-      const [name, other] = isRecord(value) ? ["flat", example(schema, this.#spot)] : ["curve", newObject(record, this.#spot)];
-      tools.unshift(this.#button(name, `make ${key} ${name === "flat" ? "flat" : "a curve"}`, () => (owner[key] = other)));
+      // A rate is flat or a curve, and times are a list or a schedule.
+      const plain = entry ? "a list" : "flat", name = isRecord(value) ? plain : `a ${record.title.toLowerCase()}`;
+      const other = isRecord(value) ? example(schema, this.#spot) : newObject(record, this.#spot);
+      tools.unshift(this.#button(name.replace("a ", ""), `make ${key} ${name}`, () => (owner[key] = other)));
     }
     if (record && isRecord(value)) return this.#group(path, tools, ...this.#members(value, record, path));
     return this.#row(path, caption(key, schema), this.#input(owner, schema, path), tools);
@@ -188,6 +190,7 @@ export class Form {
       const time = typeof last === "number" && typeof before === "number" ? Number((2 * last - before).toFixed(8)) : null;
       return rows.length > 0 ? { ...rows.at(-1), time } : newObject(form, this.#spot);
     };
-    return [html("table", { class: "rows" }, head, ...lines), this.#button("+ row", `add to ${path.at(-1)}`, () => rows.push(next()))];
+    const table = html("div", { class: "scrolls" }, html("table", { class: "rows" }, head, ...lines));
+    return [table, this.#button("+ row", `add to ${path.at(-1)}`, () => rows.push(next()))];
   }
 }

@@ -2,11 +2,13 @@
 
 import { fetchJson, latestOnly, post } from "./api.js";
 import { byId, options } from "./dom.js";
+import { isFit, onOpen, parsed, save } from "./files.js";
 import { Form } from "./form.js";
-import { showCommand, showLadder, showNoLadder, showResult } from "./results.js";
+import { drawLadder } from "./ladder.js";
+import { showCommand, showResult } from "./results.js";
 import { named } from "./schema.js";
 
-const RUNGS_A_SIDE = 30, RUNG = 0.01, TYPING_PAUSE_MS = 250;
+const TYPING_PAUSE_MS = 250;
 
 const examples = await fetchJson("assets/examples.json");
 const form = new Form(byId("fields"), named("PriceRequest"), formEdited);
@@ -20,16 +22,6 @@ function pretty(value, indent = "") {
   const line = `{${fields.join(", ")}}`;
   if (indent && !line.includes("\n") && !fields.some((text) => text.includes("{"))) return line;
   return `{\n${fields.map((text) => `${indent}  ${text}`).join(",\n")}\n${indent}}`;
-}
-
-async function drawLadder({ market, model, payoff, grid }, signal) {
-  const current = Number(market.spot);
-  const spots = Array.from({ length: 2 * RUNGS_A_SIDE + 1 }, (_, i) => current * (1 + (i - RUNGS_A_SIDE) * RUNG));
-  const items = spots.map((spot, id) => ({ id, market: { ...market, spot }, payoff }));
-  const reply = await post("price/batch", JSON.stringify({ model, grid, greeks: ["gamma"], items }), signal);
-  const ladder = (reply.results ?? []).filter(({ result }) => result).map(({ id, result }) => ({ spot: spots[id], result }));
-  if (ladder.length > 0) showLadder(ladder, current);
-  else showNoLadder((reply.detail ?? reply.results[0].error.detail)[0].msg);
 }
 
 async function price(signal) {
@@ -68,6 +60,24 @@ export function choose(name, body = examples[name]) {
   formEdited(0);
 }
 
+// Starts from a barrier option, which the quotes alone do not price, at the expiry nearest one year.
+export function chooseFit({ market, model, quotes }) {
+  const { maturity } = quotes.filter(({ used }) => used).reduce((a, b) => (Math.abs(b.years - 1) < Math.abs(a.years - 1) ? b : a));
+  const level = (share) => Number((share * market.spot).toPrecision(3));
+  const payoff = { type: "vanilla", option_type: "put", strike: level(1), maturity, barrier: { type: "knock_out", lower: level(0.75) } };
+  choose("The fitted model", { market, model, payoff });
+}
+
+function openFile({ name }, text) {
+  const body = parsed(text);
+  if (isFit(body)) return chooseFit(body);
+  choose(`File: ${name}`, body ?? {});
+  // As it was written, so that the service sees a fault or a repeated field.
+  byId("json").value = text;
+}
+
+onOpen(byId("request-file"), openFile);
+byId("save-request").addEventListener("click", () => save("request.json", byId("json").value));
 byId("example").addEventListener("change", () => choose(byId("example").value));
 byId("json").addEventListener("input", jsonEdited);
 byId("token").addEventListener("input", () => priceSoon(TYPING_PAUSE_MS));

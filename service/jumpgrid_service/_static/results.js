@@ -1,7 +1,8 @@
 // Shows a price, its Greeks, its error, its charts and its curl command.
 
-import { heatMap, plot } from "./chart.js";
+import { plot } from "./chart.js";
 import { byId, html, note, percent, short, tableRows } from "./dom.js";
+import { heatMap } from "./heatmap.js";
 
 const GREEK_UNITS = {
   delta: "per 1.00 of spot",
@@ -11,12 +12,14 @@ const GREEK_UNITS = {
   rho: "per 1.00 of rate",
   dividend_rho: "per 1.00 of yield",
 };
+// A fitted surface makes a body of hundreds of kilobytes, which no one can read and no shell will take.
+const LONGEST_INLINE_BODY = 4000;
 
 const plusMinus = (error) => (error === undefined ? "" : `± ${short(error, 2)}`);
 
-export function showVerdict(badge, converged) {
-  badge.textContent = converged ? "converged" : "not converged";
-  badge.classList.toggle("missed", !converged);
+export function showVerdict(badge, text, isGood) {
+  badge.textContent = text;
+  badge.classList.toggle("missed", !isGood);
 }
 
 export function showResult({ price, greeks, implied_vol: impliedVol, diagnostics }, request) {
@@ -24,7 +27,7 @@ export function showResult({ price, greeks, implied_vol: impliedVol, diagnostics
   const decimals = error > 0 ? Math.min(Math.max(1 - Math.floor(Math.log10(error)), 2), 10) : 6;
   byId("price").textContent = price.toFixed(decimals);
   byId("error-bar").textContent = plusMinus(error);
-  showVerdict(byId("converged"), converged);
+  showVerdict(byId("converged"), converged ? "converged" : "not converged", converged);
   const facts = [`tolerance ${short(tolerance, 2)}`, `solved in ${elapsed.toFixed(1)} ms`];
   if (order !== null) facts.splice(1, 0, `order ${order.toFixed(1)}`);
   byId("facts").textContent = facts.join(" · ");
@@ -73,23 +76,11 @@ function showBuckets(buckets, { market, model: { diffusion } }) {
   else note(byId("buckets"), "Buckets need a curve, dividends or a surface.");
 }
 
-// `ladder` holds {spot, result} for each spot that could be priced; `current` is the request's own.
-export function showLadder(ladder, current) {
-  const curves = { value: (result) => result.price, gamma: (result) => result.greeks.gamma };
-  for (const [name, pick] of Object.entries(curves)) {
-    const points = ladder.map(({ spot, result }) => [spot, pick(result)]);
-    const series = [{ points, line: true }, { points: points.filter(([spot]) => spot === current), dots: 4 }];
-    plot(byId(`${name}-chart`), { series, xLabel: "spot", title: `${name} against spot` });
-  }
-}
-
-export function showNoLadder(reason) {
-  for (const name of ["value", "gamma"]) note(byId(`${name}-chart`), reason);
-}
-
 export function showCommand(body, needsToken) {
   const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
   const token = needsToken ? ' -H "Authorization: Bearer $JUMPGRID_TOKEN"' : "";
   const address = quoted(new URL("price", document.baseURI).href);
-  byId("curl").textContent = `curl ${address}${token} \\\n  -H 'Content-Type: application/json' -d ${quoted(body)}`;
+  const isInline = body.length <= LONGEST_INLINE_BODY;
+  byId("curl-file").hidden = isInline;
+  byId("curl").textContent = `curl ${address}${token} \\\n  -H 'Content-Type: application/json' -d ${isInline ? quoted(body) : "@request.json"}`;
 }
