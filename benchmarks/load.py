@@ -20,7 +20,19 @@ import orjson
 import psutil
 from loopback import Connection, Reply, service
 
-EXAMPLES = json.loads((files("jumpgrid_service") / "_static" / "examples.json").read_bytes())
+PLAYGROUND = json.loads((files("jumpgrid_service") / "_static" / "examples.json").read_bytes())
+# The mix is fixed, so that a new example in the playground does not move the figures.
+MIX = (
+    "Kou call",
+    "American put, Merton jumps",
+    "Bates put",
+    "Up-and-out call, CGMY jumps",
+    "Digital, local vol and NIG jumps",
+    "Bermudan put, dates and a dividend",
+    "Autocallable, local vol and Merton jumps",
+    "Bucketed risk of an American put",
+)
+EXAMPLES = {name: PLAYGROUND[name] for name in MIX}
 KOU_CALL = EXAMPLES["Kou call"]
 # Small enough for the new models to fill it early in the run.
 CACHE_MB = "16"

@@ -53,7 +53,7 @@ def settled(page, panel="#results"):
 
 
 def visit(page, api):
-    page.goto(str(api.base_url))
+    page.goto(f"{api.base_url}?example=Kou call")
     settled(page)
 
 
@@ -84,7 +84,7 @@ def rows(page, table):
 def open_saved_fit(page, api, fit):
     """With no route to /calibrate, so that what is shown can only be the file's."""
     page.route("**/calibrate", lambda route: route.abort())
-    page.goto(f"{api.base_url}#calibrate")
+    page.goto(f"{api.base_url}?example=Kou call#calibrate")
     settled(page, "#fit")
     upload(page, "#quotes-file", fit)
     expect(page.locator("#use-fit")).to_be_enabled()
@@ -203,7 +203,7 @@ def test_on_a_phone_the_price_stays_in_view(api, page):
 
 
 def test_the_example_chain_is_fitted_and_its_model_prices_a_barrier(api, page):
-    page.goto(f"{api.base_url}#calibrate")
+    page.goto(f"{api.base_url}?example=Kou call#calibrate")
     settled(page, "#fit")
     fit = downloaded(page, "#save-fit")
     shown = float(page.inner_text("#fit-error").removesuffix(" bp"))
@@ -245,12 +245,16 @@ def test_a_saved_fits_quotes_take_another_model_and_a_poor_fit_is_not_green(api,
 
 def test_a_saved_fit_prices_and_its_curl_command_reads_the_long_body_from_a_file(api, page):
     visit(page, api)
-    page.set_input_files("#request-file", SAVED_FIT)
+    fit = json.loads(SAVED_FIT.read_bytes())
+    surface = fit["model"]["diffusion"]
+    surface.update(times=[(1 + day) / 30 for day in range(30)], vols=surface["vols"][:1] * 30)
+    page.route("**/price/batch", lambda route: route.abort())
+    upload(page, "#request-file", fit)
     expect(page.locator("#example")).to_have_value("The fitted model")
     settled(page)
     assert shlex.split(page.text_content("#curl"))[-2:] == ["-d", "@request.json"]
     request = downloaded(page, "#save-request")
-    assert request["model"]["diffusion"] == json.loads(SAVED_FIT.read_bytes())["model"]["diffusion"]
+    assert request["model"]["diffusion"] == surface
     assert_shows(page, priced(api, request))
 
 
@@ -283,7 +287,7 @@ def test_a_list_of_times_becomes_a_schedule_and_back(api, page):
 
 def test_a_table_of_quotes_is_fitted_once_its_gaps_are_filled(api, page):
     table = "strike;maturity;implied_vol\n90;0,5;0,25\n100;0,5;0,25\n110;0,5;0,25\n"
-    page.goto(f"{api.base_url}#calibrate")
+    page.goto(f"{api.base_url}?example=Kou call#calibrate")
     page.select_option("#fit-diffusion", "black_scholes")
     page.select_option("#fit-jumps", "none")
     page.set_input_files("#quotes-file", {"name": "<b>.csv", "mimeType": "text/csv", "buffer": table.encode()})
@@ -300,7 +304,7 @@ def test_a_table_of_quotes_is_fitted_once_its_gaps_are_filled(api, page):
 def test_a_json_file_keeps_its_own_model(api, page):
     quotes = [{"strike": strike, "maturity": 0.5, "implied_vol": 0.25} for strike in (90, 100, 110)]
     body = edited({"payoff": ..., "grid": ..., "quotes": quotes, "model.diffusion.sigma": ...})
-    page.goto(f"{api.base_url}#calibrate")
+    page.goto(f"{api.base_url}?example=Kou call#calibrate")
     upload(page, "#quotes-file", body)
     expect(page.locator("#parameters")).to_contain_text("jumps.p_up0.3445")
 

@@ -6,7 +6,7 @@ import { isFit, onOpen, parsed, save } from "./files.js";
 import { showFit } from "./fit.js";
 import { Form } from "./form.js";
 import { chooseFit } from "./pricing.js";
-import { forms, named, queryOf, typeName } from "./schema.js";
+import { entryForm, forms, named, queryOf, typeName } from "./schema.js";
 
 const TYPING_PAUSE_MS = 600, READ = "quotes/read", OWN_MODEL = "the file's model";
 
@@ -18,7 +18,7 @@ let form, file, fitted;
 
 // A saved fit's market and quotes, to fit another model to. A quote by delta has its strike by now.
 function requestOf({ market, quotes }) {
-  const names = Object.keys(named("Quote").properties).filter((name) => !/delta|convention/.test(name));
+  const names = Object.keys(entryForm(named("CalibrateRequest").properties.quotes).properties).filter((name) => !/delta|convention/.test(name));
   const given = (quote) => Object.fromEntries(names.filter((name) => name in quote).map((name) => [name, quote[name]]));
   return { market, quotes: quotes.filter((quote) => quote.strangle_vol == null).map(given) };
 }

@@ -28,7 +28,7 @@ function parameters(value, path) {
   return inner.flatMap(([name, each]) => parameters(each, [...path, name]));
 }
 
-const expiryName = ({ maturity, years }) => (/^\d{4}-/.test(maturity) ? maturity.slice(0, 10) : `${short(years, 3)} years`);
+const expiryName = ({ maturity, years }) => (/^\d{4}-/.test(maturity) ? maturity.slice(0, 16).replace("T", " ") : `${short(years, 3)} years`);
 
 // For each quote that has all these vols: its strike, and each vol as `scaled(vol, quote)` gives it.
 const points = (quotes, scaled, ...names) => quotes

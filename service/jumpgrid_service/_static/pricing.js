@@ -86,4 +86,6 @@ byId("copy").addEventListener("click", () => {
   getSelection().selectAllChildren(byId("curl"));
   navigator.clipboard?.writeText(byId("curl").textContent);
 });
-choose(Object.keys(examples)[0]);
+// A link such as ?example=Kou call opens at that example.
+const linked = new URLSearchParams(location.search).get("example");
+choose(Object.hasOwn(examples, linked) ? linked : Object.keys(examples)[0]);

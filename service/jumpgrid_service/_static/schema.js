@@ -6,16 +6,22 @@ const { components, paths } = await fetchJson("openapi.json");
 
 // Optional fields that a new object starts with, where it would be refused or dull without them.
 const STARTERS = {
+  Accumulator: ["gearing", "knock_out"],
+  Asian: ["strike"],
   Autocallable: ["memory", "knock_in"],
+  Cliquet: ["local_floor", "local_cap", "global_floor"],
   Curve: ["zero_rates"],
   Digital: ["pays"],
   Dividend: ["amount"],
   Grid: ["tolerance"],
+  JumpEvent: ["stdev"],
   KnockIn: ["lower"],
   KnockOut: ["upper"],
   Observation: ["call_level", "coupon"],
   TemperedStable: ["up", "down"],
   Touch: ["upper"],
+  TradingDays: ["calendar"],
+  VarianceSwap: ["periods_per_year"],
 };
 // The document's examples are for this spot.
 const EXAMPLE_SPOT = 100;
