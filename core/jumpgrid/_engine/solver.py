@@ -9,7 +9,7 @@ from jumpgrid._contracts import American, Vanilla
 from jumpgrid._diffusions import Heston, Leverage, LocalVol
 from jumpgrid._exchanges import Exchange, exchange
 from jumpgrid._jumps.kou import Kou
-from jumpgrid._kernels.interruption import Cancelled, is_interrupted, never
+from jumpgrid._kernels.interruption import Cancelled, never
 from jumpgrid._market import Market
 from jumpgrid._operators.cache import PROPAGATORS
 from jumpgrid._pricing.api import price, price_batch, price_item
@@ -50,4 +50,3 @@ def warm_up() -> None:
     for group in split([Item(market, local, replace(put, strike=strike)) for strike in (0.9, 1.0, 1.1, 1.2)]):
         solve(group)
     calibrate(market, "local_vol", [Quote(1.0, 0.5, implied_vol=0.2)])
-    is_interrupted()

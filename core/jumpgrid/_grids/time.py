@@ -36,15 +36,17 @@ class Timetable:
 
     def times(self, counts: Ints) -> Floats:
         """The ends of the half steps."""
-        return _half_steps(np.array(self.dates), np.array([origin or 0.0 for origin in self.origins]), counts)
+        origins = np.array([origin or 0.0 for origin in self.origins])
+        return _half_steps(np.array(self.dates), origins, counts, int(counts.sum()))
 
 
 @brief
-def _half_steps(dates: Floats, origins: Floats, counts: Ints) -> Floats:
-    times, half = np.empty(2 * counts.sum() + 1), 0
+def _half_steps(dates: Floats, origins: Floats, counts: Ints, steps: int) -> Floats:
+    """An origin of 0 stands for none."""
+    times, half = np.empty(2 * steps + 1), 0
     times[0] = dates[0]
-    for span, count in enumerate(counts):
-        start, end, origin = dates[span], dates[span + 1], origins[span]
+    for span in range(counts.size):
+        start, end, origin, count = dates[span], dates[span + 1], origins[span], counts[span]
         near, far = (math.sqrt(origin - start), math.sqrt(origin - end)) if origin else (start, end)
         for step in range(1, count + 1):
             even = near + (far - near) * (step / count)

@@ -1,150 +1,55 @@
 """The decorators that turn a function into a compiled kernel.
 
-A kernel has two compiled forms, each made on first use and kept on disk. Called from Python, it is machine code behind
-a wrapper that unpacks its arguments. Called from another kernel, it is only LLVM code, which that caller links in.
-Most kernels are never called from Python, so this spares them the wrapper and machine code of their own.
+Every kernel is compiled on first use and kept on disk. Choose by what the function does:
 
-Numba has no public way to do that, or to omit reference counts, so pyproject.toml caps its version.
+| decorator | may allocate | a calling kernel | Python |
+|---|---|---|---|
+| `kernel`, `brief` | yes | links its code | calls its machine code |
+| `leaf`, `inlined` | no | links its code | calls its machine code |
+| `deferred` | no | compiles it when the call first runs | calls its machine code |
+| `interpretable` | no | compiles it when the call first runs | interprets it |
+| `embedded` | as its caller | takes in its source | interprets it |
 """
 
 # mypy: allow-untyped-calls, allow-subclassing-any
 
-import logging
 import os
 from collections.abc import Callable
-from functools import cache
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, TypeVar, cast
 
-import numba
-from llvmlite import binding as llvm
-from numba.core import codegen, compiler, typing
+from numba.core import config
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
-from jumpgrid._kernels import store
-from jumpgrid._kernels.fingerprint import fingerprint
+from jumpgrid._kernels.compilation.forms import DeferredKernel, Kernel
 
 Function = TypeVar("Function", bound=Callable[..., object])
-ArgumentTypes = tuple[Any, ...]
 
 # No reassociation and no assumption that values are finite: results repeat, and a blow-up stays visible.
 _FLOAT_FLAGS = {"contract", "nsz"}
+_IS_SWITCHED_OFF = vars(config)["DISABLE_JIT"]
 
 
-@cache
-def _announce_compilation() -> None:
-    # Logging prints a warning on standard error, unless the program has sent its logs elsewhere.
-    logging.getLogger("jumpgrid").warning(
-        "jumpgrid is compiling its solver, which can take a minute; later runs load it from %s", store.cache_folder()
-    )
+class _InterpretedFromPython(CPUDispatcher):
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.py_func(*arguments, **named)
 
 
-def _file_name(dispatcher: Any, argument_types: ArgumentTypes, suffix: str) -> str:
-    return f"{dispatcher.py_func.__name__}-{fingerprint(dispatcher, argument_types)}.{suffix}"
+class _InterpretableKernel(_InterpretedFromPython, DeferredKernel):
+    pass
 
 
-class _MachineCodeCache:
-    """Takes the place of Numba's cache in a dispatcher, for calls from Python."""
-
-    def __init__(self, dispatcher: Any) -> None:
-        self._dispatcher = dispatcher
-
-    def load_overload(self, argument_types: ArgumentTypes, target_context: Any) -> Any:
-        target_context.refresh()
-        if saved := store.load(_file_name(self._dispatcher, argument_types, "machine")):
-            return compiler.CompileResult._rebuild(target_context, *saved)
-        _announce_compilation()
-        return None
-
-    def save_overload(self, argument_types: ArgumentTypes, result: Any) -> None:
-        # An environment holds the Python objects that compiled code refers to. Those of callees have no address yet.
-        for environment in result._find_referenced_environments():
-            result.codegen.set_env(environment.env_name, environment)
-        # Code that holds an address is good for this process only.
-        if not result.library.has_dynamic_globals:
-            store.save(_file_name(self._dispatcher, argument_types, "machine"), result._reduce())
-
-
-class _LinkOnlyLibrary(codegen.JITCodeLibrary):
-    """Optimised LLVM code that never becomes machine code by itself."""
-
-    def _finalize_final_module(self) -> None:
-        self._finalize_dynamic_globals()
-        self._finalized = True
-
-
-class _LinkOnlyCompiler(compiler.Compiler):
-    def __init__(self, typing_context: Any, target_context: Any, *rest: Any) -> None:
-        super().__init__(typing_context, target_context, *rest)
-        self.state.library = _LinkOnlyLibrary(target_context.codegen(), "callee")
-        self.state.flags.no_compile = self.state.flags.no_cpython_wrapper = True
-
-
-class _Callee(NamedTuple):
-    """A kernel as other kernels link it in."""
-
-    signature: Any
-    descriptor: Any
-    bitcode: bytes
-    environments: list[Any]
-
-
-class _Callees:
-    """Answers the two questions that Numba asks a dispatcher when another kernel calls it."""
-
-    def __init__(self, dispatcher: Any, options: dict[str, Any]) -> None:
-        self._dispatcher = dispatcher
-        self._compiler = numba.njit(pipeline_class=_LinkOnlyCompiler, **options)(dispatcher.py_func)._compiler
-        self._known: dict[ArgumentTypes, _Callee] = {}
-
-    def get_call_template(self, positional: ArgumentTypes, named: dict[str, Any]) -> tuple[Any, ...]:
-        """The types of a call."""
-        parameters, folded = self._compiler.fold_argument_types(positional, named)
-        # Otherwise a kernel is compiled anew for every constant that another passes to it.
-        argument_types = tuple(map(numba.types.unliteral, folded))
-        if argument_types not in self._known:
-            self._register(self._loaded_or_compiled(argument_types))
-        name, signature = self._dispatcher.py_func.__name__, self._known[argument_types].signature
-        return typing.make_concrete_template(name, key=name, signatures=[signature]), parameters, argument_types, {}
-
-    def get_overload(self, argument_types: ArgumentTypes) -> Any:
-        """The key under which the code for a call is registered."""
-        return self._known[tuple(argument_types)].descriptor
-
-    def _loaded_or_compiled(self, argument_types: ArgumentTypes) -> _Callee:
-        name = _file_name(self._dispatcher, argument_types, "llvm")
-        if saved := store.load(name):
-            return _Callee(*saved)
-        result = self._compiler.compile(argument_types, None)
-        bitcode = result.library._get_module_for_linking().as_bitcode()
-        result.fndesc.typemap = result.fndesc.calltypes = None
-        callee = _Callee(result.signature, result.fndesc, bitcode, result._find_referenced_environments())
-        if not result.library.has_dynamic_globals:
-            store.save(name, tuple(callee))
-        return callee
-
-    def _register(self, callee: _Callee) -> None:
-        target_context = self._dispatcher.targetctx
-        library = _LinkOnlyLibrary(target_context.codegen(), "callee")
-        library._shared_module, library._finalized = llvm.parse_bitcode(callee.bitcode), True
-        target_context.insert_user_function(callee.descriptor, callee.descriptor, [library])
-        self._known[callee.signature.args] = callee
-
-
-def _compiled(function: Function, allocates: bool, inlined: bool = False, releases_gil: bool = True) -> Function:
-    if numba.config.DISABLE_JIT:
+def _compiled(
+    function: Function, kind: type = Kernel, *, allocates: bool, inlined: bool = False, releases_gil: bool = True
+) -> Function:
+    if _IS_SWITCHED_OFF:
         return function
-    options: dict[str, Any] = {"error_model": "numpy", "fastmath": _FLOAT_FLAGS, "no_cfunc_wrapper": True}
-    options |= {"_nrt": allocates, "forceinline": inlined, "nogil": releases_gil}
-    dispatcher: Any = numba.njit(**options)(function)
-    dispatcher._cache = _MachineCodeCache(dispatcher)
-    callees = _Callees(dispatcher, options)
-    dispatcher.get_call_template, dispatcher.get_overload = callees.get_call_template, callees.get_overload
-    return cast(Function, dispatcher)
+    options = {"nopython": True, "error_model": "numpy", "fastmath": _FLOAT_FLAGS, "no_cfunc_wrapper": True}
+    return cast(Function, kind(function, options | {"_nrt": allocates, "forceinline": inlined, "nogil": releases_gil}))
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first call, cache on disk, and release the GIL."""
+    """The general kind. It releases the GIL."""
     return _compiled(function, allocates=True)
 
 
@@ -163,22 +68,25 @@ def inlined(function: Function) -> Function:
     return _compiled(function, allocates=False, inlined=True)
 
 
-class _InterpretedFromPython(CPUDispatcher):
-    def __call__(self, *arguments: Any, **named: Any) -> Any:
-        return self.py_func(*arguments, **named)
+def deferred(function: Function) -> Function:
+    """A leaf that only some work needs, or a large one with several callers. It is compiled once, when first reached.
+
+    It must stand at the top level of its module, and be annotated to return None, bool, int or float. Written above
+    `@kernel`, it defers one that allocates.
+    """
+    if isinstance(function, Kernel):
+        return _compiled(cast(Function, function.py_func), DeferredKernel, allocates=True)
+    return _compiled(function, DeferredKernel, allocates=False)
 
 
 def interpretable(function: Function) -> Function:
-    """A leaf when a kernel calls it, and plain Python when Python does. It can then take any object."""
-    dispatcher = leaf(function)
-    if isinstance(dispatcher, CPUDispatcher):
-        dispatcher.__class__ = _InterpretedFromPython
-    return dispatcher
+    """`deferred` when a kernel calls it, and plain Python when Python does. It can then take any object."""
+    return _compiled(function, _InterpretableKernel, allocates=False)
 
 
 def embedded(function: Function) -> Function:
-    """As `interpretable`, but a kernel takes in its source. So giving some lines a name costs no time to compile."""
-    if numba.config.DISABLE_JIT:
+    """A kernel that calls it takes in its source, so giving a few lines a name adds little time to compile."""
+    if _IS_SWITCHED_OFF:
         return function
     return cast(Function, _InterpretedFromPython(function, targetoptions={"nopython": True, "inline": "always"}))
 

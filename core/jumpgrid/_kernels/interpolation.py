@@ -24,16 +24,22 @@ def lagrange(nodes: Floats, first: int, count: int, at: float, out: Floats) -> N
 
 
 @leaf
-def cell_of(nodes: Floats, at: float) -> int:
-    """The i with nodes[i] <= at < nodes[i + 1], or the nearest cell."""
-    low, high = 0, nodes.size - 1
-    while high - low > 1:
+def count_up_to(nodes: Floats, at: float) -> int:
+    """How many of the sorted `nodes` are at most `at`. `np.searchsorted` would take a second to compile."""
+    low, high = 0, nodes.size
+    while low < high:
         middle = (low + high) // 2
         if nodes[middle] <= at:
-            low = middle
+            low = middle + 1
         else:
             high = middle
     return low
+
+
+@leaf
+def cell_of(nodes: Floats, at: float) -> int:
+    """The i with nodes[i] <= at < nodes[i + 1], or the nearest cell."""
+    return max(min(count_up_to(nodes, at) - 1, nodes.size - 2), 0)
 
 
 @leaf

@@ -6,6 +6,9 @@ from contextvars import ContextVar
 from typing import Any
 
 import numba
+from numba.extending import lower_builtin, type_callable
+
+from jumpgrid._kernels.compilation.python_calls import emit_python_call
 
 Stop = Callable[[], bool]
 
@@ -41,7 +44,8 @@ def checkpoint() -> None:
         raise Cancelled
 
 
-def _is_interrupted() -> bool:
+def is_interrupted() -> bool:
+    """A checkpoint for kernels. If it is true the kernel must return, and its caller must call `checkpoint`."""
     try:
         checkpoint()
     except BaseException as error:
@@ -49,11 +53,11 @@ def _is_interrupted() -> bool:
     return _pending.get() is not None
 
 
-def _ask_from_a_kernel() -> bool:
-    with numba.objmode(interrupted="boolean"):
-        interrupted = _is_interrupted()
-    return bool(interrupted)
+def _emit_is_interrupted(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    answer = emit_python_call(context, builder, is_interrupted)
+    return builder.icmp_signed("!=", answer, answer.type(0))
 
 
-# A checkpoint for kernels. If it is true the kernel must return, and its caller must call `checkpoint`.
-is_interrupted: Any = numba.njit(_ask_from_a_kernel)
+# Compiled code calls the Python function itself.
+type_callable(is_interrupted)(lambda context: lambda: numba.boolean)
+lower_builtin(is_interrupted)(_emit_is_interrupted)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels.compiler import kernel
+from jumpgrid._kernels.compiler import leaf
 
 # Rows of a table: the jump size, the mass beyond it, the kernel k, and k's first and second integrals from outside.
 SIZE, MASS, KERNEL, ONCE, TWICE = range(5)
@@ -11,7 +11,7 @@ _TINY_CELL = 1e-3
 _GAUSS = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))
 
 
-@kernel
+@leaf
 def _excess(side: int, distance: float) -> tuple[float, float, float]:
     """|exp(side · distance) - 1| and its first and second integrals from zero."""
     z = side * distance
@@ -25,7 +25,7 @@ def _excess(side: int, distance: float) -> tuple[float, float, float]:
     return side * (z + z * z / 2 + third), z * z / 2 + third, side * third
 
 
-@kernel
+@leaf
 def accumulate(side: int, points: Floats, masses: Floats, table: Floats) -> None:
     """Fill `table` inwards from its last column, given quadrature `points` and `masses` for each gap between sizes.
 
@@ -47,7 +47,7 @@ def accumulate(side: int, points: Floats, masses: Floats, table: Floats) -> None
         table[MASS, m], table[KERNEL, m], table[ONCE, m], table[TWICE, m] = mass, k, once, twice
 
 
-@kernel
+@leaf
 def integrated(side: int, table: Floats, row: int, m: int, size: float) -> float:
     """Row ONCE or TWICE in gap m, by quintic Hermite interpolation. It is C², so its differences are averages of k."""
     if m == table.shape[1] - 1:
@@ -67,7 +67,7 @@ def integrated(side: int, table: Floats, row: int, m: int, size: float) -> float
     return float(s * s * s * inner + t * t * t * outer)
 
 
-@kernel
+@leaf
 def _cell_moments(side: int, table: Floats, m: int, start: float, end: float) -> tuple[float, float]:
     """∫ k over the cell, and the share of its far node, by Gauss quadrature on the slope of ONCE's interpolant."""
     whole = far = 0.0
@@ -87,7 +87,7 @@ def _cell_moments(side: int, table: Floats, m: int, start: float, end: float) ->
     return whole, far / (end - start)
 
 
-@kernel
+@leaf
 def add_hat_integrals(side: int, table: Floats, total: float, moment: float, x: Floats, out: Floats) -> None:
     """out[i, j] += ∫ k(y) hat_j(x_i + y) dy over one side. `total` and `moment` are ONCE and TWICE at zero.
 

@@ -1,6 +1,8 @@
 """Four doubles at a time, for use inside kernels.
 
-The compiler vectorises only loops of 16 or more, after checks on every entry. Most grids here have shorter rows.
+LLVM vectorises only loops of 16 or more, after checks on every entry, and most grids here have shorter rows. So kernels
+say what is to be vectorised. A value of this module's type holds four doubles, one in each lane of a vector register.
+
 Indices are not checked, and do not wrap round: past its end, row 0 runs on through the whole array.
 """
 
@@ -10,7 +12,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 4
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -111,9 +113,19 @@ def _binary(instruction: Callable[[Any, Any, Any], Any]) -> Any:
     return intrinsic(typed)
 
 
-def _define(symbol: Callable[[Any, Any], Any], name: str) -> None:
-    operation = _binary(lambda builder, a, b: getattr(builder, name)(a, b, flags=("contract",)))
-    overload(symbol)(lambda a, b: (lambda a, b: operation(a, b)) if _LANES in (a, b) else None)  # noqa: PLW0108
+def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
+    """Gives an arithmetic operator its meaning on lanes, and between lanes and a number."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        a, b = (
+            value if kind == _LANES else _widened(builder, context.cast(builder, value, kind, types.float64))
+            for value, kind in zip(values, signature.args, strict=True)
+        )
+        return getattr(builder, instruction)(a, b, flags=("contract",))
+
+    type_callable(symbol)(lambda context: lambda a, b: _LANES if _LANES in (a, b) else None)
+    for kinds in ((_LANES, _LANES), (_LANES, types.Number), (types.Number, _LANES)):
+        lower_builtin(symbol, *kinds)(emit)
 
 
 for _symbol, _name in (
@@ -124,14 +136,16 @@ for _symbol, _name in (
 ):
     _define(_symbol, _name)
 
-# load(table, row, column), store(table, row, column, lanes), and the columns of four rows of lanes.
+# load(table, row, column) reads four neighbouring entries, and store(table, row, column, lanes) writes them.
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
-transposed: Any = intrinsic(_transposed)
-greater = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
-lesser = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-# Four copies of one entry of a table, four copies of a number, square roots, and whether a > b in any lane.
+# broadcast(table, row, column) is four copies of one entry, and spread(number) four copies of a number.
 broadcast: Any = intrinsic(_broadcast)
 spread: Any = intrinsic(_spread)
+# transposed(a, b, c, d) gives the columns of the 4 × 4 matrix with those rows.
+transposed: Any = intrinsic(_transposed)
+# The maximum, the minimum and the square root in each lane; and whether a > b in any lane.
+greater = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+lesser = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 root: Any = intrinsic(_root)
 any_greater: Any = intrinsic(_any_greater)

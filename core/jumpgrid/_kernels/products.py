@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels.compiler import kernel, leaf
+from jumpgrid._kernels.compiler import deferred, kernel, leaf
 from jumpgrid._kernels.interruption import checkpoint
 from jumpgrid._kernels.lanes import LANES, broadcast, load, spread, store
 from jumpgrid._kernels.planes import new_planes
@@ -53,6 +53,16 @@ def _ramp_form(matrix: Floats, spots: Floats, lines: Floats) -> Floats:
     return ramps
 
 
+@leaf
+def _largest_at(values: Floats) -> int:
+    """As `np.argmax`, which takes longer to compile."""
+    largest = 0
+    for i in range(values.size):
+        if values[i] > values[largest]:
+            largest = i
+    return largest
+
+
 @kernel
 def _fill_chain(lower: Floats, allowed: float, blocks: Floats) -> int:
     """Blocks for a lower triangular matrix, by Gram-Schmidt with pivoting. Returns their rank, or -1 if too high."""
@@ -73,7 +83,7 @@ def _fill_chain(lower: Floats, allowed: float, blocks: Floats) -> int:
                 column = left[c, end:]
                 for i in range(column.size):
                     squares[i] += column[i] * column[i]
-            pivot = int(np.argmax(squares))
+            pivot = _largest_at(squares)
             if squares[pivot] <= allowed * allowed:
                 break
             if rank == MOST_RANK:
@@ -186,7 +196,7 @@ def _multiply_compressed(
         store(out, i, j, load(total, i, 0))
 
 
-@leaf
+@deferred
 def _multiply_compressed_transposed(
     matrices: Matrices, index: int, size: int, values: Floats, j: int, out: Floats, spare: Floats
 ) -> None:
@@ -207,8 +217,11 @@ def _multiply_compressed_transposed(
         before = by_difference
 
 
+@deferred
 @kernel
-def _multiply_wide(matrix: Floats, transposed: bool, values: Floats, out: Floats) -> None:
+def _multiply_wide(entries: Floats, transposed: bool, values: Floats, out: Floats) -> None:
+    """With the many rows of two factors, BLAS is faster."""
+    matrix = entries.reshape(len(values), len(values))
     if transposed:
         np.dot(matrix.T, values, out)
     else:
@@ -220,7 +233,7 @@ def product_scratch(size: int) -> Floats:
     return new_planes(4, max(size + BLOCK, BLOCK + MOST_RANK), LANES)
 
 
-@leaf
+@deferred
 def multiply(
     matrices: Matrices, index: int, transposed: bool, size: int, values: Floats, out: Floats, spare: Floats
 ) -> None:
@@ -235,4 +248,4 @@ def multiply(
     elif rows == LANES:
         _multiply(matrices.entries, index, side, transposed, values, out)
     else:
-        _multiply_wide(matrices.entries[index].reshape(side, side), transposed, values, out)
+        _multiply_wide(matrices.entries[index], transposed, values, out)

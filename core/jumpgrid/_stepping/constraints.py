@@ -1,7 +1,7 @@
 """What acts on the values at every instant: a continuous barrier, and the right to exercise."""
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels.compiler import inlined, leaf
+from jumpgrid._kernels.compiler import deferred, inlined, leaf
 from jumpgrid._kernels.lanes import LANES, broadcast, load, store
 from jumpgrid._stepping.layout import (
     CASH,
@@ -58,7 +58,7 @@ def exercise_nodes(space: SpaceGrid, terms: Terms, bundle: Bundle, layers: int) 
     return first, last
 
 
-@leaf
+@deferred
 def fill_knocked_out(space: SpaceGrid, terms: Terms, bundle: Bundle, time: int, floored: bool, out: Floats) -> None:
     """The value at and past the barriers: the rebate, or exercise on touching if that is allowed and pays more.
 
@@ -77,7 +77,7 @@ def fill_knocked_out(space: SpaceGrid, terms: Terms, bundle: Bundle, time: int, 
                     out[i, j] = bundle.clock[time, GROWTH + lane] * value
 
 
-@leaf
+@deferred
 def subtract_overshoot_losses(
     space: SpaceGrid, terms: Terms, bundle: Bundle, half: int, knocked_out: Floats, source: Floats, out: Floats
 ) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels.compiler import inlined, kernel, leaf
+from jumpgrid._kernels.compiler import deferred, inlined, kernel, leaf
 from jumpgrid._kernels.diffusion import one_factor, two_factor
 from jumpgrid._kernels.diffusion.coefficients import (
     VARIANCE,
@@ -166,7 +166,7 @@ def prepare_generator(op: Operator, space: SpaceGrid, bundle: Bundle, work: Work
         complete_coefficients(op, drift, space.low, space.high, coefficients)
 
 
-@leaf
+@deferred
 def add_generator(op: Operator, space: SpaceGrid, bundle: Bundle, u: Floats, out: Floats, work: Workspace) -> None:
     """out += D u today, without the carry."""
     prepare_generator(op, space, bundle, work)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels.compiler import kernel, leaf
+from jumpgrid._kernels.compiler import deferred, kernel, leaf
 from jumpgrid._kernels.interpolation import POINTS
 from jumpgrid._kernels.lanes import LANES, broadcast, load, store
 from jumpgrid._kernels.planes import copy_scaled
@@ -97,7 +97,7 @@ def _shift_row(weights: Floats, first: int, last: int, transposed: bool, old: Fl
         out[i, j] = total
 
 
-@leaf
+@deferred
 def shift(
     x: Floats,
     spots: Floats,

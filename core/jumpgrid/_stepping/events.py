@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Floats, Ints
-from jumpgrid._kernels.compiler import kernel, leaf
+from jumpgrid._kernels.compiler import deferred, kernel, leaf
 from jumpgrid._kernels.interpolation import cell_of, window
 from jumpgrid._kernels.lanes import LANES
 from jumpgrid._kernels.planes import new_planes
@@ -137,7 +137,7 @@ def fill_limit_switching(right: Floats, spots: Floats, out: Floats) -> bool:
     return True
 
 
-@leaf
+@deferred
 def _exercise(
     right: Floats, growth: float, spots: Floats, first: int, last: int, gains: Floats, scratch: Floats
 ) -> None:
@@ -164,7 +164,7 @@ def fill_spots(space: SpaceGrid, clock: Floats, time: int, lane: int, dividends:
         scratch[AFTER, i] = scratch[BEFORE, i] * kept - amount
 
 
-@leaf
+@deferred
 def fill_terminal(
     space: SpaceGrid, terms: Terms, bundle: Bundle, is_one_case: bool, lines: int, u: Floats, scratch: EventScratch
 ) -> None:

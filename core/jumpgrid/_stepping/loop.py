@@ -57,7 +57,7 @@ def _scratch_for(op: Operator, space: SpaceGrid, timeline: Timeline, cases: Case
     )
 
 
-@embedded
+@interpretable
 def _cross_date(setup: Setup, bundle: Bundle, step: int, u: Floats, tape: Tape, scratch: _Scratch) -> None:
     """Carry the values back across the date at which `step` starts: a jump of the model, or events and a dividend."""
     date = setup.timeline.marks[step, DATE]

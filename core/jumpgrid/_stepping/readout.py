@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Floats, Ints
-from jumpgrid._kernels.compiler import inlined, kernel, leaf
+from jumpgrid._kernels.compiler import deferred, inlined, kernel, leaf
 from jumpgrid._kernels.diffusion.coefficients import Operator
 from jumpgrid._kernels.interpolation import POINTS, cell_of, lagrange, spot_weights, window
 from jumpgrid._kernels.lanes import LANES
@@ -95,7 +95,7 @@ def _holding_run(premium: Floats, cell: int, first: int, last: int) -> tuple[int
     return 0, -1
 
 
-@leaf
+@deferred
 def _misplacement(premium: Floats, cell: int, first: int, last: int) -> float:
     """A boundary is misplaced by up to half a cell, which costs an eighth of the premium's second difference."""
     error = 0.0
@@ -105,7 +105,7 @@ def _misplacement(premium: Floats, cell: int, first: int, last: int) -> float:
     return error
 
 
-@leaf
+@deferred
 def _nearest_boundary(x: Floats, premium: Floats, at: float, first: int, last: int) -> float:
     """The premium grows like the square of the distance from a boundary, which places that between the nodes."""
     nearest = FAR
@@ -190,6 +190,7 @@ def _read(
     out[GENERATOR] = _weighed(weights[0], start, count, lines[2])
 
 
+@deferred
 @kernel
 def read(
     op: Operator,

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels.compiler import inlined, leaf
+from jumpgrid._kernels.compiler import deferred, inlined, leaf
+from jumpgrid._kernels.interpolation import count_up_to
 
 # Rows of a stencil: the weights of (u[i-1] - u[i]) and (u[i+1] - u[i]) in S² u_SS and in S u_S.
 CURVE_BELOW, CURVE_ABOVE, SLOPE_BELOW, SLOPE_ABOVE = range(4)
@@ -48,7 +49,7 @@ def constant_row(op: Operator, start: float, end: float) -> int:
     last = op.vol_times.size - 1
     if last == 0 or not op.stepped:
         return 0 if last == 0 else -1
-    row = min(int(np.searchsorted(op.vol_times, start, side="right")), last)
+    row = min(count_up_to(op.vol_times, start), last)
     return row if row == last or end <= op.vol_times[row] else -1
 
 
@@ -56,7 +57,7 @@ def constant_row(op: Operator, start: float, end: float) -> int:
 def rows_between(op: Operator, start: float, end: float) -> tuple[float, int, int, float, float]:
     """Where the first stretch without a row's time ends, the rows around it, and the later one's share at its ends."""
     times = op.vol_times
-    row = int(np.searchsorted(times, start, side="right"))
+    row = count_up_to(times, start)
     until, after = min(end, times[row]) if row < times.size else end, min(row, times.size - 1)
     before = after if op.stepped else max(row - 1, 0)
     if before == after:
@@ -80,7 +81,7 @@ def fill_variances(op: Operator, vols: Floats, start: float, end: float, out: Fl
         time = until
 
 
-@leaf
+@deferred
 def complete_coefficients(op: Operator, drift: float, low: int, high: int, out: Floats) -> None:
     """The rows that two factors need beyond the variances, between barriers at the nodes `low` and `high`."""
     size = out.shape[1]

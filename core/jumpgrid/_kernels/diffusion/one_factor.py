@@ -7,7 +7,7 @@ import math
 from typing import Any
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels.compiler import inlined, leaf
+from jumpgrid._kernels.compiler import deferred, inlined, leaf
 from jumpgrid._kernels.diffusion.coefficients import (
     CURVE_ABOVE,
     CURVE_BELOW,
@@ -113,7 +113,7 @@ def _pasted(gap: Any, next_gap: Any, cost: Any, coupling: Any, share: Any) -> tu
     return height * cells * cells, cells / (cells + share * (1.0 - cells))
 
 
-@leaf
+@deferred
 def _sweep_from(
     side: int,
     factors: Floats,

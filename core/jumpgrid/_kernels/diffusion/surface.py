@@ -7,7 +7,7 @@ u_xx = 2 u_t / vol², and u_t is smooth however rough the row is, so convergence
 import numpy as np
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels.compiler import kernel, leaf
+from jumpgrid._kernels.compiler import deferred, kernel, leaf
 
 # Columns of an overlay: a point, the cell that goes on from it, and the point as a knot and a share of the next.
 _AT, _CELL, _KNOT, _SHARE = range(4)
@@ -46,7 +46,7 @@ def _hat_area(x: Floats, i: int) -> float:
     return float(x[min(i + 1, x.size - 1)] - x[max(i - 1, 0)]) / 2
 
 
-@leaf
+@deferred
 def fill_node_vols(overlay: Floats, row: Floats, x: Floats, out: Floats) -> None:
     """`row` holds the vol at each knot, and is linear between them and flat outside."""
     out[:] = 0.0

@@ -6,7 +6,7 @@ is what the time loop recorded; otherwise it is empty.
 """
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels.compiler import leaf
+from jumpgrid._kernels.compiler import deferred, leaf
 from jumpgrid._kernels.diffusion.coefficients import (
     CURVE_ABOVE,
     CURVE_BELOW,
@@ -100,7 +100,7 @@ def one_factor_step(
     add_scaled(GAMMA * dt, stage, by_source)
 
 
-@leaf
+@deferred
 def add_operator(
     op: Operator,
     coefficients: Floats,
@@ -167,7 +167,7 @@ def _keep_free(free: Floats, values: Floats) -> None:
             store(values, i, j, load(values, i, j) * load(free, i, j))
 
 
-@leaf
+@deferred
 def two_factor_step(
     op: Operator,
     coefficients: Floats,

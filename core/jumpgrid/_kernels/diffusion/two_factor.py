@@ -5,7 +5,7 @@ contiguous and free of recurrences, and takes four nodes at a time.
 """
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels.compiler import leaf
+from jumpgrid._kernels.compiler import deferred, leaf
 from jumpgrid._kernels.diffusion.coefficients import (
     CURVE_ABOVE,
     CURVE_BELOW,
@@ -36,7 +36,7 @@ PLANES = 10
 _NO_FLOOR = -1e200
 
 
-@leaf
+@deferred
 def add_operator(
     op: Operator,
     coefficients: Floats,
@@ -74,7 +74,7 @@ def add_operator(
             store(out, j, i, mixed + straight * along)
 
 
-@leaf
+@deferred
 def factorise_spot(
     op: Operator, coefficients: Floats, dt: float, drift: float, low: int, high: int, floored: bool, out: Floats
 ) -> None:
@@ -96,7 +96,7 @@ def factorise_spot(
         fill_pivots(above, below, False, out[DOWNWARD_PIVOT])
 
 
-@leaf
+@deferred
 def factorise_variance(op: Operator, dt: float, variance: Floats) -> None:
     """Factor I - θ dt D along the variance, into `variance` [4, v]."""
     scale = THETA * dt
@@ -135,7 +135,7 @@ def _fill_room(obstacle: Obstacle, share: float, u: Floats, room: Floats) -> Non
             store(room, i, j, floor - load(u, i, j))
 
 
-@leaf
+@deferred
 def step(
     op: Operator,
     coefficients: Floats,

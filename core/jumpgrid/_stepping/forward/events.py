@@ -3,7 +3,7 @@
 import numpy as np
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels.compiler import leaf
+from jumpgrid._kernels.compiler import deferred, leaf
 from jumpgrid._kernels.interpolation import window
 from jumpgrid._kernels.lanes import LANES
 from jumpgrid._kernels.splice import JOIN_POINTS, mend_join, split
@@ -70,7 +70,7 @@ def _cross_right(right: Floats, spots: Floats, gains: Floats, first: int, last: 
         line[i] += within[i]
 
 
-@leaf
+@deferred
 def cross_date(
     space: SpaceGrid,
     terms: Terms,

@@ -11,10 +11,14 @@ import sys
 from collections.abc import Iterator, Mapping
 from functools import cache
 from types import CodeType, ModuleType
-from typing import Any
+from typing import Any, cast
 
+import llvmlite
 import numba
 import numpy as np
+from llvmlite import binding as llvm
+
+from jumpgrid._kernels.compilation.processors import Processor
 
 # The settings of `numba.config`, each from a NUMBA_ variable, that change the code it generates.
 _SETTINGS = (
@@ -32,16 +36,21 @@ _SETTINGS = (
     "SLP_VECTORIZE",
     "USING_SVML",
 )
-# This module gives the arithmetic operators a meaning, so a kernel can depend on it without naming it.
-_OPERATORS = "jumpgrid._kernels.lanes"
+# Every kernel depends on these without naming them. They give the arithmetic operators a meaning, and generate code.
+_IMPLICIT_MODULES = (
+    "jumpgrid._kernels.lanes",
+    "jumpgrid._kernels.compilation.forms",
+    "jumpgrid._kernels.compilation.python_calls",
+)
 
 
-def fingerprint(dispatcher: Any, argument_types: tuple[Any, ...]) -> str:
-    """Covers the kernel, all that it calls and reads, its argument types, the compiler and the processor."""
-    compiler = sys.implementation.cache_tag, numba.__version__, dispatcher.targetctx.codegen().magic_tuple()
+def fingerprint(dispatcher: Any, argument_types: tuple[Any, ...], processor: Processor) -> str:
+    """Covers the kernel, all that it links and reads, its argument types, the compiler and the processor."""
+    versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
     settings = [getattr(numba.config, name, None) for name in _SETTINGS]
+    code = _kernel_digest(dispatcher), [_source_digest(name) for name in _IMPLICIT_MODULES]
     types = [_type_description(kind) for kind in argument_types]
-    return _digest(compiler, settings, _source_digest(_OPERATORS), _kernel_digest(dispatcher), types)
+    return _digest(versions, settings, llvm.get_process_triple(), processor, code, types)
 
 
 def _digest(*parts: object) -> str:
@@ -51,22 +60,31 @@ def _digest(*parts: object) -> str:
 def _type_description(kind: Any) -> object:
     """Numba's name for a named tuple leaves out its fields, whose order the machine code depends on."""
     if isinstance(kind, numba.types.BaseTuple):
-        members = [_type_description(member) for member in kind.types]
+        members = [_type_description(member) for member in cast(Any, kind).types]
         return _class_description(getattr(kind, "instance_class", tuple)), members
     return str(kind)
 
 
 @cache
 def _kernel_digest(dispatcher: Any) -> str:
-    """Of the kernel and all that can be reached from it."""
+    """Of the kernel and all that can be reached from it without a deferred call."""
     descriptions, waiting, seen = [], [dispatcher], set()
     while waiting:
         if id(value := waiting.pop()) not in seen:
             seen.add(id(value))
-            description, used = _described(value)
+            description, used = _described(value) if value is dispatcher else _described_for_callers(value)
             descriptions.append(description)
             waiting += used
     return _digest(descriptions)
+
+
+def _described_for_callers(value: Any) -> tuple[object, list[Any]]:
+    """A caller holds only the name and the return type of a deferred kernel, and none of its code."""
+    if (return_type := getattr(value, "deferred_return_type", None)) is not None:
+        function = value.py_func
+        parameters = list(inspect.signature(function).parameters)
+        return (function.__module__, function.__qualname__, parameters, str(return_type)), []
+    return _described(value)
 
 
 def _described(value: Any) -> tuple[object, list[Any]]:
@@ -80,7 +98,7 @@ def _described(value: Any) -> tuple[object, list[Any]]:
             (name, sorted(each) if isinstance(each, set) else each) for name, each in value.targetoptions.items()
         ]
         code = _instructions(function.__code__, function.__doc__)
-        constants, used = _constants_and_rest(named | inspect.getclosurevars(function).nonlocals)
+        constants, used = _constants_and_rest({**named, **inspect.getclosurevars(function).nonlocals})
         return (function.__module__, function.__qualname__, options, code, function.__defaults__, constants), used
     module = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None) or ""
     if module.partition(".")[0] != "jumpgrid":

@@ -1,5 +1,7 @@
-"""Compiled kernels on disk, a file for each. One that cannot be read is compiled again, and one that cannot be
-written is still used."""
+"""Compiled kernels on disk, a file for each.
+
+One that cannot be read is compiled again, and one that cannot be written is still used.
+"""
 
 import os
 import pickle
@@ -13,6 +15,8 @@ from typing import Any
 from numba.core import serialize
 from platformdirs import user_cache_path
 
+# Where a wheel holds its kernels. A source tree has no such folder.
+SHIPPED = Path(__file__).parent / "shipped"
 _CHECKSUM_BYTES = 4
 
 
@@ -29,9 +33,9 @@ def _checksum(data: bytes) -> bytes:
     return zlib.crc32(data).to_bytes(_CHECKSUM_BYTES)
 
 
-def load(name: str) -> Any:
+def load(folder: Path | None, name: str) -> Any:
     """What was saved under `name`, or None."""
-    if (folder := cache_folder()) is None:
+    if folder is None:
         return None
     try:
         contents = (folder / name).read_bytes()
