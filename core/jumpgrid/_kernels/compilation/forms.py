@@ -7,7 +7,8 @@
   when a call first runs, so a branch that the work never takes costs nothing.
 """
 
-# mypy: allow-untyped-calls, allow-subclassing-any
+# Numba's type stubs leave out its private API.
+# mypy: allow-untyped-calls, allow-subclassing-any, disable-error-code="attr-defined,override"
 
 import importlib
 from collections.abc import Callable
@@ -162,7 +163,7 @@ class DeferredKernel(Kernel):
 
     def __init__(self, function: Callable[..., object], options: dict[str, Any]) -> None:
         super().__init__(function, options)
-        self.deferred_return_type = dict(self._RETURN_TYPES).get(function.__annotations__.get("return", ...))
+        self.deferred_return_type: Any = dict(self._RETURN_TYPES).get(function.__annotations__.get("return", ...))
         if self.deferred_return_type is None:
             raise TypeError(f"the deferred kernel {function.__name__} must be declared to return None or a number")
 

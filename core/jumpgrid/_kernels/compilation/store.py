@@ -56,3 +56,15 @@ def save(name: str, compiled: object) -> None:
         with tempfile.TemporaryDirectory(dir=folder) as private:
             Path(private, name).write_bytes(_checksum(data) + data)
             Path(private, name).replace(folder / name)
+
+
+def writable_cache_folder() -> Path | None:
+    if (folder := cache_folder()) is None:
+        return None
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    return folder.absolute() if os.access(folder, os.W_OK | os.X_OK) and folder.is_dir() else None
+
+
+def count_files(folder: Path) -> int:
+    return sum(entry.is_file() for entry in os.scandir(folder))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Floats, Ints
-from jumpgrid._kernels.compiler import kernel, leaf
+from jumpgrid._kernels.compiler import deferred, kernel, leaf
 from jumpgrid._kernels.diffusion.coefficients import (
     CURVE_ABOVE,
     CURVE_BELOW,
@@ -43,7 +43,7 @@ def empty_gradient(setup: Setup) -> Gradient:
     )
 
 
-@leaf
+@deferred
 def add_half_step(op: Operator, coefficients: Floats, half: int, by_source: Floats, u: Floats, out: Gradient) -> None:
     """A change of a coefficient acts as a source: its term of the operator, applied to the values `u` [x, row]."""
     stencil, lines, by_variances = op.stencil, op.variances.size, out.variances[half]
