@@ -7,7 +7,7 @@ from typing import Literal, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 
 from jumpgrid_service._commands.errors import BAD_INPUT, INTERRUPTED, CommandError, tell
-from jumpgrid_service._tables.options import ChainOptions, TableOptions, flag
+from jumpgrid_service._tables.options import BookOptions, ChainOptions, TableOptions, flag
 from jumpgrid_service._version import VERSION
 from jumpgrid_service._wire.refusals import Refusal
 
@@ -30,7 +30,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     _add_files(price, "a /price or /price/batch body, or a table of positions")
     _add_risk(price)
-    _add_options(price, TableOptions)
+    _add_options(price, BookOptions)
     calibrate = commands.add_parser(
         "calibrate",
         help="fit a model to a request or a table of quotes",
@@ -78,13 +78,17 @@ def _add_risk(command: argparse.ArgumentParser) -> None:
 def _add_options(command: argparse.ArgumentParser, options: type[TableOptions]) -> None:
     group = command.add_argument_group("for a table")
     for name, field in options.model_fields.items():
+        meaning = (field.description or "").replace("%", "%%")
+        if bool in get_args(field.annotation):
+            group.add_argument(flag(name), action="store_true", default=None, help=meaning)
+            continue
         choices = next((get_args(each) for each in get_args(field.annotation) if get_origin(each) is Literal), None)
         group.add_argument(
             flag(name),
             action="append" if field.default == [] else "store",
             choices=choices,
-            type=str.lower if choices else str,
-            help=(field.description or "").replace("%", "%%"),
+            type=(lambda choice: choice.lower().replace("-", "_")) if choices else str,
+            help=meaning,
         )
 
 
@@ -113,7 +117,7 @@ def _run(flags: argparse.Namespace) -> None:
     elif flags.command == "price":
         from jumpgrid_service._commands.price import price_file
 
-        price_file(flags, _validated(TableOptions, flags), settings)
+        price_file(flags, _validated(BookOptions, flags), settings)
     else:
         from jumpgrid_service._commands.calibrate import calibrate_file
 

@@ -52,7 +52,7 @@ def test_a_fit_as_a_workbook_with_its_held_parameters_from_a_file(run):
     ("flags", "cause"),
     [
         ("--rate 0.04", "jumpgrid: a table of quotes needs a model"),
-        ("--model heston", "jumpgrid: a table gives no interest rate"),
+        ("--model heston --exercise american", "jumpgrid: a table gives no interest rate"),
         ("--model hestn --rate 0.04", "heston"),
         ("--model heston --rate 0.04 --date 01/02/2026", "YYYY-MM-DD"),
         ("--model heston --rate 0.04 --plot fit.bmp", "must end in one of .png"),

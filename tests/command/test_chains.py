@@ -190,7 +190,7 @@ def vols_for_prices(scale):
         (commas_lost, "decimal commas seem lost"),
         (lambda: vols_for_prices(1), "--quoted-in vol"),
         (lambda: vols_for_prices(100), "--quoted-in vol"),
-        (lambda: text(edited("Strike", lambda strike: strike * 1000)), "does not go with the strikes"),
+        (lambda: text(edited("Strike", lambda strike: strike * 100)), "does not go with the strikes"),
         (lambda: text(long_rows(number=lambda x: x if x >= min(STRIKES) else x / SPOT)), "--quoted-in coin"),
         (
             lambda: text(edited("Ask", lambda x: x / SPOT, edited("Bid", lambda x: x / SPOT, long_rows(options=OTM)))),
@@ -218,6 +218,19 @@ def test_what_cannot_be_read_rightly_is_refused(content, cause):
         read(content())
 
 
-def test_no_rate_is_assumed():
+def test_with_no_rate_european_calls_and_puts_give_it():
+    body = read(text(long_rows()), rate=None).body
+    assert (body["rates"], "rate" in body["market"]) == ("parity", False)
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        (lambda: text(long_rows()), {"exercise": "american"}),
+        (lambda: text(long_rows(options=OTM)), {}),
+        (layouts.in_coin, {}),
+    ],
+)
+def test_no_rate_is_assumed_where_parity_gives_none(content, options):
     with pytest.raises(Refusal, match="give --rate"):
-        read(text(long_rows()), rate=None)
+        read(content(), rate=None, **options)

@@ -6,7 +6,7 @@ from datetime import date
 import pytest
 
 from command.layouts import text, workbook
-from jumpgrid_service._tables.options import TableOptions
+from jumpgrid_service._tables.options import BookOptions
 from jumpgrid_service._tables.positions.book import read_positions
 from jumpgrid_service._wire.refusals import Refusal
 
@@ -16,7 +16,7 @@ PUT = {"type": "vanilla", "option_type": "put", "strike": 95, "maturity": "2026-
 
 
 def read(content, given=None, **options):
-    return read_positions(content, TableOptions(**options), given or {"market": MARKET})
+    return read_positions(content, BookOptions(**options), given or {"market": MARKET})
 
 
 def table(*changes):
@@ -161,7 +161,7 @@ def test_one_plain_date_settles_the_order_of_the_rest():
         (table({"quantity": -5, "side": "buy"}), "contradicts"),
         (table({"symbol": "XYZ260619C00095000"}), "contradicts the row's symbol"),
         (table({"underlying": "A"}, {"underlying": "B"}), "need a market each"),
-        (workbook(book=[[*ROW, "implied_vol"], [*ROW.values(), "=B9/100"]]), "'=B9/100' is not a number"),
+        (workbook(book=[[*ROW, "implied_vol"], [*ROW.values(), "=B9/100"]]), "'=B9/100' is a formula that has never"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -15,6 +15,7 @@ from jumpgrid._contracts.piecewise import MAX_POINTS
 from jumpgrid._diffusions import MAX_SURFACE_POINTS, MAX_SURFACE_SIDE, TIME_INTERPOLATIONS
 from jumpgrid._errors import MAX_DATES, MAX_VOL, MAX_YEARS, spelled
 from jumpgrid._events import GREATEST_MEAN, LEAST_MEAN, MAX_EVENT_STDEV, MAX_EVENTS, MAX_OUTCOMES
+from jumpgrid._exchanges import exchange
 from jumpgrid._lazy import loaded_on_first_use
 from jumpgrid._market import DIVIDEND_MODELS, MAX_DIVIDENDS, MAX_PILLARS
 from jumpgrid._pricing.totals import Tally

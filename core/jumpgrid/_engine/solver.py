@@ -3,7 +3,6 @@
 from jumpgrid._black import price as black_price
 from jumpgrid._calibration.api import calibrate, implied_vols
 from jumpgrid._engine.examples import warm_up
-from jumpgrid._exchanges import Exchange, exchange
 from jumpgrid._kernels.interruption import Cancelled, never
 from jumpgrid._operators.cache import PROPAGATORS
 from jumpgrid._pricing.api import price, price_batch, price_item
@@ -15,11 +14,9 @@ __all__ = [
     "PROPAGATORS",
     "Backlog",
     "Cancelled",
-    "Exchange",
     "Group",
     "black_price",
     "calibrate",
-    "exchange",
     "implied_vols",
     "never",
     "price",

@@ -7,7 +7,8 @@ from typing import Any
 import orjson
 
 from jumpgrid_service._commands.routes import BATCH, IMPLIED_VOL, Routes
-from jumpgrid_service._tables.positions.book import Positions, black_scholes, market_of
+from jumpgrid_service._tables.positions.book import Positions, black_scholes
+from jumpgrid_service._tables.positions.markets import market_of
 from jumpgrid_service._wire.refusals import BODY, FieldError, field_error
 
 _QUOTE_TERMS = ("option_type", "strike", "maturity", "exercise")
@@ -16,12 +17,17 @@ _QUOTE_TERMS = ("option_type", "strike", "maturity", "exercise")
 def price_positions(positions: Positions, routes: Routes) -> Any:
     """A row whose market price has no vol fails alone, as an item does."""
     failed, items = _imply_models(positions, routes), positions.body["items"]
+    for index, msg in positions.faults.items():
+        failed[index] = [field_error((*BODY, "items", index, "payoff", "type"), msg, "value_error")]
     kept = [index for index in range(len(items)) if index not in failed]
     reply = routes.ask(BATCH, {**positions.body, "items": [items[index] for index in kept]})
     entries = dict(zip(kept, reply["results"], strict=True))
     for index, entry in entries.items():
-        # The solver gives the vol of a plain European only.
-        if "result" in entry and "model" in items[index] and entry["result"]["implied_vol"] is None:
+        if "result" in entry and positions.terms[index].get("type") in ("stock", "future"):
+            # The underlying is priced as a payoff that is due now, but it has not expired.
+            entry["result"]["diagnostics"]["warnings"] = []
+        elif "result" in entry and "model" in items[index] and entry["result"]["implied_vol"] is None:
+            # The solver gives the vol of a plain European only.
             entry["result"]["implied_vol"] = items[index]["model"]["diffusion"]["sigma"]
         for each in entry.get("error", {}).get("detail", ()):
             if each["loc"][1:2] == ["items"]:

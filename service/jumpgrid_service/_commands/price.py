@@ -11,15 +11,16 @@ from jumpgrid_service._reports.book import Book
 from jumpgrid_service._reports.price_sheets import price_sheets
 from jumpgrid_service._reports.value_at_risk import value_at_risk
 from jumpgrid_service._settings import Settings
-from jumpgrid_service._tables.options import TableOptions
+from jumpgrid_service._tables.options import BookOptions, TableOptions
 from jumpgrid_service._tables.positions.book import read_positions
 
 
-def price_file(flags: Namespace, options: TableOptions, settings: Settings) -> None:
+def price_file(flags: Namespace, options: BookOptions, settings: Settings) -> None:
     scenarios.check_flags(flags)
     inputs, routes = files.Inputs(settings.max_body_bytes), Routes(flags.url, settings)
     content, others = inputs.read(flags.file), inputs.other_fields(flags.others)
-    positions, history_options = None, options
+    positions = None
+    history_options: TableOptions = options
     if files.is_table(flags.file, content):
         positions = read_positions(content, options, others)
         tell("\n".join(positions.notes))

@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 
 from jumpgrid import _engine
 from jumpgrid_service._tables.options import TableOptions, listed, refusal
+from jumpgrid_service._tables.reading.cells import key
 from jumpgrid_service._tables.reading.dates import dates
+from jumpgrid_service._tables.reading.header import read_table
 from jumpgrid_service._tables.reading.numbers import numbers
-from jumpgrid_service._tables.reading.table import Headings, Table, key, read_table
+from jumpgrid_service._tables.reading.table import Headings, Table
 from jumpgrid_service._wire.refusals import shown
 
 # The headings of each series, best first. In a table with columns for each underlying, they follow its name.

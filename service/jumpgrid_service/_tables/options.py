@@ -19,6 +19,10 @@ class TableOptions(BaseModel):
     spot: Annotated[float | None, Field(gt=0, description="The underlying's price.")] = None
     dividend_yield: Annotated[float | None, Field(ge=-1, le=1, description="The yield: 0.02 for 2 %.")] = None
     date: Annotated[str | None, Field(description="The valuation date or timestamp.")] = None
+    future: Annotated[bool | None, Field(description="The underlying is a future, and the spot is its price.")] = None
+    trading_days: Annotated[
+        str | None, Field(description="Vols count only the trading days of this calendar, such as XNYS.")
+    ] = None
     exercise: Annotated[
         Literal["european", "american"] | None, Field(description="Default: the table's column, or else European.")
     ] = None
@@ -35,6 +39,17 @@ class TableOptions(BaseModel):
     ] = []
 
 
+class BookOptions(TableOptions):
+    """Those for positions alone."""
+
+    multiplier: Annotated[
+        float | None, Field(gt=0, description="Units of the underlying in each option, if no column says. Default: 1.")
+    ] = None
+    quoted_in: Annotated[
+        Literal["currency", "coin"] | None, Field(description="The unit of marks: the strike's, or the underlying.")
+    ] = None
+
+
 class ChainOptions(TableOptions):
     """Those for quotes alone."""
 
@@ -44,6 +59,24 @@ class ChainOptions(TableOptions):
     quoted_in: Annotated[
         Literal["currency", "coin", "vol"] | None,
         Field(description="The unit of bids and asks: the strike's currency, the underlying, or implied vol."),
+    ] = None
+    matrix: Annotated[
+        Literal["strike", "moneyness", "delta"] | None,
+        Field(description="What the bare numbers along a matrix of vols are. Moneyness is strike/spot."),
+    ] = None
+    delta_convention: Annotated[
+        Literal["spot", "forward", "spot_premium_adjusted", "forward_premium_adjusted"] | None,
+        Field(description="For vols by delta: which delta."),
+    ] = None
+    atm_convention: Annotated[
+        Literal["delta_neutral", "forward"] | None,
+        Field(description="For vols by delta: the strike that is at the money. Default: delta_neutral."),
+    ] = None
+    deltas: Annotated[
+        Literal["put", "call"] | None, Field(description="Whose deltas 10, 25, 75 and 90 are, if they have no sign.")
+    ] = None
+    strangle: Annotated[
+        Literal["broker", "smile"] | None, Field(description="Whether butterflies are brokers' or smile strangles.")
     ] = None
 
 
@@ -56,8 +89,8 @@ def refusal(msg: str, option: str | None = None) -> Refusal:
     return invalid(("query", option) if option else BODY, msg, "table")
 
 
-def listed(values: Iterable[object]) -> str:
-    """The first few of a user's values, for a message."""
+def listed(values: Iterable[object], most: int | None = _MOST_LISTED) -> str:
+    """The first `most` of a user's values, for a message."""
     names = [shown(str(value)) for value in values]
-    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
-    return ", ".join(names[:_MOST_LISTED]) + more
+    more = f" and {len(names) - most} more" if most and len(names) > most else ""
+    return ", ".join(names[:most]) + more

@@ -1,152 +1,211 @@
 """A table of positions, made into the body of /price/batch."""
 
 from collections.abc import Mapping, Sequence
-from difflib import get_close_matches
+from datetime import date, datetime
 from typing import Any, NamedTuple
 
-from jumpgrid_service._tables.options import TableOptions, listed, refusal
-from jumpgrid_service._tables.positions import payoffs
-from jumpgrid_service._tables.reading.dates import dates, given_market
-from jumpgrid_service._tables.reading.files import Cell
-from jumpgrid_service._tables.reading.numbers import check_decimal_marks, numbers, optional_numbers, vols
-from jumpgrid_service._tables.reading.table import Column, Headings, Table, is_blank, key, on_lines, read_table
-from jumpgrid_service._tables.terms import contracts
-from jumpgrid_service._tables.terms import symbols as words
+from jumpgrid_service._tables.options import BookOptions, listed, refusal
+from jumpgrid_service._tables.positions import marks
+from jumpgrid_service._tables.positions.holdings import OPTIONS, holdings
+from jumpgrid_service._tables.positions.lists import wire_time
+from jumpgrid_service._tables.positions.markets import given_for, own_markets
+from jumpgrid_service._tables.positions.payoffs import WITH_NOTIONAL, payoffs
+from jumpgrid_service._tables.positions.quantities import notionals_in_units, sizes
+from jumpgrid_service._tables.positions.unread import check_unread
+from jumpgrid_service._tables.reading.dates import day_of, latest
+from jumpgrid_service._tables.reading.header import read_table
+from jumpgrid_service._tables.reading.numbers import check_decimal_marks, vols
+from jumpgrid_service._tables.reading.table import Headings, Table, on_lines
+from jumpgrid_service._tables.terms import contracts, headings, settlement, valuation
+from jumpgrid_service._tables.terms.expiries import Expiries, read_expiries
+from jumpgrid_service._tables.terms.settlement import Listings
+from jumpgrid_service._tables.terms.symbols import symbol, symbol_column, underlying_of
+from jumpgrid_service._tables.terms.symbols import symbols as symbols_of
+from jumpgrid_service._tables.terms.title import title_date
 from jumpgrid_service._wire.refusals import shown
 
-_HEADINGS = {
-    **payoffs.HEADINGS,
-    "id": "position_id trade_id",
-    "quantity": "qty position pos contracts units lots size",
-    "multiplier": "contract_multiplier contract_size lot_size",
-    "direction": "side buy_sell long_short",
-    "underlying": "underlying_symbol underlier ticker symbol",
-    "implied_vol": payoffs.HEADINGS["implied_vol"] + " vol",
-    "market_price": "mark mark_price mid mid_price",
-    "spot": "spot_price underlying_price",
-    "rate": "",
-    "dividend_yield": "",
-    "valuation_date": "",
-}
-_WANTED = "option_type, strike and maturity"
-_SIGNS = {
-    **dict.fromkeys(("buy", "b", "bought", "long", "l"), 1),
-    **dict.fromkeys(("sell", "s", "sold", "short"), -1),
-}
-# A heading this like a field's name is taken for a slip of the pen, such as quantiy.
-_LIKENESS = 0.85
+_WANTED = "a symbol and a quantity, or option_type, strike and maturity"
+# Every item needs a model, though the underlying's own value and risk are the same under any.
+_ANY_VOL = 0.2
 
 
 class Positions(NamedTuple):
-    """`market_prices` are by item; each such item still needs the model that gives its price."""
+    """`market_prices` are by item; each such item still needs the model that gives its price.
+
+    `terms` say for each item what was read that the item does not show. `faults` say why some items cannot be priced.
+    """
 
     body: dict[str, Any]
     market_prices: dict[int, float]
     lines: Sequence[int]
     notes: list[str]
-
-
-def read_positions(content: bytes, options: TableOptions, given: Mapping[str, Any]) -> Positions:
-    """`given` holds the batch's other fields. Raises `Refusal`."""
-    table = read_table(content, options, Headings(_HEADINGS, options.column), _WANTED)
-    check_decimal_marks(table)
-    _check_other_columns(table)
-    symbols = words.symbols(table)
-    body = dict(given)
-    if market := given_market(options):
-        if "underlyings" in body:
-            raise refusal("--with gives each underlying its market, so leave out --spot, --rate and the like")
-        body["market"] = {**body.get("market", {}), **market}
-    names, quantities = _underlyings(table, symbols), _quantities(table)
-    ids = contracts.ids(table, symbols)
-    sigmas = vols(table, column) if (column := table.find("implied_vol")) else [None] * len(ids)
-    prices = {row: price for row, price in enumerate(optional_numbers(table, "market_price")) if price is not None}
-    if both := [table.lines[row] for row in prices if sigmas[row] is not None]:
-        table.notes.append(f"the market price was used, not the implied vol beside it: {on_lines(both)}")
-    body["items"] = items = []
-    own_markets = _own_markets(table)
-    for row, (payoff, own) in enumerate(zip(payoffs.payoffs(table, symbols), own_markets, strict=True)):
-        item = {"id": ids[row] or None, "underlying": names[row] or None, "quantity": quantities[row], "payoff": payoff}
-        if own:
-            item["market"] = {**market_of(body, item), **own}
-        if (sigma := sigmas[row]) is not None:
-            item["model"] = black_scholes(sigma)
-        items.append({name: value for name, value in item.items() if value is not None})
-    sharing = sorted({name for name, own in zip(names, own_markets, strict=True) if name and "spot" not in own})
-    if len(sharing) > 1 and "underlyings" not in body:
-        raise refusal(f"the underlyings {listed(sharing)} need a market each; give `underlyings` in --with FILE")
-    if all("market" in item for item in items):
-        body.pop("market", None)
-    elif "market" not in body and "underlyings" not in body:
-        raise refusal("positions need a market; give --with FILE, or --spot and --rate")
-    return Positions(body, prices, table.lines, table.notes)
+    terms: list[dict[str, Any]]
+    faults: dict[int, str]
 
 
 def black_scholes(sigma: float) -> dict[str, Any]:
     return {"diffusion": {"type": "black_scholes", "sigma": sigma}}
 
 
-def market_of(body: Mapping[str, Any], item: Mapping[str, Any]) -> dict[str, Any]:
-    """The market that the batch will give the item; empty if none."""
-    underlying = body.get("underlyings", {}).get(item.get("underlying"), {})
-    return item.get("market") or underlying.get("market") or body.get("market") or {}
+def read_positions(content: bytes, options: BookOptions, given: Mapping[str, Any]) -> Positions:
+    """`given` holds the batch's other fields. Raises `Refusal`."""
+    known = Headings(headings.POSITIONS, options.column)
+    table = read_table(content, options, known, _WANTED, headings.POSITION_SECTIONS)
+    check_decimal_marks(table)
+    listings = settlement.listings(table, symbols_of(table))
+    body = _with_flags(given, valuation.given_market(options, listings))
+    now = valuation.valuation_date(body.get("market", {}), listings)
+    snapshot = valuation.snapshot(table, table.find("date"), listings, now)
+    if len(snapshot.table.lines) < len(table.lines):
+        table.notes.append(f"the table holds several dates, and only the rows of {snapshot.day} were read")
+    table, classes = holdings(snapshot.table)
+    is_option = [each in OPTIONS for each in classes]
+    symbols = symbols_of(table)
+    listings = [
+        each if keep else None for each, keep in zip(settlement.listings(table, symbols), is_option, strict=True)
+    ]
+    names = _underlyings(table, symbols, is_option)
+
+    option_rows = [row for row, keep in enumerate(is_option) if keep]
+    option_table = table.where(is_option)
+    option_symbols, option_listings = [symbols[row] for row in option_rows], [listings[row] for row in option_rows]
+    expiries = read_expiries(option_table, option_symbols, option_listings)
+    table_date = None if now or table.all("valuation_date") else _table_date(snapshot, expiries, listings, body)
+
+    sigmas = vols(table, column) if (column := table.find("implied_vol")) else [None] * len(names)
+    prices = _prices(table, body, names, classes, symbols, sigmas)
+    markets = own_markets(table, body, names, classes, prices, table_date)
+    whole = [market or given_for(body, name, "market") for market, name in zip(markets, names, strict=True)]
+    maturities = _maturities(option_table, expiries, option_listings, [whole[row] for row in option_rows])
+    found = dict(zip(option_rows, payoffs(option_table, option_symbols, option_listings, maturities), strict=True))
+    all_payoffs = [found.get(row) or _linear(classes[row], whole[row]) for row in range(len(names))]
+
+    is_size = [
+        is_option[row] and not symbols[row] and payoff["type"] not in WITH_NOTIONAL and "cash" not in payoff
+        for row, payoff in enumerate(all_payoffs)
+    ]
+    notionals = notionals_in_units(table, names, [each.get("strike") for each in all_payoffs], is_size)
+    held = sizes(table, options, listings, is_option, notionals)
+    spots = [spot if isinstance(spot := each.get("spot"), int | float) else None for each in whole]
+    option_prices = [price if keep else None for price, keep in zip(prices, is_option, strict=True)]
+    option_prices = marks.in_currency(table, options, symbols, option_prices, spots)
+    ids = contracts.ids(table, symbols)
+    _note_currencies(table)
+    types = {payoff["type"] for payoff in found.values()}
+    check_unread(table, held, types, are_listed=all(option_symbols))
+
+    items, terms, faults, optioned = [], [], {}, {names[row] for row in option_rows}
+    for row, payoff in enumerate(all_payoffs):
+        name, sigma = names[row], sigmas[row]
+        if not is_option[row]:
+            # Beside its options, a hedge shares their model, so that Greeks by parameter add up.
+            sigma = None if name in optioned and given_for(body, name, "model") else _ANY_VOL
+        if payoff["type"] == classes[row] and not is_option[row]:
+            faults[row] = f"{shown(classes[row])} is not an option or a stock that can be priced; remove the row"
+        item = {
+            "id": ids[row] or (None if is_option[row] else name or None),
+            "underlying": name or None,
+            "quantity": held[row].contracts * held[row].multiplier,
+            "payoff": payoff,
+            "market": markets[row],
+            "model": None if sigma is None else black_scholes(sigma),
+        }
+        items.append({field: value for field, value in item.items() if value is not None})
+        read = {"line": table.lines[row], **held[row]._asdict(), "market_price": option_prices[row]}
+        terms.append(read if is_option[row] else {**read, "type": classes[row], "maturity": None})
+    if all("market" in item for row, item in enumerate(items) if row not in faults):
+        body.pop("market", None)
+    market_prices = {row: price for row, price in enumerate(option_prices) if price is not None}
+    notes = list(dict.fromkeys(table.notes))
+    return Positions({**body, "items": items}, market_prices, table.lines, notes, terms, faults)
 
 
-def _check_other_columns(table: Table) -> None:
-    known = {*table.headings.known, *table.headings.named}
-    others = [each for each in table.columns if each.values and each.key not in known and not words.holds_symbols(each)]
-    names = {key(name): name for name in _HEADINGS if not table.all(name)}
-    for column in others:
-        if close := get_close_matches(column.key, names, 1, _LIKENESS):
-            heading, name = shown(column.heading), names[close[0]]
-            remedy = f"rename it, or give --column {name}=HEADING or --column ignore=HEADING"
-            raise refusal(f"the column {heading} is not known, but looks like {name}; {remedy}", "column")
-    if others:
-        unused = listed(each.heading for each in others)
-        table.notes.append(f"these columns were not used: {unused}; to read one, give --column FIELD=HEADING")
+def _with_flags(given: Mapping[str, Any], flagged: dict[str, Any]) -> dict[str, Any]:
+    if flagged and "underlyings" in given:
+        raise refusal("--with gives each underlying its market, so leave out --spot, --rate and the like")
+    return {**given, "market": {**given.get("market", {}), **flagged}} if flagged else dict(given)
 
 
-def _underlyings(table: Table, symbols: Sequence[words.Symbol | None]) -> list[str]:
-    column = next((each for each in table.all("underlying") if not words.holds_symbols(each)), None)
-    written = column.texts if column else [""] * len(symbols)
-    return [name or (each.underlying if each else "") for name, each in zip(written, symbols, strict=True)]
+def _underlyings(table: Table, symbols: contracts.Symbols, is_option: Sequence[bool]) -> list[str]:
+    """From a column, or else from the row's symbol. A stock's symbol is its name."""
+    contracts_column = symbol_column(table)
+    column = table.find("underlying", lambda each: each is not contracts_column and not any(map(symbol, each.values)))
+    names = column.texts if column else [""] * len(symbols)
+    tickers = contracts_column.texts if contracts_column else [""] * len(symbols)
+    names = [
+        name or (underlying_of(each.root) if each else "" if keep else ticker)
+        for name, each, ticker, keep in zip(names, symbols, tickers, is_option, strict=True)
+    ]
+    # A hedge and its options are on one underlying, even if only one of the two names it.
+    if len(named := set(names) - {""}) == 1 and not all(is_option):
+        return [*named] * len(names)
+    return names
 
 
-def _sign(cell: Cell) -> int:
-    if key(cell) not in _SIGNS:
-        raise ValueError("is neither buy nor sell, long nor short")
-    return _SIGNS[key(cell)]
+def _table_date(
+    snapshot: valuation.Snapshot, expiries: Expiries, listings: Listings, body: Mapping[str, Any]
+) -> date | None:
+    """The table's own date, for the markets that have none."""
+    table, markets = snapshot.table, [each.get("market") or {} for each in body.get("underlyings", {}).values()]
+    if not any(expiries.dates) or (markets and all("valuation_date" in each for each in markets)):
+        return None
+    if (stamp := latest(snapshot.stamps) or title_date(table)) is None:
+        return valuation.inferred_date(table, expiries, None, listings)
+    table.notes.append(f"the valuation date was taken as {stamp}, from the table; if that is wrong, give --date")
+    return settlement.last_traded(stamp, listings, table.notes)
 
 
-def _filled(column: Column) -> Column:
-    """Here an empty cell could as well mean 0 as 1."""
-    if blank := [cell for cell in column.cells if is_blank(cell)]:
-        raise column.fault(blank[0], "is empty; fill it in, or remove the row")
-    return column
+def _prices(
+    table: Table,
+    body: Mapping[str, Any],
+    names: Sequence[str],
+    classes: Sequence[str],
+    symbols: contracts.Symbols,
+    sigmas: Sequence[float | None],
+) -> marks.Prices:
+    """Each row's mark. A broker's last price stands in for a stock, and for a listed option that has no model."""
+    marked = marks.marks(table, symbols)
+    if both := [line for line, *pair in zip(table.lines, marked, sigmas, strict=True) if None not in pair]:
+        table.notes.append(f"the market price was used, not the implied vol beside it: {on_lines(both)}")
+    has_no_model = [
+        bool(symbols[row]) and marked[row] is None and sigmas[row] is None and not given_for(body, name, "model")
+        for row, name in enumerate(names)
+    ]
+    is_unmarked_stock = [kind == "stock" and mark is None for kind, mark in zip(classes, marked, strict=True)]
+    lasts = marks.last_prices(table, list(map(max, has_no_model, is_unmarked_stock)))
+    if lines := [line for line, last, used in zip(table.lines, lasts, has_no_model, strict=True) if last and used]:
+        table.notes.append(f"no model was given, so the table's own prices give the vols: {on_lines(lines)}")
+    return [last if mark is None else mark for mark, last in zip(marked, lasts, strict=True)]
 
 
-def _quantities(table: Table) -> list[float]:
-    quantities = [1.0] * len(table.lines)
-    for column in filter(None, (table.find("quantity"), table.find("multiplier"))):
-        quantities = [
-            so_far * (each or 0) for so_far, each in zip(quantities, numbers(table, _filled(column)), strict=True)
-        ]
-    if sides := next(
-        (each for each in table.all("direction") if not any(map(words.is_option_type, each.values))), None
+def _maturities(
+    table: Table, expiries: Expiries, listings: Listings, markets: Sequence[Mapping[str, Any]]
+) -> list[str | float | None]:
+    found, today = [], []
+    for line, end, length, listing, market in zip(
+        table.lines, expiries.dates, expiries.lengths, listings, markets, strict=True
     ):
-        for row, sign in enumerate(_filled(sides).read(_sign)):
-            if sign == 1 and quantities[row] < 0:
-                raise sides.fault(sides.cells[row], "contradicts the row's negative quantity; correct one")
-            quantities[row] = abs(quantities[row]) * (sign or 0)
-    return quantities
+        now = valuation.valuation_date(market, [listing]) if end else None
+        end = end and settlement.maturity(end, listing, now)
+        if listing and end and not isinstance(now, datetime) and day_of(end) == now:
+            today.append(line)
+        found.append(wire_time(end or length))
+    if today:
+        remedy = "to price the hours that are left, give --date with a time of day"
+        table.notes.append(f"options that expire on the valuation date have no time value: {on_lines(today)}; {remedy}")
+    return found
 
 
-def _own_markets(table: Table) -> list[dict[str, Any]]:
-    """The market's fields that each row gives itself."""
-    fields: dict[str, Sequence[Any]] = {
-        name: optional_numbers(table, name) for name in ("spot", "rate", "dividend_yield")
-    }
-    if column := table.find("valuation_date"):
-        fields["valuation_date"] = [each and each.isoformat() for each in dates(table, column)]
-    rows = zip(*fields.values(), strict=True)
-    return [{name: value for name, value in zip(fields, row, strict=True) if value is not None} for row in rows]
+def _linear(kind: str, market: Mapping[str, Any]) -> dict[str, Any]:
+    """The underlying itself, as a straight line that pays now. A future costs nothing at today's price."""
+    if kind == "stock":
+        return {"type": "piecewise", "maturity": 0, "spots": [1, 2], "values": [1, 2]}
+    if kind == "future" and market.get("future") is True and isinstance(spot := market.get("spot"), int | float):
+        return {"type": "piecewise", "maturity": 0, "spots": [spot, 2 * spot], "values": [0, spot]}
+    return {"type": kind}
+
+
+def _note_currencies(table: Table) -> None:
+    for column in table.all("currency")[:1]:
+        if len(column.values) > 1:
+            table.notes.append(f"warning: the totals add up {listed(column.values)} without converting them")

@@ -1,50 +1,36 @@
 """The payoffs in a table of positions, as on the wire. A nested field has a column of its own, or is JSON in a cell."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from datetime import date
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
-from jumpgrid_service._tables.reading.dates import dates
-from jumpgrid_service._tables.reading.files import Cell
-from jumpgrid_service._tables.reading.numbers import is_number, numbers, optional_numbers
-from jumpgrid_service._tables.reading.table import Column, Table, key, text_of
-from jumpgrid_service._tables.terms import contracts
-from jumpgrid_service._tables.terms import symbols as words
-from jumpgrid_service._wire.decoding import decode
-from jumpgrid_service._wire.refusals import Refusal
+from jumpgrid_service._tables.positions.levels import amounts, is_relative, levels, ratios
+from jumpgrid_service._tables.positions.lists import is_json, json_in, number_lists, time_lists, times
+from jumpgrid_service._tables.reading.cells import Cell, key, text_of
+from jumpgrid_service._tables.reading.numbers import is_number, numbers
+from jumpgrid_service._tables.reading.table import Column, Table
+from jumpgrid_service._tables.terms import contracts, words
+from jumpgrid_service._tables.terms.settlement import Listings
 
-HEADINGS = {
-    **contracts.HEADINGS,
-    "type": "payoff payoff_type",
-    "exercise_times": "exercise_dates",
-    "exercise_from": "",
-    "barrier_type": "barrier",
-    "barrier_level": "barrier",
-    "lower": "barrier_lower lower_barrier knock_in_lower",
-    "upper": "barrier_upper upper_barrier",
-    "rebate": "barrier_rebate",
-    "monitoring_times": "barrier_monitoring_times knock_in_monitoring_times monitoring_dates",
-    **dict.fromkeys(("cash", "pays", "kind", "paid", "spots", "values"), ""),
-    **dict.fromkeys(("notional", "observations", "memory", "knock_in", "knocked_in", "coupons_owed"), ""),
-}
+_Reader = Callable[[Table, Column], Sequence[Any]]
 _BARRIER = re.compile(r"(?:(up|down|double)(?:and)?|knock|k)(?:knock)?(in|out|i|o)")
 _TRUTHS = {**dict.fromkeys(("true", "yes", "y", "1"), True), **dict.fromkeys(("false", "no", "n", "0"), False)}
 _BARRIER_FIELDS = ("lower", "upper", "rebate", "monitoring_times")
-# In a column headed type, these mean the payoff that is the default.
-_PLAIN = ("option", "opt", "options")
-
-
-def _is_object(cell: Cell) -> bool:
-    return text_of(cell).startswith("{")
-
-
-def _json(cell: Cell) -> Any:
-    try:
-        return decode(text_of(cell).encode())
-    except Refusal as refusal:
-        raise ValueError(f"is {refusal}") from None
+_WITH_EXERCISE = ("vanilla", "digital")
+# For any other payoff, a notional is the position's size.
+WITH_NOTIONAL = ("autocallable", "cliquet", "variance_swap")
+# These end on the last of their dates, and have no maturity of their own.
+_LAST_DATES = {"cliquet": "reset_times", **dict.fromkeys(("variance_swap", "accumulator", "tarf"), "fixing_times")}
+# Books use these words for other things too, so they are fields only beside a payoff that has them.
+_OWNERS = {
+    "average": {"asian"},
+    "extreme": {"lookback"},
+    "moneyness": {"forward_start"},
+    "accrued": {"cliquet"},
+    "bonus": {"autocallable"},
+    "gearing": {"accumulator", "tarf"},
+    **{name: {"tarf"} for name in ("target", "last_gain", "gained")},
+}
 
 
 def _word(cell: Cell) -> str:
@@ -57,14 +43,18 @@ def _truth(cell: Cell) -> bool:
     return _TRUTHS[key(cell)]
 
 
-def _exercise(cell: Cell) -> Any:
-    return _json(cell) if _is_object(cell) else {"type": words.exercise(cell)}
+def _is_object(cell: Cell) -> bool:
+    return text_of(cell).startswith("{")
+
+
+def is_barrier_kind(cell: Cell) -> bool:
+    return bool(_BARRIER.fullmatch(key(cell)))
 
 
 def _barrier(cell: Cell) -> tuple[dict[str, Any], str | None] | None:
     """The barrier's fields, and the one that a barrier_level fills."""
     if _is_object(cell):
-        return _json(cell), None
+        return json_in(cell), None
     if key(cell) in ("no", "false", "vanilla"):
         return None
     if not (match := _BARRIER.fullmatch(key(cell))):
@@ -73,62 +63,64 @@ def _barrier(cell: Cell) -> tuple[dict[str, Any], str | None] | None:
     return {"type": "knock_in" if match[2][0] == "i" else "knock_out"}, side
 
 
-def _lists(table: Table, column: Column) -> list[Any]:
-    """Lists of numbers or of dates: JSON, or parted by spaces, semicolons, bars or commas."""
-
-    def entries(cell: Cell) -> Any:
-        if (text := text_of(cell)).startswith("["):
-            return _json(cell)
-        parts = [part for part in re.split(r",?\s+|[;|]", text) if part]
-        if len(parts) == 1 and not re.fullmatch(r"\d+,\d+", text):
-            parts = text.split(",")
-        inner = Column(column.heading, parts, [column.lines[column.cells.index(cell)]] * len(parts))
-        if all(map(is_number, parts)):
-            return numbers(table, inner)
-        return [_wire_time(each) for each in dates(table, inner)]
-
-    return column.read(entries)
+def _knock_ins(table: Table, column: Column) -> list[Any]:
+    """An autocallable's knock-in: JSON, or its level alone."""
+    pairs = zip(
+        column.only(is_json).read(json_in), levels(table, column.only(lambda cell: not is_json(cell))), strict=True
+    )
+    return [whole if level is None else {"lower": level} for whole, level in pairs]
 
 
-def _wire_time(time: date | float | None) -> str | float | None:
-    return time.isoformat() if isinstance(time, date) else time
-
-
-def _maturities(table: Table, symbols: contracts.Symbols) -> list[str | float | None]:
-    lengths = contracts.lengths(contracts.years_left(table), optional_numbers(table, "days"))
-    return [_wire_time(end or length) for end, length in zip(contracts.expiries(table, symbols), lengths, strict=True)]
-
-
-def _cells(reader: Callable[[Cell], Any]) -> Callable[[Table, Column], list[Any]]:
+def _cells(reader: Callable[[Cell], Any]) -> _Reader:
     return lambda _, column: column.read(reader)
 
 
-_READERS: dict[str, Callable[[Table, Column], Sequence[Any]]] = {
-    **dict.fromkeys(("cash", "lower", "upper", "rebate", "notional", "coupons_owed", "barrier_level"), numbers),
-    **dict.fromkeys(("type", "pays", "kind", "paid"), _cells(_word)),
-    **dict.fromkeys(("spots", "values", "monitoring_times", "exercise_times", "exercise_from"), _lists),
+_READERS: dict[str, _Reader] = {
+    **dict.fromkeys(("lower", "upper", "barrier_level", "knock_out", "extreme", "last_fixing"), levels),
+    **dict.fromkeys(("cash", "rebate", "coupons_owed", "bonus", "target", "gained"), amounts),
+    **dict.fromkeys(("local_floor", "local_cap", "global_floor", "global_cap", "accrued"), ratios),
+    **dict.fromkeys(("floor", "moneyness", "gearing"), ratios),
+    **dict.fromkeys(("pays", "kind", "paid", "average", "last_gain"), _cells(_word)),
+    **dict.fromkeys(("spots", "values", "past_fixings"), number_lists),
+    **dict.fromkeys(("monitoring_times", "exercise_times", "fixing_times", "reset_times"), time_lists),
+    **dict.fromkeys(("exercise_from", "strike_time"), times),
     **dict.fromkeys(("memory", "knocked_in"), _cells(_truth)),
-    **dict.fromkeys(("observations", "knock_in"), _cells(_json)),
+    "periods_per_year": numbers,
+    "observations": _cells(json_in),
+    "knock_in": _knock_ins,
     "barrier_type": _cells(_barrier),
 }
 
 
-def payoffs(table: Table, symbols: contracts.Symbols) -> list[dict[str, Any]]:
+def fields_for(types: Collection[str]) -> list[str]:
+    """The fields that have columns of their own in a book of these payoffs."""
+    return [name for name in _READERS if name not in _OWNERS or _OWNERS[name].intersection(types)]
+
+
+def payoffs(
+    table: Table, symbols: contracts.Symbols, listings: Listings, maturities: Sequence[str | float | None]
+) -> list[dict[str, Any]]:
     """A field that a row lacks is left out, for the batch to report."""
     calls_and_puts = contracts.type_column(table)
+
+    def column_of(name: str) -> Column | None:
+        return table.find(name, lambda each: each is not calls_and_puts and _suits(name, each))
+
+    column = column_of("type")
+    types = [each or "vanilla" for each in (column.read(_word) if column else [None] * len(symbols))]
     fields: dict[str, Sequence[Any]] = {
+        "type": types,
         "option_type": contracts.option_types(calls_and_puts, symbols),
-        "strike": contracts.strikes(table, symbols),
-        "maturity": _maturities(table, symbols),
+        "strike": _strikes(table, symbols, types),
+        "maturity": maturities,
+        "exercise": _exercises(table, listings, types),
     }
-    if (column := table.find("exercise")) and any(map(_is_object, column.values)):
-        fields["exercise"] = column.read(_exercise)
-    else:
-        fields["exercise"] = [each and {"type": each} for each in contracts.exercises(table, symbols)]
-    for name, reader in _READERS.items():
-        rest = [each for each in table.columns if each is not calls_and_puts and _suits(name, each)]
-        if column := replace(table, columns=rest).find(name):
-            fields[name] = reader(table, column)
+    if set(types).intersection(WITH_NOTIONAL) and (column := table.find("notional")):
+        pairs = zip(numbers(table, column), types, strict=True)
+        fields["notional"] = [notional if kind in WITH_NOTIONAL else None for notional, kind in pairs]
+    for name in fields_for(set(types)):
+        if column := column_of(name):
+            fields[name] = _READERS[name](table, column)
     rows = zip(*fields.values(), strict=True)
     return [
         _nested({name: value for name, value in zip(fields, row, strict=True) if value is not None}) for row in rows
@@ -136,28 +128,52 @@ def payoffs(table: Table, symbols: contracts.Symbols) -> list[dict[str, Any]]:
 
 
 def _suits(name: str, column: Column) -> bool:
-    """A column headed barrier holds either its kind or its level."""
+    """A column headed barrier holds either its kind or its level, and one headed type may hold the side."""
+    if name == "type":
+        return not all(map(words.is_side, column.values))
     return column.key != "barrier" or (name == "barrier_level") == all(map(is_number, column.values))
 
 
+def _strikes(table: Table, symbols: contracts.Symbols, types: Sequence[str]) -> list[float | None]:
+    column = table.find("strike")
+    if column and is_relative(column):
+        struck = levels(table, column, [each == "variance_swap" for each in types])
+        column = Column(column.heading, ["" if each is None else each for each in struck], column.lines)
+    return contracts.strikes(table, column, symbols)
+
+
+def _exercises(table: Table, listings: Listings, types: Sequence[str]) -> list[Any]:
+    """A payoff that cannot be exercised early takes no exercise from the flag, and needs no `european`."""
+    column = table.find("exercise")
+    if column and any(map(_is_object, column.values)):
+        found = column.read(lambda cell: json_in(cell) if _is_object(cell) else {"type": words.exercise(cell)})
+    else:
+        found = [{"type": each} if each else None for each in contracts.exercises(table, listings)]
+    is_written = [bool(each) for each in column.read(bool)] if column else [False] * len(types)
+    return [
+        each if kind in _WITH_EXERCISE or (written and each != {"type": "european"}) else None
+        for each, kind, written in zip(found, types, is_written, strict=True)
+    ]
+
+
 def _nested(payoff: dict[str, Any]) -> dict[str, Any]:
-    if payoff.setdefault("type", "vanilla") in _PLAIN:
-        payoff["type"] = "vanilla"
-    if payoff["type"] not in ("vanilla", "digital") and payoff.get("exercise") == {"type": "european"}:
-        del payoff["exercise"]
-    if times := payoff.pop("exercise_times", None):
-        payoff["exercise"] = {**payoff.get("exercise", {"type": "bermudan"}), "times": times}
-    if start := payoff.pop("exercise_from", None):
-        payoff["exercise"] = {
-            **payoff.get("exercise", {"type": "american"}),
-            "from": start[0] if len(start) == 1 else start,
-        }
+    kind = payoff["type"]
+    if dates := payoff.pop("exercise_times", None):
+        payoff["exercise"] = {**payoff.get("exercise", {"type": "bermudan"}), "times": dates}
+    if (start := payoff.pop("exercise_from", None)) is not None:
+        payoff["exercise"] = {**payoff.get("exercise", {"type": "american"}), "from": start}
+    if (dates := payoff.get(_LAST_DATES.get(kind, ""))) and isinstance(dates, dict | list):
+        # A maturity that only repeats the last date says nothing more. Any other is left for the batch to refuse.
+        last = dates.get("end") if isinstance(dates, dict) else dates[-1]
+        payoff = {name: value for name, value in payoff.items() if (name, value) != ("maturity", last)}
     barrier, side = payoff.pop("barrier_type", ({}, None))
     if "barrier_level" in payoff:
         # With no side to put it on, the level stays as a field that the batch refuses by name.
         payoff[side or "barrier_level"] = payoff.pop("barrier_level")
-    if payoff["type"] != "touch":
+    if kind not in ("touch", "lookback"):
         barrier = barrier | {name: payoff.pop(name) for name in _BARRIER_FIELDS if name in payoff}
-    if barrier:
-        payoff["knock_in" if payoff["type"] == "autocallable" and "knock_in" not in payoff else "barrier"] = barrier
+    if barrier and kind == "autocallable" and isinstance(knock_in := payoff.get("knock_in", {}), dict):
+        payoff["knock_in"] = {**barrier, **knock_in}
+    elif barrier:
+        payoff["barrier"] = barrier
     return payoff

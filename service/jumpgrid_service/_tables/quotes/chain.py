@@ -2,195 +2,201 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from datetime import date
-from statistics import NormalDist
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
+from jumpgrid import _engine
 from jumpgrid_service._tables.options import ChainOptions, listed, refusal
-from jumpgrid_service._tables.quotes import carry
-from jumpgrid_service._tables.quotes.premiums import Row, calls_less_puts, unit_of
-from jumpgrid_service._tables.quotes.selection import check_one_snapshot, of_one_date, of_one_underlying
-from jumpgrid_service._tables.quotes.sides import sided_keys, stacked
-from jumpgrid_service._tables.quotes.timing import Timing, timing
-from jumpgrid_service._tables.reading.dates import given_market, latest, option_date
-from jumpgrid_service._tables.reading.numbers import check_decimal_marks, numbers, optional_numbers, vols
-from jumpgrid_service._tables.reading.table import Column, Headings, Table, on_lines, read_table
-from jumpgrid_service._tables.terms import contracts
-from jumpgrid_service._tables.terms import symbols as words
-from jumpgrid_service._wire.refusals import shown
+from jumpgrid_service._tables.quotes import carry, matrix
+from jumpgrid_service._tables.quotes.deltas import CONVENTIONS, delta_quotes
+from jumpgrid_service._tables.quotes.premiums import QuoteRow, calls_less_puts, unit_of
+from jumpgrid_service._tables.quotes.rows import WANTED, Quoted, quote_rows, quoted_columns
+from jumpgrid_service._tables.quotes.sides import QUOTED_FIELDS, sided_keys, stacked
+from jumpgrid_service._tables.quotes.timing import Timing, check_one_snapshot, date_column, timing
+from jumpgrid_service._tables.quotes.underlyings import of_one_underlying
+from jumpgrid_service._tables.reading.cells import ERRORS
+from jumpgrid_service._tables.reading.files import read_sheets
+from jumpgrid_service._tables.reading.header import find_table
+from jumpgrid_service._tables.reading.numbers import check_decimal_marks, numbers
+from jumpgrid_service._tables.reading.table import Headings, Table, on_lines
+from jumpgrid_service._tables.terms import contracts, headings, settlement, valuation
+from jumpgrid_service._tables.terms.symbols import symbols as symbols_of
+from jumpgrid_service._wire.refusals import Refusal
 
-_HEADINGS = {
-    **contracts.HEADINGS,
-    "bid": "bid_price best_bid best_bid_price bid_px px_bid bid_1545 bid_eod geld",
-    "ask": "ask_price offer best_offer best_ask best_ask_price offer_price ask_px px_ask ask_1545 ask_eod brief",
-    "price": "mid mid_price midpoint mark mark_price market_price option_price premium settle settlement "
-    "settlement_price settle_pr close last last_price last_sale ltp ultimo",
-    "bid_vol": "bid_iv iv_bid vol_bid bid_implied_vol",
-    "ask_vol": "ask_iv iv_ask vol_ask ask_implied_vol",
-    "weight": "",
-    "id": "quote_id",
-    "underlying": "underlying_symbol underlying_ticker ticker symbol act_symbol root base_currency currency",
-    "spot": "spot_price index_price underlying_price underlying_last underlying_value underlying_close stock_price "
-    "active_underlying_price current_price s s0 underlying",
-    "forward": "fwd forward_price futures_price future_price f",
-    "date": "quote_datetime quote_readtime quote_date valuation_date as_of as_of_date snapshot_date snapshot_time "
-    "data_date price_date pricing_date date_pulled pull_date download_date trade_date timestamp datetime",
-    "last_trade": "last_trade_date last_trade_time",
-}
-_WANTED = "a strike, an expiry, and a bid and an ask, a price or an implied vol"
-# Outside trading hours some vendors show a bid of zero nearly everywhere.
-_FEWEST_BIDS = 0.1
 _UNITS = {"vol": "implied vols", "coin": "premiums in coin"}
+# A forward further than this factor from the spot is in other units, such as forward points.
+_MOST_FX_FORWARD = 3
 
 
-class Chain(NamedTuple):
+class ChainRequest(NamedTuple):
     """`body` lacks only the model, unless that was given. `notes` say what was inferred or left out."""
 
     body: dict[str, Any]
     notes: list[str]
 
 
-def read_chain(content: bytes, options: ChainOptions, name: str = "", given: Mapping[str, Any] | None = None) -> Chain:
+def read_chain(
+    content: bytes, options: ChainOptions, name: str = "", given: Mapping[str, Any] | None = None
+) -> ChainRequest:
     """`name` is the file's. `given` holds other fields of the body, which outrank the table. Raises `Refusal`."""
-    given = given or {}
-    market = {**given.get("market", {}), **given_market(options)}
-    headings = Headings(_HEADINGS, options.column)
-    headings.known.update(sided_keys(headings.keys))
-    table = read_table(content, options, headings, _WANTED)
-    check_decimal_marks(table)
-    day = option_date("date", market.get("valuation_date"), options.date_order)
-    table, moments = of_one_date(of_one_underlying(stacked(table), options.underlying), day)
-    columns, unit = _quoted_columns(table, options)
-    symbols = words.symbols(table)
+    body = {**(given or {}), **options.model_dump(include=set(CONVENTIONS), exclude_none=True)}
+    given_market = body.get("market", {})
+    table = _table(content, options, options.spot or _positive(given_market.get("spot")))
+    table = of_one_underlying(table, options.underlying)
+    listings = settlement.listings(table, symbols_of(table))
+    market = {**given_market, **valuation.given_market(options, listings)}
+    wanted = valuation.valuation_date(market, listings)
+    snapshot = valuation.snapshot(table, date_column(table, name, is_needed=wanted is None), listings, wanted)
+    table, symbols = snapshot.table, symbols_of(snapshot.table)
+    listings = settlement.listings(table, symbols)
+
+    quoted = quoted_columns(table, options)
     types = [each or options.option_type for each in contracts.option_types(contracts.type_column(table), symbols)]
-    times = timing(table, symbols, options, name, day, latest(moments), are_vols=unit == "vol" or not any(types))
-    figures = [(vols if unit == "vol" else numbers)(table, column) for column in columns]
-    rows = _rows(table, symbols, types, times, figures)
-    check_one_snapshot(rows, moments)
+    are_vols = quoted.unit == "vol" or not any(types)
+    times = timing(snapshot, symbols, listings, options, name, wanted, market=market, are_vols=are_vols)
     if times.now is not None:
         market["valuation_date"] = times.now.isoformat()
-    if "spot" not in market and (spot := carry.table_spot(table)):
+    is_crypto = any(each and each.venue == "crypto" for each in listings)
+    column = carry.forward_column(table, is_crypto=is_crypto)
+    forwards = numbers(table, column) if column else [None] * len(table.lines)
+    if "spot" not in market and (spot := carry.table_spot(table, column)):
         market["spot"] = spot
-    if unit is None:
-        unit = _detected_unit(table, columns, rows, symbols, market.get("spot"))
-    if "rate" not in market:
-        raise refusal("a table gives no interest rate; give --rate, such as --rate 0.04 for 4 %", "rate")
-    quotes, forwards = _quotes(market, rows, unit, table.notes, are_spreads=len(columns) == 2)
-    return Chain({"forwards": forwards, **given, "market": market, "quotes": quotes}, list(dict.fromkeys(table.notes)))
+    spot = _positive(market.get("spot"))
 
-
-def _quoted_columns(table: Table, options: ChainOptions) -> tuple[list[Column], str | None]:
-    """A bid and an ask, or else one column; and their unit, if that is known."""
-    bid, ask = table.find("bid"), table.find("ask")
-    if {"price", "implied_vol"} & set(table.headings.named.values()):
-        bid = ask = None
-    single = table.find("price") if "implied_vol" not in table.headings.named.values() else None
-    if bid and ask:
-        bids = sum(map(bool, numbers(table, bid)))
-        if single is None or bids >= _FEWEST_BIDS * len(table.lines):
-            return [bid, ask], options.quoted_in
-        table.notes.append(f"only {bids} rows have a bid, so the column {shown(single.heading)} was used instead")
-    if single:
-        return [single], options.quoted_in
-    if (bid := table.find("bid_vol")) and (ask := table.find("ask_vol")):
-        return [bid, ask], "vol"
-    if single := table.find("implied_vol"):
-        return [single], "vol"
-    there = listed(column.heading for column in table.columns)
-    raise refusal(
-        f"no column holds bids and asks, prices or implied vols; there are {there}. "
-        "Name one with --column price=HEADING or --column implied_vol=HEADING",
-        "column",
-    )
-
-
-def _rows(
-    table: Table,
-    symbols: contracts.Symbols,
-    types: Sequence[str | None],
-    times: Timing,
-    figures: Sequence[Sequence[float | None]],
-) -> list[Row]:
-    if not any(strikes := contracts.strikes(table, symbols)):
-        raise refusal("no column holds strikes; name it with --column strike=HEADING", "column")
-    names = contracts.ids(table, symbols)
-    exercises = contracts.exercises(table, symbols)
-    weights, forwards = optional_numbers(table, "weight"), optional_numbers(table, "forward")
-    rows, incomplete = [], []
-    for index, line in enumerate(table.lines):
-        strike, maturity, bid, ask = strikes[index], times.maturities[index], figures[0][index], figures[-1][index]
-        if not strike or maturity is None or (len(figures) == 1 and bid is None):
-            incomplete.append(line)
-            continue
-        forward, symbol = forwards[index], symbols[index]
-        row = Row(
-            id=names[index] or f"line {line}",
-            symbol=symbol.text if symbol else None,
-            option_type=types[index],
-            strike=strike,
-            maturity=maturity.isoformat() if isinstance(maturity, date) else maturity,
-            years=times.years(maturity),
-            exercise=exercises[index],
-            weight=weights[index],
-            forward=forward if forward and forward > 0 else None,
-            bid=bid or 0.0,
-            ask=ask or 0.0,
+    if _is_by_delta(table, symbols):
+        quotes = delta_quotes(table, options, times, types, has_convention="delta_convention" in body)
+        _complete_fx_market(table, market, times, forwards)
+        found: dict[str, Any] = {"forwards": "market"}
+    else:
+        rows = quote_rows(
+            table, symbols, listings, types=types, times=times, quoted=quoted, forwards=forwards, spot=spot
         )
-        rows.append(row)
-    if not rows:
-        raise refusal(f"no row has all of {_WANTED}")
-    if incomplete:
-        table.notes.append(f"left out for want of a strike, an expiry or a quote: {on_lines(incomplete)}")
-    return rows
+        check_one_snapshot(rows, snapshot.stamps)
+        unit = quoted.unit or _detected_unit(table, quoted, rows, spot, is_crypto=is_crypto)
+        quotes, found = _strike_quotes(market, rows, unit, table.notes, are_spreads=quoted.are_spreads)
+    return ChainRequest({**found, **body, "market": market, "quotes": quotes}, list(dict.fromkeys(table.notes)))
+
+
+def _positive(value: object) -> float | None:
+    """What is no such number is left for the request's schema to refuse."""
+    return value if isinstance(value, int | float) and value > 0 else None
+
+
+def _table(content: bytes, options: ChainOptions, spot: float | None) -> Table:
+    """The file's table, with a row for each option."""
+    known, notes = Headings(headings.QUOTES, options.column), list[str]()
+    known.known.update(sided_keys(known.keys))
+    matrix_score = partial(matrix.header_score, known)
+    sheets = read_sheets(content, options, lambda cells: max(known.count_in(cells), matrix_score(cells)), notes)
+
+    def as_matrix() -> Table | None:
+        with suppress(Refusal):
+            return find_table(sheets, options, known, WANTED, matrix_score)
+        return None
+
+    try:
+        table = _without_errors(find_table(sheets, options, known, WANTED))
+    except Refusal:
+        if (wide := as_matrix()) is None or (unrolled := matrix.unrolled(_without_errors(wide), options, spot)) is None:
+            raise
+        table = unrolled
+    else:
+        check_decimal_marks(table)
+        table = stacked(table)
+        if not any(map(table.all, QUOTED_FIELDS)) and (wide := as_matrix()):
+            table = matrix.unrolled(_without_errors(wide), options, spot) or table
+    table.notes[:0] = notes
+    return table
+
+
+def _without_errors(table: Table) -> Table:
+    """A formula that failed costs its own cell, and not the rest of its column."""
+    columns = []
+    for column in table.columns:
+        if column.key in table.headings.known and not ERRORS.isdisjoint(column.cells):
+            lines = [line for line, cell in zip(column.lines, column.cells, strict=True) if cell in ERRORS]
+            table.notes.append(f"errors under {listed([column.heading])} were taken as empty: {on_lines(lines)}")
+            column = column.only(lambda cell: cell not in ERRORS)
+        columns.append(column)
+    return replace(table, columns=columns)
+
+
+def _is_by_delta(table: Table, symbols: contracts.Symbols) -> bool:
+    """Beside strikes, a column of deltas is only a vendor's Greek."""
+    has_strikes = any(symbols) or table.all("strike") or table.all("moneyness")
+    return bool(not has_strikes and table.all("delta") and table.all("implied_vol"))
+
+
+def _complete_fx_market(table: Table, market: dict[str, Any], times: Timing, forwards: Sequence[float | None]) -> None:
+    if "rate" not in market:
+        raise refusal("give the domestic interest rate with --rate, and the foreign with --dividend-yield", "rate")
+    rows = zip(times.years, times.maturities, forwards, strict=True)
+    given = [carry.Forward(years, maturity, price) for years, maturity, price in rows if years and maturity and price]
+    spot = _positive(market.get("spot"))
+    if any(
+        each.price <= 0 or (spot and not 1 / _MOST_FX_FORWARD < each.price / spot < _MOST_FX_FORWARD) for each in given
+    ):
+        remedy = "write them as outright rates, or give --column ignore=HEADING and --dividend-yield"
+        raise refusal(f"the table's forwards look like forward points; {remedy}", "column")
+    carry.adopt_forwards(market, given, table.notes)
+    if "spot" not in market:
+        raise refusal("the table gives no spot, which the deltas need to become strikes; give --spot", "spot")
+    if not market.keys() & {"dividend_yield", "dividends", "future"}:
+        table.notes.append("the foreign interest rate was taken as zero; if it is not, give --dividend-yield")
 
 
 def _detected_unit(
-    table: Table, columns: Sequence[Column], rows: Sequence[Row], symbols: contracts.Symbols, spot: object
+    table: Table, quoted: Quoted, rows: Sequence[QuoteRow], spot: float | None, *, is_crypto: bool
 ) -> str:
-    figures = f"the figures under {listed(each.heading for each in columns)}"
-    level = spot if isinstance(spot, int | float) else next((row.forward for row in rows if row.forward), None)
-    is_crypto = any(each and each.venue == "crypto" for each in symbols)
-    unit = unit_of(rows, level, figures, is_crypto=is_crypto, are_spreads=len(columns) == 2)
+    named = f"the figures under {listed(each.heading for each in quoted.columns)}"
+    level = spot or next((row.forward for row in rows if row.forward), None)
+    unit = unit_of(rows, level, named, is_crypto=is_crypto, are_spreads=quoted.are_spreads)
     if unit in _UNITS:
-        table.notes.append(f"{figures} were read as {_UNITS[unit]}")
+        table.notes.append(f"{named} were read as {_UNITS[unit]}")
     return unit
 
 
-def _quotes(
-    market: dict[str, Any], rows: Sequence[Row], unit: str, notes: list[str], *, are_spreads: bool
-) -> tuple[list[dict[str, Any]], str]:
-    """The quotes, and where the forwards are to come from. `market` gains what it lacks."""
-    forwards = carry.adopt_forwards(market, rows, notes)
+def _strike_quotes(
+    market: dict[str, Any], rows: Sequence[QuoteRow], unit: str, notes: list[str], *, are_spreads: bool
+) -> tuple[list[dict[str, Any]], dict[str, str]]:
+    """The quotes, and the fields that say where forwards and rates come from. `market` gains what it lacks."""
+    sources = {"forwards": "market"}
+    if "rate" not in market:
+        if unit != "currency" or not carry.gives_rates(rows):
+            raise refusal("a table gives no interest rate; give --rate, such as --rate 0.04 for 4 %", "rate")
+        sources["rates"] = "parity"
+        notes.append("no rate was given, so put-call parity gives it; or give --rate")
+    given = (carry.Forward(row.years, row.maturity, row.forward) for row in rows if row.forward)
+    forwards = carry.adopt_forwards(market, given, notes)
     if "spot" not in market:
         market["spot"] = carry.parity_spot(market, rows if unit == "currency" else [], notes)
-    rate, quotes = carry.flat_rate(market) or 0.0, []
-    for row in rows:
-        forward, discount = forwards.get(row.years), math.exp(-rate * max(min(row.years, 100), 0))
-        terms = {name: getattr(row, name) for name in ("id", "option_type", "strike", "maturity", "exercise", "weight")}
-        quote = {name: value for name, value in terms.items() if value is not None}
-        if unit != "vol":
-            # The venues convert a premium in coin at the row's own forward.
-            worth = 1 if unit == "currency" else (row.forward or forward) * discount if forward else market["spot"]
-            quote |= {"bid": row.bid * worth, "ask": row.ask * worth} if are_spreads else {"price": row.bid * worth}
-        elif are_spreads and forward and row.exercise != "american":
-            is_call = quote.setdefault("option_type", "call" if row.strike >= forward else "put") == "call"
-            for side, vol in (("bid", row.bid), ("ask", row.ask)):
-                quote[side] = discount * _black(1 if is_call else -1, forward, row.strike, vol * math.sqrt(row.years))
-        else:
-            quote["implied_vol"] = (row.bid + row.ask) / 2 if row.bid and row.ask else 0.0
-        quotes.append(quote)
-    if "dividend_yield" in market:
-        return quotes, "market"
+    quotes = [_quote(row, market, forwards.get(row.years), unit, are_spreads=are_spreads) for row in rows]
+    if "dividend_yield" in market or forwards:
+        return quotes, sources
     if unit != "vol" and calls_less_puts(rows):
-        return quotes, "parity"
-    if "dividends" not in market:
+        sources["forwards"] = "parity"
+    elif not market.keys() & {"dividends", "future"}:
         notes.append("nothing gives the forwards, so no dividends were assumed; if there are, give --dividend-yield")
-    return quotes, "market"
+    return quotes, sources
 
 
-def _black(sign: int, forward: float, strike: float, deviation: float) -> float:
-    """The price that a quoted vol stands for; zero for no vol."""
-    if deviation <= 0 or strike <= 0:
-        return 0.0
-    d1, cdf = math.log(forward / strike) / deviation + deviation / 2, NormalDist().cdf
-    return max(sign * (forward * cdf(sign * d1) - strike * cdf(sign * (d1 - deviation))), 0.0)
+def _quote(
+    row: QuoteRow, market: dict[str, Any], forward: float | None, unit: str, *, are_spreads: bool
+) -> dict[str, Any]:
+    terms = {name: getattr(row, name) for name in ("id", "option_type", "strike", "maturity", "exercise", "weight")}
+    quote = {name: value for name, value in terms.items() if value is not None}
+    discount = math.exp(-(carry.flat_rate(market) or 0) * max(min(row.years, 100), 0))
+    if unit != "vol":
+        # The venues convert a premium in coin at the row's own forward.
+        worth = 1 if unit == "currency" else (row.forward or forward) * discount if forward else market["spot"]
+        return quote | ({"bid": row.bid * worth, "ask": row.ask * worth} if are_spreads else {"price": row.bid * worth})
+    if not (are_spreads and forward and row.strike > 0) or row.exercise == "american" or "trading_days" in market:
+        return quote | {"implied_vol": (row.bid + row.ask) / 2 if row.bid and row.ask else 0.0}
+    # A request has no spread of vols, so the two become prices.
+    sign = 1 if quote.setdefault("option_type", "call" if row.strike >= forward else "put") == "call" else -1
+    for side, vol in (("bid", row.bid), ("ask", row.ask)):
+        price = _engine.black_price(sign, forward, row.strike, row.years, vol) if vol > 0 else 0.0
+        quote[side] = discount * float(price)
+    return quote

@@ -5,16 +5,16 @@ import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
-from typing import Any
 
-from dateutil import parser, tz
+from dateutil import parser
 
-from jumpgrid_service._tables.options import TableOptions, refusal
-from jumpgrid_service._tables.reading.files import Cell
-from jumpgrid_service._tables.reading.table import Column, Table, text_of
+from jumpgrid._engine import days_in_years, parse_date
+from jumpgrid_service._tables.options import refusal
+from jumpgrid_service._tables.reading.cells import Cell, text_of
+from jumpgrid_service._tables.reading.table import Column, Table
+from jumpgrid_service._tables.reading.zones import split_zone
 from jumpgrid_service._wire.refusals import shown
 
-NEW_YORK = tz.gettz("America/New_York")
 # How the month begins, without accents: English, German, French, Spanish, Portuguese, Italian, Dutch, Polish, Russian.
 _MONTHS = {
     "Jan": "jan ene gen sty янв",
@@ -32,40 +32,12 @@ _MONTHS = {
 }
 _STEMS = {stem: month for month, stems in _MONTHS.items() for stem in stems.split()}
 _TUESDAYS = ("mardi", "martes", "martedi", "maandag")  # And a Monday: they begin as March does.
-_HOURS_EAST = {
-    "Z": 0,
-    "UTC": 0,
-    "GMT": 0,
-    "EST": -5,
-    "EDT": -4,
-    "CST": -6,
-    "CDT": -5,
-    "MST": -7,
-    "MDT": -6,
-    "PST": -8,
-    "PDT": -7,
-    "BST": 1,
-    "CET": 1,
-    "MEZ": 1,
-    "CEST": 2,
-    "MESZ": 2,
-    "EET": 2,
-    "EEST": 3,
-    "MSK": 3,
-    "IST": 5.5,
-    "HKT": 8,
-    "SGT": 8,
-    "JST": 9,
-    "KST": 9,
-    "AEST": 10,
-    "AEDT": 11,
-    "BRT": -3,
-}
-_ZONES = {"ET": NEW_YORK, "CT": tz.gettz("America/Chicago"), "PT": tz.gettz("America/Los_Angeles")}
 _CLOCK = re.compile(
     r"T?(?<!\d)(?P<clock>\d\d?:\d\d(:\d\d(\.\d+)?)?) ?(?P<half>(?i:[ap]\.? ?m\b\.?))? ?"
-    r"(?P<zone>[A-Z]{1,5}\b)? ?((?P<sign>[-+])(?P<hours>\d\d?)(:?(?P<minutes>\d\d))?\b)?"
+    r"((?i:GMT|UTC)? ?(?P<sign>[-+])(?P<hours>\d\d?)(:?(?P<minutes>\d\d))?\b)?"
 )
+# Any other word after the clock, but for the month, may be a time zone that is not known.
+_AFTER_CLOCK = re.compile(r"(?i)uhr|h|hrs|hs|on|st|nd|rd|th|de|(mon|tue|wed|thu|fri|sat|sun)([a-z]*day)?")
 # Chinese and Korean put the zone, or the word for morning or afternoon, before the clock.
 _ZONE_FIRST = re.compile(
     r"(?:((?:GMT|UTC)[-+]\d\d?) )?(上午|下午|오전|오후)? ?(?<![\d:+-])(\d\d?:\d\d(?::\d\d)?)(?![\d:.])"
@@ -74,9 +46,10 @@ _HALVES = {"上午": " am", "下午": " pm", "오전": " am", "오후": " pm"}
 _NUMERIC = re.compile(r"(?:[^\W\d]{2,10}\.?,? )?(\d{1,4}) ?([-/.年년 ]) ?(\d\d?) ?[-/.月월 ] ?(\d{1,4})[.日일]?")
 # A spreadsheet counts days from here. Only 1982 to 2118 is taken for a date.
 _DAY_ZERO, _DAY_NUMBERS = datetime(1899, 12, 30), (30_000, 80_000)
+_DAYS_FROM_1900_TO_1904 = 1462
 _UNIX_SECONDS = (6e8, 5e9)
-_TENOR = re.compile(r"(?i)(\d{1,4}(?:\.\d+)?) ?(d|w|m|y)(?:ays?|eeks?|ks?|onths?|os?|ears?|rs?)?")
-_TENORS_A_YEAR = {"d": 365, "w": 365 / 7, "m": 12, "y": 1}
+_TENOR = re.compile(r"(?i)(\d{1,4}(?:\.\d+)?) ?(d|w|m|y)(?:ays?|eeks?|ks?|onths?|ths?|os?|ears?|rs?)?")
+_OVERNIGHT = ("ON", "O/N")
 
 
 def day_of(moment: date) -> date:
@@ -84,25 +57,59 @@ def day_of(moment: date) -> date:
 
 
 def tenor(cell: Cell) -> float | None:
-    """The years in 30D, 2W, 6M or 1Y."""
-    match = _TENOR.fullmatch(text_of(cell))
-    return float(match[1]) / _TENORS_A_YEAR[match[2].lower()] if match else None
+    """The years in 30D, 2W, 6M or 1Y, or in ON for overnight."""
+    match = _TENOR.fullmatch("1D" if text_of(cell).upper() in _OVERNIGHT else text_of(cell))
+    if match is None:
+        return None
+    count = float(match[1])
+    return {"d": days_in_years(count), "w": days_in_years(7 * count), "m": count / 12, "y": count}[match[2].lower()]
+
+
+def is_midnight(moment: date) -> bool:
+    return isinstance(moment, datetime) and moment.time() == time()
 
 
 def readings(cell: Cell) -> dict[str, date]:
     """What the cell may mean, by the order of day, month and year. The key is empty where the order is plain."""
     text = " ".join(unicodedata.normalize("NFKC", text_of(cell)[:100]).replace("−", "-").split()).lstrip("'")
+    if iso := parse_date(text):
+        return {"": iso.replace(microsecond=0) if isinstance(iso, datetime) else iso}
     try:
         if re.fullmatch(r"\d+(\.\d+)?", text):
             return _from_number(text)
-        if not (clock := _CLOCK.search(text := _ZONE_FIRST.sub(_zone_last, text))):
-            return dict(_days(text))
-        days, of_day = _days(f"{text[: clock.start()]} {text[clock.end() :]}"), _time_of_day(clock)
+        clock, rest = _split_clock(text)
+        days = _days(rest)
     except (ValueError, OverflowError):
         return {}
-    # Spreadsheets and data frames write a date as its midnight.
-    is_bare = of_day.replace(tzinfo=None) == time()
-    return {order: day if is_bare else datetime.combine(day, of_day) for order, day in days.items()}
+    return {order: day if clock is None else datetime.combine(day, clock) for order, day in days.items()}
+
+
+def time_of_day(cell: Cell) -> time | None:
+    """The time in a cell that holds nothing else, such as 15:45 or 3:45 PM ET."""
+    with suppress(ValueError, OverflowError):
+        clock, rest = _split_clock(text_of(cell)[:100])
+        return None if rest.strip(" ()") else clock
+    return None
+
+
+def _split_clock(text: str) -> tuple[time | None, str]:
+    """The time of day with its zone, and the rest of the text. Raises ValueError sooner than drop a zone."""
+    if not (clock := _CLOCK.search(text := _ZONE_FIRST.sub(_zone_last, text))):
+        return None, text
+    before, after = text[: clock.start()], text[clock.end() :]
+    zone: tzinfo | None
+    if clock["sign"]:  # Not left to dateutil, which reads GMT-5 as five hours east.
+        east = timedelta(hours=int(clock["hours"]), minutes=int(clock["minutes"] or 0))
+        zone, after = timezone(-east if clock["sign"] == "-" else east), split_zone(after)[1]
+    else:
+        zone, after = split_zone(after)
+        if zone is None:
+            zone, before = split_zone(before)
+        if not all(_AFTER_CLOCK.fullmatch(word) or _month(word) for word in re.findall(r"[^\W\d]+", after)):
+            raise ValueError(after)
+    half = f"{clock['half'][0]}m" if clock["half"] else ""
+    of_day = parser.parse(clock["clock"] + half).time().replace(microsecond=0, tzinfo=zone)
+    return of_day, " ".join(re.sub(r"[()\[\]]", " ", f"{before} {after}").split())
 
 
 def _zone_last(match: re.Match[str]) -> str:
@@ -114,29 +121,20 @@ def _from_number(text: str) -> dict[str, date]:
     value = float(text)
     if _DAY_NUMBERS[0] <= value <= _DAY_NUMBERS[1]:
         moment = _DAY_ZERO + timedelta(seconds=round(value * 86_400))
-    elif _UNIX_SECONDS[0] <= (count := value / 1000 if value > _UNIX_SECONDS[1] else value) <= _UNIX_SECONDS[1]:
-        moment = datetime.fromtimestamp(round(count), UTC)
-    else:
-        return {"": date.fromisoformat(text[:8])} if re.fullmatch(r"(19|2[01])\d{6}(\.0+)?", text) else {}
-    return {"": moment.date() if moment.time() == time() else moment}
-
-
-def _time_of_day(clock: re.Match[str]) -> time:
-    zone: tzinfo | None = None
-    if clock["sign"]:  # Not left to dateutil, which reads GMT-5 as five hours east.
-        east = timedelta(hours=int(clock["hours"]), minutes=int(clock["minutes"] or 0))
-        zone = timezone(-east if clock["sign"] == "-" else east)
-    elif name := clock["zone"]:
-        zone = timezone(timedelta(hours=_HOURS_EAST[name])) if name in _HOURS_EAST else _ZONES.get(name)
-        if zone is None:
-            raise ValueError(name)
-    half = f"{clock['half'][0]}m" if clock["half"] else ""
-    return parser.parse(clock["clock"] + half).time().replace(microsecond=0, tzinfo=zone)
+        return {"": moment.date() if is_midnight(moment) else moment}
+    if re.fullmatch(r"(19|2[01])\d{6}(\.0+)?", text):
+        return {"": date.fromisoformat(text[:8])}
+    # A Unix time may count seconds, or their thousandths, millionths or billionths.
+    for count in (value / 1000**power for power in range(4)):
+        if _UNIX_SECONDS[0] <= count <= _UNIX_SECONDS[1]:
+            return {"": datetime.fromtimestamp(round(count), UTC)}
+    return {}
 
 
 def _days(text: str) -> dict[str, date]:
-    if not (match := _NUMERIC.fullmatch(text.strip(" ,@T"))) or (match[2] == " " and re.search(r"[^\W\d]", text)):
-        return _with_month_name(text)
+    if not (match := _NUMERIC.fullmatch(text.strip(" ,;@T"))) or (match[2] == " " and re.search(r"[^\W\d]", text)):
+        compact = re.fullmatch(r"((?:19|2[01])\d{6})[ ,;T]*", text)
+        return {"": date.fromisoformat(compact[1])} if compact else _with_month_name(text)
     parts, found = (match[1], match[3], match[4]), {}
     # A two-digit year comes first only on the user's word.
     orders = ["ymd"] if len(parts[0]) == 4 else ["dmy", "mdy"] if len(parts[2]) == 4 else ["dmy", "mdy", "ymd"]
@@ -148,13 +146,17 @@ def _days(text: str) -> dict[str, date]:
     return found
 
 
+def _month(word: str) -> str:
+    """The English abbreviation of the month that the word names; empty if it names none."""
+    plain = "".join(char for char in unicodedata.normalize("NFKD", word.lower()) if not unicodedata.combining(char))
+    return "" if plain in _TUESDAYS else _STEMS.get(plain[:4]) or _STEMS.get(plain[:3], "")
+
+
 def _with_month_name(text: str) -> dict[str, date]:
-    plain = "".join(char for char in unicodedata.normalize("NFKD", text.lower()) if not unicodedata.combining(char))
-    words = [word for word in re.findall(r"[^\W\d]+|\d+", plain) if word not in _TUESDAYS]
-    words = [word if word.isdecimal() else _STEMS.get(word[:4]) or _STEMS.get(word[:3], "") for word in words]
-    figures = sum(word.isdecimal() for word in words)
+    words = [word if word.isdecimal() else _month(word) for word in re.findall(r"[^\W\d]+|\d+", text)]
+    count = sum(word.isdecimal() for word in words)
     # dateutil would fill in what is missing from today's date.
-    if figures != 2 or sum(map(bool, words)) != 3:
+    if count != 2 or sum(map(bool, words)) != 3:
         return {}
     day = parser.parse(" ".join(words), default=datetime(1, 1, 1)).date()
     return {"": day} if day.year > 1 else {}
@@ -190,11 +192,22 @@ def _order(table: Table, column: Column, cell: Cell, hints: Iterable[tuple[Cell,
 def dates(
     table: Table, column: Column, hints: Iterable[tuple[Cell, date]] = (), *, strict: bool = True
 ) -> list[date | None]:
-    """Dates and timestamps. `hints` pair cells with the days that they are known to mean."""
+    """Like `timestamps`, but a midnight is a date, since spreadsheets and data frames write dates so."""
+    written = timestamps(table, column, hints, strict=strict)
+    return [day_of(each) if each and is_midnight(each) else each for each in written]
+
+
+def timestamps(
+    table: Table, column: Column, hints: Iterable[tuple[Cell, date]] = (), *, strict: bool = True
+) -> list[date | None]:
+    """Dates and timestamps, as written. `hints` pair cells with the days that they are known to mean."""
     order: str | None = table.options.date_order
+    zone = split_zone(column.heading.replace("_", " "))[0]
 
     def moment(cell: Cell) -> date | None:
         nonlocal order
+        if table.counts_days_from_1904 and isinstance(cell, float) and cell <= _DAY_NUMBERS[1]:
+            cell += _DAYS_FROM_1900_TO_1904
         found = readings(cell)
         if order == "ymd" and order in found:
             return found[order]
@@ -212,10 +225,17 @@ def dates(
             order = order or _order(table, column, cell, hints)
             return found[order]
         if not found and strict:
-            raise ValueError("is not a whole date; write it as YYYY-MM-DD")
+            raise ValueError(unreadable(cell))
         return next(iter(found.values()), None)
 
-    return column.read(moment)
+    return [each and zoned(each, zone) for each in column.read(moment)]
+
+
+def unreadable(cell: Cell) -> str:
+    """What is wrong with a cell that has no reading."""
+    if _CLOCK.search(text_of(cell)):
+        return "is not a whole date with a time and a known zone; write it as 2027-03-19 16:00-04:00"
+    return "is not a whole date; write it as YYYY-MM-DD"
 
 
 def zoned(moment: date, zone: tzinfo | None) -> date:
@@ -233,18 +253,13 @@ def seconds(moment: date) -> float:
 
 
 def option_date(name: str, text: str | None, order: str | None) -> date | None:
-    """The date given for an option such as --date."""
+    """The date or the timestamp given for a flag such as --date, as written."""
     if text is None:
         return None
     found = readings(text)
     meant = {found[order]} if order in found else {day for each, day in found.items() if each != "ymd"}
     if len(meant) != 1:
-        raise refusal(f"--{name} {shown(text)} must be a date written YYYY-MM-DD, with a time if you like", name)
+        raise refusal(
+            f"--{name} {shown(text)} must be a date written YYYY-MM-DD, with a time and a zone if you like", name
+        )
     return meant.pop()
-
-
-def given_market(options: TableOptions) -> dict[str, Any]:
-    """The market's fields that the options give, as on the wire."""
-    day = option_date("date", options.date, options.date_order)
-    fields = options.model_dump(include={"spot", "rate", "dividend_yield"}, exclude_none=True)
-    return {**fields, "valuation_date": day.isoformat()} if day else fields

@@ -1,31 +1,26 @@
-"""From a file's bytes to rows of cells."""
+"""From a file's bytes to sheets of cells: its format, its encoding and its separator."""
 
 import csv
 import io
 import json
 import re
-import warnings
-import zipfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, suppress
-from datetime import date, datetime
+from contextlib import suppress
 from itertools import islice
-from typing import NamedTuple
 
 from jumpgrid_service._tables.options import TableOptions, refusal
+from jumpgrid_service._tables.reading.cells import MOST_TITLE_LINES, Cell, Line, Sheet, too_large
+from jumpgrid_service._tables.reading.workbooks import workbook_sheets
 from jumpgrid_service._wire.limits import MAX_VALUES, MEGABYTE
 from jumpgrid_service._wire.refusals import Refusal, printable, shown
 
-# Only a workbook has typed cells. A date cell is given as its ISO text.
-Cell = str | float
-Row = tuple[int, Sequence[Cell]]
-MOST_TITLE_ROWS = 100
-_SEPARATORS = ",;\t| "
+# How much a line's cells look like the header: the number of headings among them.
+HeaderScore = Callable[[Sequence[Cell]], int]
+_SEPARATORS = ",;\t|"
 _CODE_PAGES = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp1250", "cp1252"]
 # Where a smaller share of the characters beyond ASCII is invalid, the text is UTF-8 with a stray byte.
 _MOST_DAMAGE = 0.25
-_MOST_UNPACKED = 128 * MEGABYTE
-_FORMULA = re.compile(rb"<(\w+:)?f[ >]")
+_HEADER_BYTES = 4096
 _OTHER_FORMATS = (
     (b"\xd0\xcf\x11\xe0", "an old .xls workbook, or one with a password"),
     (b"\x1f\x8b", "compressed with gzip"),
@@ -34,47 +29,36 @@ _OTHER_FORMATS = (
 )
 
 
-class Sheet(NamedTuple):
-    """The rows that are not empty, each with its line number. A workbook's sheet has a name, a text a separator."""
-
-    rows: list[Row]
-    name: str = ""
-    separator: str = ""
-
-
-def sheets(content: bytes, options: TableOptions, score: Callable[[Row], int], notes: list[str]) -> list[Sheet]:
-    """`score` says how much a row looks like the header; the separator is the one that shows the best."""
+def read_sheets(content: bytes, options: TableOptions, score: HeaderScore, notes: list[str]) -> list[Sheet]:
+    """A text file is one sheet. Its separator is the one that shows the best header."""
     if content.startswith(b"PK\x03\x04"):
-        return _workbook(content)
+        return workbook_sheets(content)
     for mark, kind in _OTHER_FORMATS:
         if content.startswith(mark):
             raise refusal(f"the file is {kind}; save it as CSV or .xlsx")
-    text = _text(content, options.encoding, notes).replace("\ufeff", "").rstrip("\x1a\0")
-    if max(map(text.count, _SEPARATORS[:-1])) > MAX_VALUES:
-        raise _too_large()
-
-    def best_header(separator: str) -> int:
-        best = 0
-        with suppress(Refusal):
-            for row in islice(_rows(text[:MEGABYTE], separator), MOST_TITLE_ROWS):
-                best = max(best, score(row))
-        return best
-
+    text = _text(content, options.encoding, score, notes).replace("\ufeff", "").rstrip("\x1a\0")
+    if max(map(text.count, _SEPARATORS)) > MAX_VALUES:
+        raise too_large()
+    scores = {separator: _best_header(text, separator, score) for separator in _SEPARATORS}
+    separator = max(scores, key=scores.__getitem__)
     # Spaces also part the words of a title or a heading, so they are the last resort.
-    separator = max(_SEPARATORS[:-1], key=best_header)
-    if best_header(separator) < 2 <= best_header(" "):
+    if scores[separator] < 2 <= _best_header(text, " ", score):
         separator = " "
-    rows = list(islice(_rows(text, separator), MAX_VALUES // 2 + 1))
-    if len(rows) > MAX_VALUES // 2:
-        raise _too_large()
-    return [Sheet(rows, separator=separator)]
+    lines = list(islice(_lines(text, separator), MAX_VALUES // 2 + 1))
+    if len(lines) > MAX_VALUES // 2:
+        raise too_large()
+    return [Sheet(lines, separator=separator)]
 
 
-def _too_large() -> Refusal:
-    return refusal(f"a table may hold at most {MAX_VALUES} cells; remove the rows and columns that are not needed")
+def _best_header(text: str, separator: str, score: HeaderScore) -> int:
+    best = 0
+    with suppress(Refusal):
+        for line in islice(_lines(text[:MEGABYTE], separator), MOST_TITLE_LINES):
+            best = max(best, score(line.cells))
+    return best
 
 
-def _text(content: bytes, encoding: str | None, notes: list[str]) -> str:
+def _text(content: bytes, encoding: str | None, score: HeaderScore, notes: list[str]) -> str:
     if encoding is not None:
         try:
             return content.decode(encoding)
@@ -89,8 +73,11 @@ def _text(content: bytes, encoding: str | None, notes: list[str]) -> str:
         raise refusal(
             f"line {line} has a byte that is not {marked.removesuffix('-sig').upper()}; retype that character"
         )
-    if (page := _code_page(content)) is None:
+    if (likeliest := _code_page(content)) is None:
         raise refusal("the file is not text in a known encoding; save it as UTF-8, or give --encoding", "encoding")
+    # Headings that are known, such as JPX's in Japanese, say more than the letters' frequencies do.
+    starts = {page: content[:_HEADER_BYTES].decode(page, errors="replace") for page in (likeliest, *_CODE_PAGES)}
+    page = max(starts, key=lambda page: _best_header(starts[page], ",", score))
     notes.append(f"the text is not UTF-8, and was read as {page}; if names look wrong, give --encoding")
     return content.decode(page, errors="replace")
 
@@ -108,7 +95,7 @@ def _code_page(content: bytes) -> str | None:
     return best.encoding if best else None
 
 
-def _rows(text: str, separator: str) -> Iterator[Row]:
+def _lines(text: str, separator: str) -> Iterator[Line]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     line = 1
     try:
@@ -117,7 +104,7 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
             if reader.line_num > line and any(_holds_a_row(cell, separator, len(cells)) for cell in cells):
                 raise csv.Error
             if any(map(str.strip, cells)):
-                yield line, cells
+                yield Line(line, cells)
             line = reader.line_num + 1
     except csv.Error:
         raise refusal(f'line {line}: a quotation mark (") is not closed; close it or remove it') from None
@@ -125,60 +112,3 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
 
 def _holds_a_row(cell: str, separator: str, width: int) -> bool:
     return separator != " " and any(part.count(separator) >= max(width - 1, 2) for part in cell.splitlines()[1:])
-
-
-def _workbook(content: bytes) -> list[Sheet]:
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(part.file_size for part in archive.infolist()) > _MOST_UNPACKED:
-                raise _too_large()
-            has_formulas = any(_FORMULA.search(archive.read(part)) for part in archive.namelist() if "sheet" in part)
-        values = _cells(content, formulas=False)
-        written = _cells(content, formulas=True) if has_formulas else values
-    except Refusal:
-        raise
-    except Exception as error:  # A damaged workbook fails in the zip, the XML or openpyxl, each in its own way.
-        cause = printable(str(error))
-        raise refusal(f"the file is not a sound .xlsx workbook ({cause}); save it again as CSV or .xlsx") from None
-    found = []
-    for name, rows in values.items():
-        # A formula that no spreadsheet has calculated has no value, and must not pass for an empty cell.
-        filled = (
-            [formula or "" if value is None else value for value, formula in zip(*pair, strict=True)]
-            for pair in zip(rows, written[name], strict=True)
-        )
-        found.append(
-            Sheet([(line, row) for line, row in enumerate(filled, 1) if any(str(c).strip() for c in row)], name)
-        )
-    return found
-
-
-def _cells(content: bytes, *, formulas: bool) -> dict[str, list[list[Cell | None]]]:
-    import openpyxl
-
-    found: dict[str, list[list[Cell | None]]] = {}
-    count = 0
-    # openpyxl warns of the styles and extensions that it skips, none of which is a value.
-    with (
-        warnings.catch_warnings(action="ignore", category=UserWarning),
-        closing(openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=not formulas)) as book,
-    ):
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # Some writers state a wrong size.
-            rows = found[sheet.title] = []
-            for row in sheet.iter_rows():
-                if (count := count + len(row) + 1) > MAX_VALUES:
-                    raise _too_large()
-                rows.append([_cell(each.value, each.number_format or "", each.data_type) for each in row])
-    return found
-
-
-def _cell(value: object, number_format: str, kind: str) -> Cell | None:
-    if value is None:
-        return "" if kind == "str" else None
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        # Shown as a percentage, 2.5 is surely 250 %.
-        return f"{value * 100:.15e}%" if number_format.endswith("%") else float(value)
-    if isinstance(value, datetime):
-        return value.isoformat().removesuffix("T00:00:00")
-    return value.isoformat() if isinstance(value, date) else str(value)

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from jumpgrid_service._tables.options import listed, refusal
-from jumpgrid_service._tables.reading.files import Cell
+from jumpgrid_service._tables.reading.cells import Cell
 from jumpgrid_service._tables.reading.table import Column, Table
 from jumpgrid_service._wire.refusals import shown
 
@@ -23,7 +23,7 @@ _DIGITS = {
 # Within this and its inverse, the products and ratios of a few cells are finite.
 _LARGEST = 1e50
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
-# No volatility is above 5, so a larger figure is a percentage. Few are above 2, and few percentages below 5.
+# No volatility is above 5, so a larger number is a percentage. Few are above 2, and few percentages below 5.
 _SURELY_DECIMAL, _SURELY_PERCENT = 2.0, 5.0
 _MOST_PLACEHOLDERS = 0.05
 
@@ -48,6 +48,15 @@ def _readings(text: str) -> dict[str, float]:
 
 def is_number(cell: Cell) -> bool:
     return isinstance(cell, float) or bool(_readings(cell))
+
+
+def possible_values(cell: Cell) -> list[float]:
+    """The cell's value under each decimal mark, the point first. Empty if it is no number."""
+    return [cell] if isinstance(cell, float) else list(_readings(cell).values())
+
+
+def holds_numbers(column: Column) -> bool:
+    return any(map(is_number, column.values))
 
 
 def _marks(cells: Iterable[Cell]) -> set[str]:
@@ -94,29 +103,45 @@ def optional_numbers(table: Table, name: str) -> list[float | None]:
     return numbers(table, column) if column else [None] * len(table.lines)
 
 
-def vols(table: Table, column: Column) -> list[float | None]:
-    """Volatilities as decimals, whether the column has 0.2, 20 or 20 %."""
-    values = numbers(table, column)
-    is_bare = [not (isinstance(cell, str) and ("%" in cell or "％" in cell)) for cell in column.cells]
-    sizes = [value for value, bare in zip(values, is_bare, strict=True) if bare and value and value > 0]
-    unit = table.options.vols
-    if unit is None and sizes:
-        typical, small = statistics.median(sizes), sum(size <= 1 for size in sizes)
-        is_marked = "%" in column.heading or "percent" in column.heading.lower()
-        if typical > (1 if is_marked else _SURELY_PERCENT) and small <= _MOST_PLACEHOLDERS * len(sizes):
-            unit = "percent"
-            table.notes.append(f"the column {shown(column.heading)} was read as percentages")
-        elif typical > _SURELY_DECIMAL:
-            span = f"runs from {min(sizes):g} to {max(sizes):g}, which could be decimals or percentages"
-            raise refusal(f"the column {shown(column.heading)} {span}; give --vols decimal or --vols percent", "vols")
-    if unit != "percent":
-        return values
+def has_percent_sign(cell: Cell) -> bool:
+    return isinstance(cell, str) and ("%" in cell or "％" in cell)
+
+
+def is_headed_percent(column: Column) -> bool:
+    return has_percent_sign(column.heading) or bool(column.words & {"percent", "percentage", "pct"})
+
+
+def percentages(table: Table, column: Column) -> list[float | None]:
+    """The column's percentages as decimals, whether it has 20 or 20 %."""
     return [
-        float(f"{value / 100:.15g}") if value and bare else value for value, bare in zip(values, is_bare, strict=True)
+        float(f"{value / 100:.15g}") if value and not has_percent_sign(cell) else value
+        for value, cell in zip(numbers(table, column), column.cells, strict=True)
     ]
 
 
-def title_number(table: Table, text: str) -> float | None:
+def vols(table: Table, column: Column) -> list[float | None]:
+    """Volatilities as decimals, whether the column has 0.2, 20 or 20 %."""
+    return (percentages if vols_are_percentages(table, column) else numbers)(table, column)
+
+
+def vols_are_percentages(table: Table, column: Column) -> bool:
+    """Whether those of the column's volatilities that have no percent sign lack one."""
+    if table.options.vols is not None:
+        return table.options.vols == "percent"
+    bare = numbers(table, column.only(lambda cell: not has_percent_sign(cell)))
+    if not (sizes := [value for value in bare if value and value > 0]):
+        return False
+    typical, small = statistics.median(sizes), sum(size <= 1 for size in sizes)
+    if typical > (1 if is_headed_percent(column) else _SURELY_PERCENT) and small <= _MOST_PLACEHOLDERS * len(sizes):
+        table.notes.append(f"the column {shown(column.heading)} was read as percentages")
+        return True
+    if typical > _SURELY_DECIMAL:
+        span = f"runs from {min(sizes):g} to {max(sizes):g}, which could be decimals or percentages"
+        raise refusal(f"the column {shown(column.heading)} {span}; give --vols decimal or --vols percent", "vols")
+    return False
+
+
+def number_in(table: Table, text: str) -> float | None:
     return numbers(table, Column("title", [text], [1]), strict=False)[0]
 
 
