@@ -5,42 +5,56 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from operator import index as whole
 from typing import Any, Literal, get_args
 
+from jumpgrid import _calendar as calendar
 from jumpgrid import _errors as check
-from jumpgrid._calendar import DURATIONS, Timed, has_dates, timed_entries
+from jumpgrid._calendar import DURATIONS, Time, Timed, has_dates, timed_entries
 from jumpgrid._contracts import Payoff
 from jumpgrid._diffusions import Diffusion
-from jumpgrid._errors import InputError
+from jumpgrid._errors import InputError, Location
 from jumpgrid._events import MAX_EVENTS, JumpEvent
 from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._market import Market
 
-GREEKS = ("delta", "gamma", "theta", "vega", "rho", "dividend_rho", "model", "buckets")
-DEFAULT_GREEKS = GREEKS[:5]
+DEFAULT_GREEKS = ("delta", "gamma", "theta", "vega", "rho")
+GREEKS = (*DEFAULT_GREEKS, "dividend_rho", "model", "buckets", "implied_vega", "vanna", "volga")
 MAX_VOL_FACTOR = 100.0
 STEP_RANGES = {"space_steps": (8, 500_000), "time_steps": (1, 100_000), "variance_steps": (4, 1_000)}
+SMILE_DYNAMICS = ("fixed_surface", "sticky_strike", "sticky_moneyness")
+# The default nodes of `implied_vega`: strikes over the spot, and years.
+VEGA_MONEYNESS, VEGA_TIMES = (0.6, 0.8, 0.9, 0.95, 1.0, 1.05, 1.1, 1.25), (1 / 12, 0.25, 0.5, 1.0, 2.0, 5.0)
+MAX_VEGA_NODES, MAX_VEGA_MONEYNESS = 200, 20.0
 
 
 @dataclass(frozen=True)
 class Model(Timed):
-    """Any diffusion with any jump law, or with none; and any jumps on known dates, in `events`."""
+    """Any diffusion with any jump law, or with none; and any jumps on known dates, in `events`.
+
+    `smile_dynamics` says what Greeks and scenarios hold fixed: the model's own parameters and surfaces, or the implied
+    vol at each strike, or that at each strike over the spot. It changes no price today.
+    """
 
     diffusion: Diffusion
     jumps: JumpLaw | None = None
     _: KW_ONLY
     events: Sequence[JumpEvent] = ()
+    smile_dynamics: Literal["fixed_surface", "sticky_strike", "sticky_moneyness"] = "fixed_surface"
     _time_fields = ("diffusion", "events")
 
     def __post_init__(self) -> None:
         check.instance("diffusion", self.diffusion, get_args(Diffusion), "BlackScholes, CEV, LocalVol or Heston")
         check.instance("jumps", self.jumps, (JumpLaw, type(None)), "a jump law such as Merton or Kou")
+        check.settle(self, smile_dynamics=check.one_of("smile_dynamics", self.smile_dynamics, SMILE_DYNAMICS))
         if self.events is not Model.events:
             given = () if self.events is None else self.events
             check.settle(self, events=timed_entries("events", given, JumpEvent, MAX_EVENTS, fewest=0))
 
 
 @dataclass(frozen=True, kw_only=True)
-class Grid:
-    """The wanted absolute `tolerance`, or a fixed grid; step counts left out follow in proportion."""
+class Grid(Timed):
+    """The wanted absolute `tolerance`, or a fixed grid; step counts left out follow in proportion.
+
+    `vega_moneyness` (strikes over the spot) and `vega_times` are the nodes of the Greek `implied_vega`.
+    """
 
     tolerance: float | None = None
     space_steps: int | None = None
@@ -48,6 +62,9 @@ class Grid:
     variance_steps: int | None = None
     jump_scheme: Literal["auto", "itkin"] = "auto"
     jump_step: Literal["exponential", "pade"] = "exponential"
+    vega_moneyness: Sequence[float] = VEGA_MONEYNESS
+    vega_times: Sequence[Time] = VEGA_TIMES
+    _time_fields = ("vega_times",)
 
     def __post_init__(self) -> None:
         if self.tolerance is not None:
@@ -62,6 +79,19 @@ class Grid:
             jump_scheme=check.one_of("jump_scheme", self.jump_scheme, ("auto", "itkin")),
             jump_step=check.one_of("jump_step", self.jump_step, ("exponential", "pade")),
         )
+        if self.vega_moneyness is not VEGA_MONEYNESS:
+            nodes = check.entries("vega_moneyness", self.vega_moneyness, MAX_VEGA_NODES)
+            check.settle(self, vega_moneyness=check.each(("vega_moneyness",), nodes, _moneyness))
+            check.increasing("vega_moneyness", self.vega_moneyness)
+        if self.vega_times is not VEGA_TIMES:
+            hint = "the nodes are expiries, after the valuation date"
+            nodes = calendar.times("vega_times", self.vega_times, MAX_VEGA_NODES, 0, 1_000, hint, increasing=True)
+            check.settle(self, vega_times=nodes)
+
+
+def _moneyness(loc: Location, value: object) -> float:
+    hint = "it is a strike over the spot: write 0.9 for 90 %"
+    return check.number(loc, value, high=MAX_VEGA_MONEYNESS, above=0, hint=hint)
 
 
 def identifier(value: Any) -> str | int | None:
@@ -104,7 +134,7 @@ class Item:
         for name in ("id", "quantity", "underlying"):  # Left to the class, so that price(**vars(item)) works.
             if getattr(self, name) == getattr(Item, name):
                 del vars(self)[name]
-        for name in ("market", "model", "payoff"):
+        for name in ("market", "model", "payoff", "grid"):
             if has_dates(part := getattr(self, name)):
                 check.settle(self, **{name: self.market._calendar.in_years(part, name)})
 

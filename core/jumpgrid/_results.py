@@ -19,6 +19,10 @@ class Greeks:
     dividend_rho: float | None = None
     model: dict[str, float] | None = None
     buckets: dict[str, list[Any]] | None = None
+    # The nodes' `moneyness` and `times`, and `values[time][moneyness]`.
+    implied_vega: dict[str, list[Any]] | None = None
+    vanna: float | None = None
+    volga: float | None = None
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The entry points."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from time import perf_counter
 from typing import Any, Literal
 
@@ -22,7 +23,7 @@ from jumpgrid._calibration.surface.fitter import SurfaceFitter
 from jumpgrid._calibration.surface.heavy_jumps import heavy_jump_warnings
 from jumpgrid._calibration.surface.parameters import parameters_beneath
 from jumpgrid._calibration.targets import Fitter, Targets
-from jumpgrid._calibration.template import Template
+from jumpgrid._calibration.template import Template, smile_dynamics_of
 from jumpgrid._errors import InputError
 from jumpgrid._market import Market
 from jumpgrid._request import Model
@@ -72,6 +73,7 @@ def calibrate(
     by_parity = check.one_of("forwards", forwards, FORWARDS) == "parity"
     smoothness = check.number("smoothness", smoothness, 0, MAX_SMOOTHNESS)
     template, listed = Template.of(model, market.spot), read_quotes(quotes)
+    smile_dynamics = smile_dynamics_of(model)
     if not listed:
         raise InputError("quotes", "is empty; give at least one quote")
     start = market._calendar.in_years(start.model if isinstance(start, Calibration) else start, "start")
@@ -100,4 +102,5 @@ def calibrate(
         fit, repriced = fit_by_solver(fitter, targets, screening, pricer)
         if template.holds_jumps:
             warnings += heavy_jump_warnings(fit.model.jumps, targets.without_ceilings(), repriced.vol)
+        fit = replace(fit, model=replace(fit.model, smile_dynamics=smile_dynamics))
         return report(listed, screening, fit, repriced, warnings, started)

@@ -10,7 +10,7 @@ from jumpgrid import _errors as check
 from jumpgrid._diffusions import CEV, BlackScholes, Diffusion, Heston, Leverage, LocalVol
 from jumpgrid._errors import InputError, Location
 from jumpgrid._jumps.law import JumpLaw, Search
-from jumpgrid._request import Model
+from jumpgrid._request import SMILE_DYNAMICS, Model
 
 FIT = "fit"
 _SHORT_NAMES = {"lsv": {"type": "heston", "leverage": FIT}, "bs": {"type": "black_scholes"}}
@@ -138,6 +138,12 @@ def _part(name: str, given: object) -> Part:
     return Part.read(kind, (name,), stated if sides & stated.keys() else {**stated, **{side: {} for side in sides}})
 
 
+def smile_dynamics_of(model: object) -> Any:
+    """That of a model to fit. It changes no price, so the fit only passes it on."""
+    given = model.get("smile_dynamics") if isinstance(model, Mapping) else getattr(model, "smile_dynamics", None)
+    return check.one_of(("model", "smile_dynamics"), given or Model.smile_dynamics, SMILE_DYNAMICS)
+
+
 @dataclass(frozen=True)
 class Template:
     """`surface` is the kind of surface to fit, if any; `diffusion` is then the rest of the diffusion."""
@@ -151,7 +157,9 @@ class Template:
         if isinstance(model, str):
             model = named_model(model)
         check.instance("model", model, (Mapping, Model), "a name such as 'heston+merton', a mapping or a Model")
-        given = _given(("model",), _stated(model) if isinstance(model, Model) else model, ["diffusion", "jumps"])
+        given = _given(
+            ("model",), _stated(model) if isinstance(model, Model) else model, ["diffusion", "jumps", "smile_dynamics"]
+        )
         diffusion = _part("diffusion", given.get("diffusion"))
         jumps = _part("jumps", given["jumps"]) if "jumps" in given else None
         held = diffusion.held

@@ -19,7 +19,15 @@ from jumpgrid._exchanges import exchange
 from jumpgrid._lazy import loaded_on_first_use
 from jumpgrid._market import DIVIDEND_MODELS, MAX_DIVIDENDS, MAX_PILLARS
 from jumpgrid._pricing.totals import Tally
-from jumpgrid._request import DEFAULT_GREEKS, GREEKS, STEP_RANGES
+from jumpgrid._request import (
+    DEFAULT_GREEKS,
+    GREEKS,
+    MAX_VEGA_NODES,
+    SMILE_DYNAMICS,
+    STEP_RANGES,
+    VEGA_MONEYNESS,
+    VEGA_TIMES,
+)
 
 if TYPE_CHECKING:
     from jumpgrid._engine.solver import *  # noqa: F403

@@ -17,6 +17,7 @@ from jumpgrid._pricing.batch import solve, split
 from jumpgrid._request import Grid, Item, Model
 
 _MARKET, _PUT = Market(spot=1.0, rate=0.05), Vanilla("put", strike=1.0, maturity=0.5)
+_AMERICAN = replace(_PUT, exercise=American())
 _KOU = Kou(1.0, 0.5, 10.0, 10.0)
 _FLAT = BlackScholes(0.2)
 _SURFACE = LocalVol(spots=(0.5, 2.0), times=(0.0,), vols=((0.3, 0.2),))
@@ -51,8 +52,9 @@ EXAMPLES = (
     partial(_price, Model(_FLAT)),
     _chain,
     _fit,
-    partial(_price, Model(_LSV, _KOU), replace(_PUT, exercise=American()), greeks=("theta", "buckets")),
+    partial(_price, Model(_LSV, _KOU), _AMERICAN, greeks=("theta", "buckets")),
     partial(_price, Model(_SURFACE, _KOU), grid=Grid(space_steps=128, time_steps=8)),
+    partial(_price, Model(_FLAT, _KOU, smile_dynamics="sticky_strike"), _AMERICAN, greeks=("gamma", "rho")),
     _papers_schemes,
 )
 

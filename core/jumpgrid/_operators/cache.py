@@ -1,4 +1,4 @@
-"""The LRU cache of jump propagators."""
+"""The LRU caches of jump propagators, and of the implied vols and refits that sticky smiles need."""
 
 import os
 import threading
@@ -102,10 +102,12 @@ class PropagatorCache:
 
 
 PROPAGATORS = PropagatorCache()
+# A refit takes about 0.25 MB, and every group of items on its underlying needs it in turn.
+REFITS = PropagatorCache(128 * 2**20)
 
-if hasattr(os, "register_at_fork"):
+for _cache in (PROPAGATORS, REFITS) if hasattr(os, "register_at_fork") else ():
     os.register_at_fork(
-        before=PROPAGATORS._condition.acquire,
-        after_in_parent=PROPAGATORS._condition.release,
-        after_in_child=PROPAGATORS._forget_other_threads,
+        before=_cache._condition.acquire,
+        after_in_parent=_cache._condition.release,
+        after_in_child=_cache._forget_other_threads,
     )

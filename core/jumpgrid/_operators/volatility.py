@@ -33,8 +33,16 @@ class VolTable:
             values, log_spots = values[:, :1], log_spots[:1]
         if not whole and (values == values[:1]).all():
             values, times = values[:1], times[:1]
+        return VolTable.from_arrays(log_spots, times, values, stepped=surface.time_interpolation == "step")
+
+    @staticmethod
+    def from_arrays(log_spots: Floats, times: Floats, values: Floats, stepped: bool) -> "VolTable":
         content = b"|".join(part.tobytes() for part in (log_spots, times, values))
-        return VolTable(log_spots, times, values, surface.time_interpolation == "step", content)
+        return VolTable(log_spots, times, values, stepped, content)
+
+    @property
+    def nbytes(self) -> int:
+        return self.values.nbytes + len(self.content)
 
     def at_times(self, times: list[float]) -> "VolTable":
         """The same rows at other times."""
@@ -126,6 +134,13 @@ class Volatility(NamedTuple):
         if self.table:
             return self._replace(level=factor * self.level + shift, scale=factor * self.scale)
         return self._replace(level=max(factor * self.level + shift, 0.0))
+
+    def with_spots_times(self, factor: float) -> "Volatility":
+        """The volatility that has at `factor` · S what this one has at S."""
+        table = self.table
+        if table and factor != 1:
+            table = VolTable.from_arrays(table.log_spots + math.log(factor), table.times, table.values, table.stepped)
+        return self._replace(table=table, anchor=self.anchor * factor)
 
     def rolled(self, years: float) -> "Volatility":
         return self._replace(elapsed=self.elapsed + years) if self.table else self

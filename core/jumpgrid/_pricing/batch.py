@@ -17,11 +17,12 @@ from jumpgrid._operators.volatility import Volatility
 from jumpgrid._planning.jump_method import method_of
 from jumpgrid._planning.sharing import shared_solves
 from jumpgrid._pricing.blas import single_threaded_blas
-from jumpgrid._pricing.report import reports_implied_vol, results_of
+from jumpgrid._pricing.report import reports_implied_vol, results_of, with_costs
 from jumpgrid._problem.resolve import Job, resolve
 from jumpgrid._request import Item, Scenario
 from jumpgrid._results import ItemResult
-from jumpgrid._risk.scenarios import with_scenarios
+from jumpgrid._risk.scenarios import scenario_prices, with_scenarios
+from jumpgrid._risk.smile.routes import STICKY_GREEKS, SmileRisk, is_own_smile, is_sticky
 from jumpgrid._solving.discretised import CacheCount
 from jumpgrid._solving.greeks import OUTPUTS
 
@@ -49,7 +50,12 @@ class Group:
 def _outputs(job: Job) -> int:
     """What refinement must make accurate, as bits. A caller who gives a tolerance has said all about the price."""
     has_implied_vol = job.grid.tolerance is None and reports_implied_vol(job)
-    return _greek_bits(tuple(job.item.greeks)) | TIME_VALUE * has_implied_vol
+    names = tuple(job.item.greeks)
+    if is_sticky(job) and not job.target.problem.is_deterministic:
+        names = tuple([name for name in names if name not in STICKY_GREEKS])
+    elif "implied_vega" in names and is_own_smile(job):
+        names = (*names, "vega")
+    return _greek_bits(names) | TIME_VALUE * has_implied_vol
 
 
 @lru_cache(maxsize=256)
@@ -65,6 +71,7 @@ def _settings(job: Job) -> Hashable:
     return (
         steps,
         item.greeks,
+        is_sticky(job) and item.model.smile_dynamics,
         grid.tolerance is None,
         "model" in item.greeks and item.model,
         is_fixed(grid) and job.target[:2],
@@ -122,9 +129,13 @@ def split(items: Sequence[Item], scenarios: Sequence[Scenario] = (), stop: Stop 
 def solve_together(jobs: Sequence[Job], scenarios: Sequence[Scenario] = (), is_chain: bool = False) -> list[ItemResult]:
     started, count, first = perf_counter(), CacheCount(), jobs[0]
     valuation = value([job.target for job in jobs], first.grid, count, max(map(_outputs, jobs)), is_chain)
-    results = results_of(jobs, valuation, count, started)
+    results, sticky = results_of(jobs, valuation, count, started), is_sticky(first)
+    if sticky or "implied_vega" in first.item.greeks:
+        smile_risk = SmileRisk(jobs, results, count)
+        results = with_costs(smile_risk.results(valuation), count, started)
     if scenarios:
-        return with_scenarios(jobs, results, valuation, scenarios, count)
+        prices = smile_risk.scenario_prices(scenarios) if sticky else scenario_prices(jobs, valuation, scenarios, count)
+        return with_scenarios(jobs, results, scenarios, prices)
     return [ItemResult(result, id=job.item.id) for job, result in zip(jobs, results, strict=True)]
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
@@ -15,7 +16,10 @@ from jumpgrid._problem.bounds import discounts_of
 from jumpgrid._problem.resolve import Job
 from jumpgrid._results import CacheUse, Diagnostics, Greeks, Notice, Result
 from jumpgrid._risk.buckets import buckets_of
+from jumpgrid._risk.estimates import with_greeks
 from jumpgrid._risk.model_greeks import model_greeks
+from jumpgrid._risk.smile.routes import is_sticky
+from jumpgrid._risk.vol_greeks import VOL_GREEKS, vol_greeks
 from jumpgrid._solving.discretised import CacheCount
 from jumpgrid._solving.greeks import DELTA, GAMMA, OUTPUTS, PRICE
 from jumpgrid._units import unit_warnings
@@ -80,6 +84,12 @@ def results_of(jobs: Sequence[Job], valuation: Valuation, count: CacheCount, sta
     for column in by_parameter.values():
         _require_finite(item.greeks, "model", column.sum())
     buckets = buckets_of(jobs, valuation, count) if "buckets" in item.greeks else None
+    wanted = [name for name in item.greeks if name in VOL_GREEKS]
+    if is_sticky(jobs[0]) and not jobs[0].target.problem.is_deterministic:
+        wanted = []
+    of_vol = (
+        {name: each for name, each in vol_greeks(jobs, valuation, count).items() if name in wanted} if wanted else {}
+    )
     cache, elapsed_ms = CacheUse(count.hits, count.misses), 1e3 * (perf_counter() - started)
     results, rows = (
         [],
@@ -105,5 +115,14 @@ def results_of(jobs: Sequence[Job], valuation: Valuation, count: CacheCount, sta
             converged, error, unit * shares[TRUNCATION], job.tolerance, order, levels, cache, elapsed_ms, warnings,
             budget, estimates,
         )  # fmt: skip
-        results.append(Result(price, greeks, _implied_vol(job, price, error), diagnostics))
+        result = Result(price, greeks, _implied_vol(job, price, error), diagnostics)
+        results.append(with_greeks(result, of_vol, index) if of_vol else result)
     return results
+
+
+def with_costs(results: Sequence[Result], count: CacheCount, started: float) -> list[Result]:
+    """With the propagators and the time that have been used by now."""
+    cache, elapsed_ms = CacheUse(count.hits, count.misses), 1e3 * (perf_counter() - started)
+    return [
+        replace(each, diagnostics=replace(each.diagnostics, cache=cache, elapsed_ms=elapsed_ms)) for each in results
+    ]

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from jumpgrid._accuracy.judge import PRICE_ONLY
-from jumpgrid._accuracy.valuation import OnGrid, Valuation, value
+from jumpgrid._accuracy.valuation import Bump, OnGrid, Valuation, value
 from jumpgrid._arrays import Floats
 from jumpgrid._contracts import SAME_DATE
 from jumpgrid._errors import InputError
 from jumpgrid._kernels.lanes import LANES
 from jumpgrid._market import Curve
 from jumpgrid._problem.forwards import Forwards
-from jumpgrid._problem.problem import Problem
+from jumpgrid._problem.problem import Problem, Target
 from jumpgrid._problem.resolve import DEFAULT_GRID, Job
 from jumpgrid._solving.discretised import CacheCount
 from jumpgrid._solving.sensitivities import Sensitivities, tape_size
@@ -23,7 +23,7 @@ from jumpgrid._stepping.forward.gradient import DIVIDEND_BUMP
 from jumpgrid._stepping.layout import BUMP
 
 # 160 MB. A price that needed a larger grid takes its buckets from coarser ones.
-_MOST_TAPE = 20_000_000
+MOST_TAPE = 20_000_000
 
 
 def _by_forward_sweep(valuation: OnGrid, count: CacheCount, place: int) -> Floats:
@@ -31,7 +31,7 @@ def _by_forward_sweep(valuation: OnGrid, count: CacheCount, place: int) -> Float
     fitting = [
         level
         for level in range(valuation.verdicts.levels.max() + 1)
-        if tape_size(solver.problem, levels[level].size) <= _MOST_TAPE
+        if tape_size(solver.problem, levels[level].size) <= MOST_TAPE
     ]
     if not fitting:
         raise InputError(("greeks", place), "'buckets' needs too much memory here; use fewer dates or a coarser grid")
@@ -58,6 +58,13 @@ def _bumped(entry: int, step: float, problem: Problem) -> Problem:
     return replace(problem, carry=moved) if kind else replace(problem, rate=moved)
 
 
+def market_bumps(target: Target) -> list[tuple[Bump, float]]:
+    """A bump and its size for each flat rate, flat carry and dividend, in the order of `Sensitivities.on`."""
+    problem = target.problem
+    steps = [BUMP] * 2 * len(problem.carry.starts) + [DIVIDEND_BUMP * target.spot] * len(problem.dividends)
+    return [(partial(_bumped, entry, step), step) for entry, step in enumerate(steps)]
+
+
 def _derivatives(valuation: Valuation, count: CacheCount, place: int) -> Floats:
     """As `Sensitivities.on`, but in rates on the calendar. What the forward sweep leaves out is bumped."""
     problem = valuation.targets[0].problem
@@ -71,10 +78,9 @@ def _derivatives(valuation: Valuation, count: CacheCount, place: int) -> Floats:
     else:
         derivatives, entries = np.zeros((len(valuation.targets), 2 * pillars + dividends)), live + carries + amounts
     if entries:
-        steps = [BUMP if entry < 2 * pillars else DIVIDEND_BUMP * valuation.targets[0].spot for entry in entries]
-        derivatives[:, entries] = (
-            valuation.changes([partial(_bumped, *each) for each in zip(entries, steps, strict=True)]) / steps
-        )
+        every = market_bumps(valuation.targets[0])
+        bumps, steps = zip(*[every[entry] for entry in entries], strict=True)
+        derivatives[:, entries] = valuation.changes(bumps) / steps
     return derivatives
 
 
@@ -87,12 +93,11 @@ def _by_zero_rates(curve: Curve, problem: Problem, by_forwards: Floats) -> list[
     return [*[0.0] * (len(curve.times) - times.size), *(times * -np.diff(by_spans, append=0.0) + 0.0).tolist()]
 
 
-def _shaped(job: Job, derivatives: Floats) -> dict[str, list[Any]]:
+def market_buckets(job: Job, derivatives: Floats) -> dict[str, list[Any]]:
+    """The buckets of the curves and the dividends, from `derivatives` in the order of `market_bumps`."""
     market, problem, buckets = job.item.market, job.target.problem, dict[str, list[Any]]()
-    pillars, times, vol = problem.carry.starts, problem.dividend_times, problem.vol
-    discounts, carries, amounts, surface = np.split(
-        job.unit * derivatives, np.cumsum([len(pillars)] * 2 + [len(times)])
-    )
+    pillars, times = problem.carry.starts, problem.dividend_times
+    discounts, carries, amounts = np.split(job.unit * derivatives, [len(pillars), 2 * len(pillars)])
     if isinstance(market.rate, Curve):
         buckets["rate"] = _by_zero_rates(market.rate, problem, discounts if market.future else discounts + carries)
     if isinstance(market.dividend_yield, Curve):
@@ -106,6 +111,13 @@ def _shaped(job: Job, derivatives: Floats) -> dict[str, list[Any]]:
             amounts.item(place) / job.length if SAME_DATE < dividend.time <= last else 0.0
             for dividend, place in zip(market.dividends, places, strict=True)
         ]
+    return buckets
+
+
+def _shaped(job: Job, derivatives: Floats) -> dict[str, list[Any]]:
+    problem, vol = job.target.problem, job.target.problem.vol
+    of_market, of_surface = np.split(derivatives, [2 * len(problem.carry.starts) + len(problem.dividends)])
+    buckets, surface = market_buckets(job, of_market), job.unit * of_surface
     if vol.table:
         table = np.zeros_like(vol.table.values)
         if surface.size:

@@ -1,7 +1,7 @@
 """Prices under scenarios, on the base case's grids where those still serve, so that small P&Ls are smooth."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -27,19 +27,54 @@ _NEARBY = 1.25
 # Scenarios are taken in turns of about this many prices, which bounds the memory.
 _PRICES_A_TURN = 2_000
 
+# Resolves the job at a place under a scenario.
+Mover = Callable[[int, Scenario], Job]
 
-class _Moved(NamedTuple):
-    """The job at this `place`, under the scenario with this `id`."""
 
-    id: str
+class Moved(NamedTuple):
+    """The job at this `place`, under the `scenario` as its underlying sees it."""
+
+    scenario: Scenario
     place: int
     job: Job
 
 
-def _revalue(base: Valuation, members: list[_Moved], is_chain: bool, same_units: bool, count: CacheCount) -> Valuation:
+class ScenarioPrice(NamedTuple):
+    """In the caller's units. An `error` over `allowed` gets a warning."""
+
+    moved: Moved
+    price: float
+    error: float
+    allowed: float
+    # Under a sticky smile: what the implied vols that were not reached are worth, and their size as a vol.
+    missed: float = 0.0
+    missed_vol: float = 0.0
+
+
+def is_nearby(scenario: Scenario) -> bool:
+    return 1 / _NEARBY <= scenario.spot_factor <= _NEARBY
+
+
+def in_turns(jobs: Sequence[Job], scenarios: Sequence[Scenario], mover: Mover) -> Iterator[list[Moved]]:
+    """Every job under every scenario, a few scenarios at a time."""
+    turn, underlyings = max(_PRICES_A_TURN // len(jobs), 4), {job.item.underlying for job in jobs}
+    for first in range(0, len(scenarios), turn):
+        moved = []
+        for number, scenario in enumerate(scenarios[first : first + turn], first):
+            moves = {name: scenario._on(name) for name in underlyings}
+            for place, job in enumerate(jobs):
+                move = moves[job.item.underlying]
+                try:
+                    moved.append(Moved(move, place, mover(place, move)))
+                except InputError as error:
+                    message = f"{'.'.join(map(str, error.loc))}: {error.message}"
+                    raise InputError(("scenarios", number), message) from None
+        yield moved
+
+
+def _revalue(base: Valuation, members: list[Moved], is_chain: bool, same_units: bool, count: CacheCount) -> Valuation:
     grid, targets = members[0].job.grid, [member.job.target for member in members]
-    problem = targets[0].problem
-    if problem.is_deterministic:
+    if targets[0].problem.is_deterministic:
         return Deterministic(targets)
     lender = base if isinstance(base, OnGrid) and same_units and base.solver.plan.is_chain == is_chain else None
     plan, series = plan_for(targets, method_of(grid), is_chain, lender.solver.plan if lender else None), None
@@ -49,57 +84,60 @@ def _revalue(base: Valuation, members: list[_Moved], is_chain: bool, same_units:
     return OnGrid(solver_for(targets, plan, count), grid, like=series)
 
 
-def _moved_jobs(
-    jobs: Sequence[Job], scenarios: Sequence[Scenario], first: int
-) -> dict[tuple[bool, bool], list[_Moved]]:
-    """By whether the spot stays nearby, and whether the units stay the same."""
-    moved = defaultdict(list)
-    for place, scenario in enumerate(scenarios, first):
-        moves = {name: scenario._on(name) for name in {job.item.underlying for job in jobs}}
-        for index, job in enumerate(jobs):
-            move = moves[job.item.underlying]
-            try:
-                under = resolve(job.item, job.vol, move)
-            except InputError as error:
-                raise InputError(("scenarios", place), f"{'.'.join(map(str, error.loc))}: {error.message}") from None
-            is_nearby = 1 / _NEARBY <= move.spot_factor <= _NEARBY
-            moved[is_nearby, under.length == job.length].append(_Moved(scenario.id, index, under))
-    return moved
-
-
-def _prices(
-    jobs: Sequence[Job], base: Valuation, scenarios: Sequence[Scenario], count: CacheCount
-) -> Iterator[tuple[_Moved, float, float]]:
-    turn, grid = max(_PRICES_A_TURN // len(jobs), 4), jobs[0].grid
+def scenario_prices(
+    jobs: Sequence[Job], base: Valuation, scenarios: Sequence[Scenario], count: CacheCount, mover: Mover | None = None
+) -> Iterator[ScenarioPrice]:
+    """By default a scenario moves the model's own vols. `base` is the jobs' valuation today."""
+    grid = jobs[0].grid
     may_chain = not is_fixed(grid) and method_of(grid).takes_any_grid
-    for first in range(0, len(scenarios), turn):
-        for (_, same_units), moved in _moved_jobs(jobs, scenarios[first : first + turn], first).items():
+    mover = mover or (lambda place, move: resolve(jobs[place].item, jobs[place].vol, move))
+    for turn in in_turns(jobs, scenarios, mover):
+        alike = defaultdict(list)
+        for each in turn:
+            alike[is_nearby(each.scenario), each.job.length == jobs[each.place].length].append(each)
+        for (_, same_units), moved in alike.items():
             checkpoint()
-            for places, is_chain in shared_solves(
-                [member.job.target for member in moved], int(may_chain), by_depth=False
-            ):
+            for places, is_chain in shared_solves([each.job.target for each in moved], int(may_chain), by_depth=False):
                 members = [moved[place] for place in places]
                 values, errors, budgets, _ = _revalue(base, members, is_chain, same_units, count).verdicts
                 numbers = np.column_stack((values[:, PRICE], errors[:, PRICE], budgets[:, TRUNCATION])).tolist()
                 for member, row in zip(members, numbers, strict=True):
-                    price, error = bounded_price(member.job.target, *row)
-                    yield member, member.job.in_units(price), error * member.job.unit
+                    job, (price, error) = member.job, bounded_price(member.job.target, *row)
+                    yield ScenarioPrice(member, job.in_units(price), error * job.unit, job.tolerance)
+
+
+def _not_reached(missing: list[ScenarioPrice]) -> Notice:
+    worst = max(missing, key=lambda each: each.missed)
+    message = (
+        f"in {len(missing)} scenario(s) no surface gives the moved implied vols, which hold an arbitrage or are too "
+        f"low for the jumps. In '{worst.moved.scenario.id}' the nearest misses by about {100 * worst.missed_vol:.2g} "
+        f"vol points, worth {worst.missed:.3g}; the price makes that up with the vanilla hedge, to first order"
+    )
+    return Notice("vols_not_reached", message)
 
 
 def with_scenarios(
-    jobs: Sequence[Job], results: Sequence[Result], base: Valuation, scenarios: Sequence[Scenario], count: CacheCount
+    jobs: Sequence[Job], results: Sequence[Result], scenarios: Sequence[Scenario], prices: Iterable[ScenarioPrice]
 ) -> list[ItemResult]:
     ids = [scenario.id for scenario in scenarios]
     outcomes = [ItemResult(None, None, dict.fromkeys(ids, 0.0), dict.fromkeys(ids, 0.0)) for _ in jobs]
-    notices: list[dict[Notice, None]] = [{} for _ in jobs]
-    for (name, index, job), price, error in _prices(jobs, base, scenarios, count):
-        outcomes[index].scenarios[name], outcomes[index].scenario_error_estimates[name] = price, error
-        notices[index].update((notice, None) for notice in job.warnings if notice.code == "vol_floored")
-    for index, (job, result) in enumerate(zip(jobs, results, strict=True)):
-        warnings = [*result.diagnostics.warnings, *notices[index]]
-        if loose := sum(error > job.tolerance for error in outcomes[index].scenario_error_estimates.values()):
-            message = f"{loose} scenario price(s) are not within the tolerance; see scenario_error_estimates"
+    floored, loose, missing = dict[int, Notice](), [0] * len(jobs), defaultdict(list)
+    for each in prices:
+        (scenario, place, job), outcome = each.moved, outcomes[each.moved.place]
+        outcome.scenarios[scenario.id], outcome.scenario_error_estimates[scenario.id] = each.price, each.error
+        floored.update((place, notice) for notice in job.warnings if notice.code == "vol_floored")
+        loose[place] += each.error > each.allowed
+        if each.missed > each.allowed:
+            missing[place].append(each)
+    for place, (job, result) in enumerate(zip(jobs, results, strict=True)):
+        warnings = list(result.diagnostics.warnings)
+        if place in floored:
+            warnings.append(floored[place])
+        if place in missing:
+            warnings.append(_not_reached(missing[place]))
+        if loose[place]:
+            message = f"{loose[place]} scenario price(s) are not within the tolerance; see scenario_error_estimates"
             warnings.append(Notice("scenario_not_converged", message))
         result = replace(result, diagnostics=replace(result.diagnostics, warnings=tuple(warnings)))
-        outcomes[index] = replace(outcomes[index], result=result, id=job.item.id)
+        outcomes[place] = replace(outcomes[place], result=result, id=job.item.id)
     return outcomes

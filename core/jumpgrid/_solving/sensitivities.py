@@ -85,7 +85,7 @@ class Sensitivities:
         gradient = empty_gradient(setup)
         sweep(*setup, bundle, density, size.time, 0, tape, gradient)
         # A price that is what exercise pays today depends on none of these.
-        for part in gradient:
+        for part in (gradient.variances, gradient.carries, gradient.discounts, gradient.dividends):
             part *= readings[np.minimum(np.arange(LANES), count - 1), HELD]
         return setup, gradient
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from jumpgrid._arrays import Floats, Ints
 from jumpgrid._contracts.layers import Contract, Event, Piece, Right
+from jumpgrid._operators.volatility import VolTable
 from jumpgrid._planning.plan import Plan
 from jumpgrid._problem.problem import Problem
 from jumpgrid._problem.terminal import terminal_pieces
-from jumpgrid._stepping.layout import FIRST_EVENT, Cases, Terms
+from jumpgrid._stepping.layout import CONTRACT, FIRST_EVENT, SURFACE, Cases, Terms
 
 _NO_RIGHT = Right(0.0, 0.0)
 _NO_SURFACE = np.zeros(1), np.zeros((1, 1, 1))
@@ -106,13 +107,16 @@ def cases_of(problems: Sequence[Problem], contracts: Sequence[int], plan: Plan) 
     """The cases, each with its place in `Terms`; and the times of the surface's rows."""
     lead, shift = problems[0], math.log(plan.reference)
     pillars, vol, (knots, surfaces) = lead.carry.starts, lead.vol, _NO_SURFACE
-    times = knots
+    times, surface_places = knots, dict[VolTable | None, int]()
+    surface_of = [surface_places.setdefault(each.vol.table, len(surface_places)) for each in problems]
     if vol.table:
         live = vol.live_rows(lead.maturity)
+        # The cases' tables may differ in their values, but not in their spots and times.
+        rows = [table.values[live] for table in surface_places if table]
         times, knots, surfaces = (
             vol.table.times[live] - vol.elapsed,
             vol.table.log_spots - shift,
-            np.ascontiguousarray(vol.table.values[None, live]),
+            np.array(rows),
         )
     forwards = [_forwards_at(pillars, each) for each in problems]
     vols = [
@@ -124,7 +128,7 @@ def cases_of(problems: Sequence[Problem], contracts: Sequence[int], plan: Plan) 
         np.array(numbers, dtype=float).reshape(len(problems), -1, 2),
         np.zeros((len(problems), 2), np.int64),
     )
-    tables[:, 0] = contracts
+    tables[:, CONTRACT], tables[:, SURFACE] = contracts, surface_of
     return Cases(
         np.array(pillars), np.array(forwards), dividends, lead.escrowed, np.array(vols), knots, surfaces, tables
     ), times

@@ -48,7 +48,7 @@ class _Scratch(NamedTuple):
 
 
 @embedded
-def _scratch_for(op: Operator, space: SpaceGrid, timeline: Timeline, cases: Cases, u: Floats) -> _Scratch:
+def scratch_for(op: Operator, space: SpaceGrid, timeline: Timeline, cases: Cases, u: Floats) -> _Scratch:
     return _Scratch(
         sources=new_planes(u.shape[0], u.shape[1], u.shape[2]),
         diffusion=workspace_for(op),
@@ -58,7 +58,7 @@ def _scratch_for(op: Operator, space: SpaceGrid, timeline: Timeline, cases: Case
 
 
 @interpretable
-def _cross_date(setup: Setup, bundle: Bundle, step: int, u: Floats, tape: Tape, scratch: _Scratch) -> None:
+def cross_date(setup: Setup, bundle: Bundle, step: int, u: Floats, tape: Tape, scratch: _Scratch) -> None:
     """Carry the values back across the date at which `step` starts: a jump of the model, or events and a dividend."""
     date = setup.timeline.marks[step, DATE]
     agenda = setup.timeline.agenda[date]
@@ -84,7 +84,7 @@ def _cross_date(setup: Setup, bundle: Bundle, step: int, u: Floats, tape: Tape, 
 
 
 @interpretable
-def _take_steps(
+def take_steps(
     setup: Setup, bundle: Bundle, first: int, end: int, taken: int, u: Floats, tape: Tape, scratch: _Scratch
 ) -> bool:
     """Take the values `u` [layer, x, row] through the steps from `first` up to `end`. False if it was interrupted.
@@ -101,7 +101,7 @@ def _take_steps(
         is_date = timeline.marks[step, DATE] >= 0
 
         if is_date and step > first:
-            _cross_date(setup, bundle, step, u, tape, scratch)
+            cross_date(setup, bundle, step, u, tape, scratch)
         if is_date:
             reset_barriers(space, terms, bundle, time=2 * step, floored=timeline.marks[step, FLOORED] > 0, u=u)
         if needs_new_sources(splitting, follows_date=is_date):
@@ -135,14 +135,14 @@ def _march(setup: Setup, probes: Probes, wanted: Ints, with_generator: bool, tap
     rows, steps, is_one_case = rows_in_use(op), len(timeline.marks), op.variances.size > 1
     u = new_planes(terms.positions.shape[1], padded(space.x.size), rows)
     columns, width = columns_for(probes, wanted), 1 if is_one_case else LANES
-    scratch = _scratch_for(op, space, timeline, cases, u)
+    scratch = scratch_for(op, space, timeline, cases, u)
     generator_u, position = scratch.jumps.planes[0], scratch.jumps.planes[1]
     for turn, first in enumerate(range(0, len(columns), width)):
         bundled = columns[first : first + width]
         bundle = bundle_of(op, space, timeline, cases, bundled)
         u[:] = scratch.sources[:] = scratch.diffusion.factored_for[:] = 0.0
         fill_terminal(space, terms, bundle, is_one_case, rows, u, scratch.events)
-        if not _take_steps(setup, bundle, 0, steps, turn * steps, u, tape, scratch):
+        if not take_steps(setup, bundle, 0, steps, turn * steps, u, tape, scratch):
             return False
         fill_position(space, terms, bundle, u, position)
         generator_u[:] = 0.0
@@ -153,14 +153,14 @@ def _march(setup: Setup, probes: Probes, wanted: Ints, with_generator: bool, tap
 
 
 def _advance(setup: Setup, bundle: Bundle, first: int, end: int, u: Floats, tape: Tape) -> bool:
-    scratch = _scratch_for(setup.op, setup.space, setup.timeline, setup.cases, u)
-    _cross_date(setup, bundle, first, u, tape, scratch)
-    return _take_steps(setup, bundle, first, end, 0, u, tape, scratch)
+    scratch = scratch_for(setup.op, setup.space, setup.timeline, setup.cases, u)
+    cross_date(setup, bundle, first, u, tape, scratch)
+    return take_steps(setup, bundle, first, end, 0, u, tape, scratch)
 
 
 def _read(setup: Setup, bundle: Bundle, column: Ints, probes: Probes, u: Floats, readings: Floats) -> None:
     op, space, timeline, cases, terms, jumps, splitting = setup
-    scratch = _scratch_for(op, space, timeline, cases, u)
+    scratch = scratch_for(op, space, timeline, cases, u)
     generator_u, position = scratch.jumps.planes[0], scratch.jumps.planes[1]
     fill_position(space, terms, bundle, u, position)
     _apply_generator(op, space, jumps, splitting, bundle, position, generator_u, scratch)

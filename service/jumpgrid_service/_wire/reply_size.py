@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from jumpgrid import Curve, Item, Scenario
+from jumpgrid import Curve, Grid, Item, Scenario
 from jumpgrid_service._wire.limits import MAX_REPLY_MB, MEGABYTE
 from jumpgrid_service._wire.refusals import BODY, invalid
 
@@ -22,8 +22,13 @@ def _bucket_count(item: Item) -> int:
     return pillars + len(market.dividends) + len(getattr(surface, "spots", ())) * len(getattr(surface, "times", ()))
 
 
+def _vega_count(item: Item) -> int:
+    grid = item.grid or Grid()
+    return (len(grid.vega_moneyness) + 1) * (len(grid.vega_times) + 1)
+
+
 # The Greeks that are lists or tables, and how many numbers each holds for an item.
-_COUNTS = {"buckets": _bucket_count}
+_COUNTS = {"buckets": _bucket_count, "implied_vega": _vega_count}
 
 
 def _sizes(items: Sequence[Item], scenarios: Sequence[Scenario]) -> Counter[str]:

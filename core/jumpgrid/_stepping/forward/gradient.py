@@ -31,6 +31,8 @@ class Gradient(NamedTuple):
     carries: Floats  # [half step, lane]
     discounts: Floats  # [half step, lane]: in the rate, with the carry held
     dividends: Floats  # [dividend, lane]
+    # Empty, or [half step, x, row]: in a source term of the last layer, which is the step times its mean density.
+    sources: Floats = np.empty((0, 0, 0))
 
 
 def empty_gradient(setup: Setup) -> Gradient:

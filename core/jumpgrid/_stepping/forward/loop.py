@@ -76,6 +76,8 @@ def _diffuse(
             )  # fmt: skip
         if by_sources.size:
             add_scaled(1.0, by_source, by_sources[layer])
+        if gradient.sources.size and layer == layers - 1:
+            copy_scaled(1.0, by_source, gradient.sources[half])
         if tape.means.size:
             add_half_step(op, coefficients, half, by_source, tape.means[half, layer], gradient)
 

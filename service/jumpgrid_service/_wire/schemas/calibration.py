@@ -21,7 +21,7 @@ from jumpgrid_service._wire.schemas.jumps import Jumps, TemperedSide
 from jumpgrid_service._wire.schemas.market import Market
 from jumpgrid_service._wire.schemas.payoffs import Exercise
 from jumpgrid_service._wire.schemas.replies import Error, Notice
-from jumpgrid_service._wire.schemas.requests import Model
+from jumpgrid_service._wire.schemas.requests import Model, SmileDynamics
 from jumpgrid_service._wire.schemas.values import Choice, Id, Number, Time, chooser, fault
 
 _VOL = "a decimal a year"
@@ -89,6 +89,7 @@ class ModelToFit(_Open):
 
     diffusion: Annotated[_OpenDiffusion, about("The continuous part.")]
     jumps: Annotated[_OpenJumps | None, about("The jump law. Default none.")] = None
+    smile_dynamics: SmileDynamics = None
 
 
 def _spelled_out(model: object) -> object:

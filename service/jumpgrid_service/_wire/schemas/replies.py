@@ -12,13 +12,23 @@ NDJSON = "application/x-ndjson"
 _Asked = float | SkipJsonSchema[None]
 
 
-class Greeks(BaseModel):
-    """Plain derivatives of the price. Only those asked for are present."""
+class ImpliedVega(BaseModel):
+    """The derivative in the implied vols of Europeans, by node, with the jumps held."""
 
-    delta: Annotated[_Asked, about("Per 1.00 of spot, surfaces held fixed.", 0.57)] = None
+    moneyness: Annotated[list[float], about("Each node's strike over the spot.", [0.9, 1.0])]
+    times: Annotated[list[float], about("Each node's expiry, in years.", [0.25])]
+    values: Annotated[list[list[float]], about("`values[time][moneyness]`, per 1.00 of vol.", [[0.0, 19.1]])]
+
+
+class Greeks(BaseModel):
+    """Plain derivatives of the price, under the model's `smile_dynamics`. Only those asked for are present."""
+
+    delta: Annotated[_Asked, about("Per 1.00 of spot.", 0.57)] = None
     gamma: Annotated[_Asked, about("Change of delta per 1.00 of spot.", 0.05)] = None
     theta: Annotated[_Asked, about("Per year of calendar time; negative for a long call.", -9.7)] = None
-    vega: Annotated[_Asked, about("Per 1.00 of sigma, of a parallel shift of vols, or of sqrt(v0).", 19.1)] = None
+    vega: Annotated[
+        _Asked, about("Per 1.00 of sigma, local vols or sqrt(v0); if sticky, of all implied vols.", 19.1)
+    ] = None
     rho: Annotated[_Asked, about("Per 1.00 of a parallel shift of the rate.", 13.3)] = None
     dividend_rho: Annotated[_Asked, about("Per 1.00 of a parallel shift of the dividend yield.", -14.3)] = None
     model: Annotated[
@@ -31,6 +41,11 @@ class Greeks(BaseModel):
             "Per 1.00 of each curve pillar, dividend amount and surface node, shaped as given.", {"rate": [4.1, 9.2]}
         ),
     ] = None
+    implied_vega: Annotated[
+        ImpliedVega | SkipJsonSchema[None], about("Vega by strike and expiry. It sums to the sticky vega.")
+    ] = None
+    vanna: Annotated[_Asked, about("Change of delta per 1.00 of what vega moves.", -0.11)] = None
+    volga: Annotated[_Asked, about("Change of vega per 1.00 of what it moves.", 1.9)] = None
 
 
 class Level(BaseModel):

@@ -6,15 +6,34 @@ from typing import Annotated, Any, ClassVar, TypeVar
 from pydantic import AfterValidator, WrapValidator
 
 import jumpgrid as jg
-from jumpgrid._engine import DEFAULT_GREEKS, GREEKS, MAX_EVENTS, STEP_RANGES
+from jumpgrid._engine import (
+    DEFAULT_GREEKS,
+    GREEKS,
+    MAX_EVENTS,
+    MAX_VEGA_NODES,
+    SMILE_DYNAMICS,
+    STEP_RANGES,
+    VEGA_MONEYNESS,
+    VEGA_TIMES,
+)
 from jumpgrid_service._wire.limits import MAX_ITEMS, MAX_SCENARIOS
-from jumpgrid_service._wire.schemas.base import CURRENCY, ByName, Schema, about
+from jumpgrid_service._wire.schemas.base import CURRENCY, TIME, ByName, Schema, about
 from jumpgrid_service._wire.schemas.diffusions import Diffusion
 from jumpgrid_service._wire.schemas.events import JumpEvent
 from jumpgrid_service._wire.schemas.jumps import Jumps
 from jumpgrid_service._wire.schemas.market import Market
 from jumpgrid_service._wire.schemas.payoffs import Payoff
+from jumpgrid_service._wire.schemas.schedule import Times
 from jumpgrid_service._wire.schemas.values import Choice, Id, ListOf, Name, Number, Whole
+
+SmileDynamics = Annotated[
+    Annotated[str, Choice(*SMILE_DYNAMICS)] | None,
+    about(
+        "What Greeks and scenarios hold: the model's surfaces (`fixed_surface`, the default), or the implied vol at "
+        "each strike (`sticky_strike`), or at each strike over the spot (`sticky_moneyness`).",
+        "sticky_strike",
+    ),
+]
 
 
 class Model(Schema):
@@ -26,11 +45,16 @@ class Model(Schema):
     events: Annotated[
         ListOf[JumpEvent] | None, about("Jumps on known dates, such as earnings or a vote.", maxItems=MAX_EVENTS)
     ] = None
+    smile_dynamics: SmileDynamics = None
 
 
 def _steps(name: str, direction: str, example: int) -> Any:
     fewest, most = STEP_RANGES[name]
     return about(f"Fixes the number of steps in {direction}.", example, minimum=fewest, maximum=most)
+
+
+def _listed(nodes: tuple[float, ...]) -> str:
+    return ", ".join(f"{node:.3g}" for node in nodes)
 
 
 class Grid(Schema):
@@ -56,6 +80,19 @@ class Grid(Schema):
     jump_step: Annotated[
         Annotated[str, Choice("exponential", "pade")] | None,
         about("`exponential` (default), or the paper's matrix-free `pade` step.", "exponential"),
+    ] = None
+    vega_moneyness: Annotated[
+        ListOf[Number] | None,
+        about(
+            f"The strikes of `implied_vega`'s nodes, over the spot, rising. Default {_listed(VEGA_MONEYNESS)}.",
+            [0.9, 1.0, 1.1],
+            minItems=1,
+            maxItems=MAX_VEGA_NODES,
+        ),
+    ] = None
+    vega_times: Annotated[
+        Times | None,
+        about(f"The expiries of those nodes, rising, each in {TIME}. Default {_listed(VEGA_TIMES)}.", [0.25, 1.0]),
     ] = None
 
 
