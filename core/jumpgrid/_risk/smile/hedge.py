@@ -43,12 +43,13 @@ class Portfolio(NamedTuple):
 def _options_per_unit(grid: VanillaGrid, sources: Floats) -> Floats:
     """[step, x]: how many of the options that expire at a step's end add 1 to the gradient in its variance."""
     levels, size = grid.setup.op.variances, grid.strikes.size
-    masses = (sources[:, :size, : levels.size] @ levels).reshape(grid.steps, 2, size).sum(axis=1)
-    # In the far tails the density may ripple through zero. Taking it as larger there only buys too few options.
-    floor = _LEAST_MASS * np.abs(masses).sum(axis=1, keepdims=True)
-    beside = np.maximum(np.abs(masses[:, :-2]), np.abs(masses[:, 2:]))
-    options = np.zeros_like(masses)
-    options[:, 1:-1] = 2 / (np.maximum(np.maximum(masses[:, 1:-1], beside / 4), floor) * grid.payoff_gammas[1:-1])
+    by_level = sources[0::2, :size, : levels.size] + sources[1::2, :size, : levels.size]
+    masses, sizes = np.maximum(by_level @ levels, 0.0), np.abs(by_level) @ levels
+    # In the far tails the density ripples through zero, and dividing by it would feed on its own errors. So fewer
+    # options are bought where it is small beside the ripple, or beside its neighbours.
+    beside, floor = np.maximum(sizes[:, :-2], sizes[:, 2:]) / 4, _LEAST_MASS * sizes.sum(axis=1, keepdims=True)
+    sizes, options = np.maximum(np.maximum(sizes[:, 1:-1], beside), floor), np.zeros_like(masses)
+    options[:, 1:-1] = 2 * (masses[:, 1:-1] / sizes) / (sizes * grid.payoff_gammas[1:-1])
     return options
 
 
