@@ -4,7 +4,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 PINNED := pyproject.toml constraints.txt
 
-.PHONY: serve kernels test test-oldest lint openapi bench paper load constraints clean
+.PHONY: serve kernels wheel test test-oldest lint openapi bench paper load constraints clean no-wheel
 
 serve: .venv/has-base  ## make serve ARGS="--port 9000"
 	exec $(BIN)/jumpgrid serve $(ARGS)
@@ -12,6 +12,14 @@ serve: .venv/has-base  ## make serve ARGS="--port 9000"
 # From the source folder, so that pip may reinstall the project meanwhile.
 kernels: .venv/has-base
 	PYTHONPATH=core $(BIN)/python -c 'from jumpgrid import _engine; _engine.warm_up()'
+
+# The wheel, with its kernels compiled. It is built again only after a change to its source.
+wheel: build/has-wheel
+
+build/has-wheel: $(shell find core service tools -type f -not -path '*/__pycache__/*' -not -path '*.egg-info/*') \
+		$(PINNED) $(if $(wildcard dist/*.whl),,no-wheel) | .venv/has-wheel
+	$(BIN)/python tools/build_wheel.py
+	@mkdir -p build && touch $@
 
 # A file's tests share its servers and fits, so each file goes to one process.
 test: .venv/has-test kernels  ## make test ARGS="tests/service -k batch"
@@ -34,7 +42,7 @@ openapi: .venv/has-base
 	$(BIN)/python -m jumpgrid_service._http.openapi > .venv/openapi.json
 	mv .venv/openapi.json openapi/openapi.json
 
-bench: .venv/has-bench  ## make bench ARGS="books fits"
+bench: .venv/has-bench wheel  ## make bench ARGS="books fits"
 	$(BIN)/python benchmarks/bench.py $(ARGS)
 
 paper: .venv/has-bench
@@ -46,7 +54,7 @@ load: .venv/has-bench
 # Pins the newest versions that pyproject.toml allows.
 constraints:
 	$(PYTHON) -m venv --clear build/pins
-	build/pins/bin/pip install --quiet --editable '.[dev,bench]'
+	build/pins/bin/pip install --quiet --editable '.[dev,bench,wheel]'
 	{ echo '# Written by `make constraints`.'; build/pins/bin/pip freeze --exclude-editable; } > constraints.txt
 
 clean:

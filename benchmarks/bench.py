@@ -10,6 +10,7 @@ from book_races import book_tables, warm_table
 from fit_races import fit_table, implied_vol_table
 from pages import ROOT, filled, processor
 from singles import race_tables
+from wheel_races import wheel_table
 
 from jumpgrid import _engine
 
@@ -18,7 +19,7 @@ DOCS = ROOT / "docs"
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="books, warm, fits, implied-vols or races; by default all")
+    parser.add_argument("parts", nargs="*", help="books, warm, fits, implied-vols, wheel or races; by default all")
     parser.add_argument("--out", type=Path, default=DOCS, help="another folder for performance.md and its plot")
     parser.add_argument("--quick", action="store_true", help="small sizes, to try the benchmarks; needs --out")
     flags = parser.parse_args()
@@ -27,6 +28,7 @@ def main() -> None:
         "warm": warm_table,
         "fits": fit_table,
         "implied-vols": implied_vol_table,
+        "wheel": wheel_table,
         "races": partial(race_tables, picture=flags.out / "performance.png"),
     }
     if unknown := set(flags.parts) - parts.keys():
