@@ -34,6 +34,8 @@ class Level:
     time_steps: int
     price: float
     extrapolated_price: float | None = None
+    # For a contract with a memory: the most states that it had in any period between fixings.
+    state_nodes: int | None = None
 
 
 @dataclass(frozen=True)

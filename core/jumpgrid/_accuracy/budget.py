@@ -19,6 +19,7 @@ from jumpgrid._jumps.law import UP
 from jumpgrid._planning.plan import Size, delta_variation
 from jumpgrid._problem.bounds import exposure
 from jumpgrid._solving.greeks import BOUNDARY, HELD, MISPLACED, PRICE
+from jumpgrid._solving.memory import MemorySolver
 from jumpgrid._solving.solver import GridSolver
 from jumpgrid._stepping.readout import FAR
 
@@ -135,6 +136,25 @@ def rough_surface(budget: Budget, grids: Grids) -> Errors:
     return budget.surface.unresolved_error(budget.nodes(grids), grids.tables[-1, :, PRICE], budget.exposures)
 
 
+def state_grid(budget: Budget, grids: Grids) -> Errors:
+    """Interpolation between a contract's states converges erratically, and can cancel the other errors by accident.
+
+    The term is half of what the state's latest doubling of scale changes, with all else held. That is measured on the
+    grid of half the scale, where it is cheap. Test: `test_state_grid`.
+    """
+    plan, solver = budget.plan, budget.solver
+    if not (isinstance(solver, MemorySolver) and plan.state and plan.state.is_refined):
+        return 0.0
+    scale, all_prices = grids.steps / plan.base.space, np.full(len(solver.targets), 1 << PRICE)
+    size = plan.base.times(max(round(scale / 2), 1))
+    finer = solver.solve_at(size, plan.state.fineness(scale), all_prices)[:, PRICE]
+    if len(grids.scales) > 2 and 2 * grids.scales[-3] == scale == grids.scales[-1]:
+        coarser = grids.tables[-3, :, PRICE]
+    else:
+        coarser = solver.solve_at(size, plan.state.fineness(scale / 2), all_prices)[:, PRICE]
+    return np.asarray(np.abs(finer - coarser) / 2)
+
+
 def jump_scheme(budget: Budget, grids: Grids) -> Errors:
     """Some of the paper's jump schemes reach their order only on very fine grids. The default one has no such error.
 
@@ -175,7 +195,7 @@ Term = Callable[[Budget, Grids], Errors]
 BOUNDARY_TERMS: tuple[Term, ...] = (exercise_boundary, resting_boundary)
 # No finer grid lowers these, so their sum is a floor under the estimate.
 FLOOR_TERMS: tuple[Term, ...] = (compression, truncation, rounding)
-TERMS = (*BOUNDARY_TERMS, exercise_strip, lattice_jumps, rough_surface, jump_scheme, *FLOOR_TERMS)
+TERMS = (*BOUNDARY_TERMS, exercise_strip, lattice_jumps, rough_surface, state_grid, jump_scheme, *FLOOR_TERMS)
 NAMES = tuple(term.__name__ for term in TERMS)
 
 

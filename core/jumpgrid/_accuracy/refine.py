@@ -4,6 +4,7 @@ Each price or Greek stops being refined once it meets its tolerance. Columns tha
 """
 
 from collections.abc import Iterator
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -60,11 +61,16 @@ def _grids_to_try(solver: GridSolver, like: Series | None) -> Iterator[tuple[int
 
 
 def _require_affordable(solver: GridSolver, size: Size, work: cost.Work) -> None:
-    """For one of the first grids, without which there is no estimate."""
+    """For the last of the grids that an estimate needs. It is checked before any is solved."""
     if cost.fits(solver.problem, solver.plan, size, work, cost.HARD_LIMIT / 2):
         return
     if solver.plan.scheme and not cost.is_dense(solver.plan):
         raise InputError(("grid", "jump_step"), "'pade' is over the work limit here; set it to 'exponential'")
+    if solver.problem.contract.memory:
+        remedy = "use fewer fixings, a model with one factor, or a small fixed grid"
+        if solver.plan.variance is None or solver.problem.contract.barrier:
+            remedy = "use fewer dates, or a small fixed grid"
+        raise InputError("payoff", f"has too many dates and states for this model within the work limit; {remedy}")
     raise InputError("payoff", "has too many dates for this model within the work limit; use fewer dates")
 
 
@@ -106,10 +112,11 @@ def refine(
     may_focus = may_focus and like is None and budget.has_boundary_on_nodes
     wanted, verdicts = np.full(count, outputs & ~TIME_VALUE), Verdicts.empty(count)
     levels: list[Solved] = []
-    for scale, size, work in _grids_to_try(solver, like):
-        if len(levels) < FEWEST_LEVELS:
-            _require_affordable(solver, size, work)
-        else:
+    to_try = _grids_to_try(solver, like)
+    needed = list(islice(to_try, FEWEST_LEVELS))
+    _require_affordable(solver, *needed[-1][1:])
+    for scale, size, work in chain(needed, to_try):
+        if len(levels) >= FEWEST_LEVELS:
             wanted = _worth_solving(solver, work, len(levels), wanted, verdicts, criteria)
             if not (wanted.any() and cost.fits(solver.problem, solver.plan, size, work, cost.REFINEMENT_LIMIT)):
                 break

@@ -85,6 +85,8 @@ class OnGrid:
         self._scales = [level.scale for level in self.levels]
         self._prices = np.array([level.table[:, PRICE] for level in self.levels]).T.tolist()
         self._weights = [richardson_weight(*scales, solver.plan.order) for scales in pairwise(self._scales)]
+        plan = self.solver.plan
+        self._states = [max(plan.states_on(level.size), default=None) for level in self.levels]
 
     def history(self, target: int, unit: float, paid: float) -> tuple[tuple[Level, ...], float | None]:
         count = self.verdicts.levels.item(target) + 1
@@ -95,7 +97,7 @@ class OnGrid:
             limit = None
             if place and not self.is_fixed:
                 limit = price + self._weights[place - 1] * (price - prices[place - 1])
-            levels.append(Level(space, variance or None, time, price, limit))
+            levels.append(Level(space, variance or None, time, price, limit, self._states[place]))
         return tuple(levels), observed_order(self._scales[:count], prices)
 
     def table_on(self, level: int) -> Floats:

@@ -14,6 +14,8 @@ from jumpgrid._contracts.layers import Contract
 from jumpgrid._contracts.memory import Axis, Fixing, Memory, Outcome, Outlook, State, Values
 from jumpgrid._contracts.payoff import Payoff
 
+_MOST_DETAIL = 4.0
+
 
 @dataclass(frozen=True)
 class _Add(Fixing):
@@ -37,12 +39,15 @@ class _Add(Fixing):
         low, high = (start + earlier * self.weight * self.term(end) for end in (outlook.lowest, outlook.highest))
         so_far, to_come = deviations[:earlier].sum(), deviations[earlier:].sum()
         centre, width = start + means[:earlier].sum(), max(so_far, to_come / 2)
+        # Each fixing interpolates once, and those errors add up. A wide spread bends the value within its own width.
+        detail = max(outlook.forwards.size / 8, 1.0) ** 0.25 * (1 + outlook.deviations[-1] ** 2)
         if self.strike is None:
-            return Axis(low, high, centre, width)
+            return Axis(low, high, centre, width, min(detail, _MOST_DETAIL))
         if to_come < so_far:
             centre, width = self.term(self.strike) - means[earlier:].sum(), to_come
         # An arithmetic average can only grow, so above the strike the option is sure to end on one side of it.
-        return Axis(low, high, centre, width, straight_above=math.inf if self.is_geometric else self.strike)
+        straight = math.inf if self.is_geometric else self.strike
+        return Axis(low, high, centre, width, min(detail, _MOST_DETAIL), straight_above=straight)
 
 
 @dataclass(frozen=True)

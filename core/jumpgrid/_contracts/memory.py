@@ -38,6 +38,8 @@ class Axis(NamedTuple):
     high: float
     centre: float = 0.0
     width: float = 1.0
+    # The value has this many times more detail within that width than a European option has in its strike.
+    detail: float = 1.0
     # The value bends sharply at these totals. Each becomes a node, and no interpolation crosses it.
     kinks: tuple[float, ...] = ()
     # Beyond these totals the value is a straight line, which takes one cell.

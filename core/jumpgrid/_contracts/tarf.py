@@ -38,7 +38,8 @@ class _Fixing(StripFixing):
         """Dense near the target, where one fixing decides whether the contract goes on."""
         largest_gain = max(self.gain(outlook.lowest), self.gain(outlook.highest))
         high = min(outlook.state.total + outlook.earlier * largest_gain, self.target)
-        return Axis(outlook.state.total, high, centre=high, width=outlook.forwards[-1] * outlook.deviations[-1])
+        width = outlook.forwards[-1] * outlook.deviations[-1]
+        return Axis(outlook.state.total, high, centre=high, width=width, detail=min(outlook.forwards.size**0.5, 4.0))
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from functools import partial
 from jumpgrid._calibration.api import calibrate
 from jumpgrid._calibration.quotes.quote import Quote
 from jumpgrid._contracts import American, Payoff, Vanilla
+from jumpgrid._contracts.forward_start import ForwardStart
 from jumpgrid._diffusions import BlackScholes, Heston, Leverage, LocalVol
 from jumpgrid._jumps.kou import Kou
 from jumpgrid._jumps.merton import Merton
@@ -56,6 +57,7 @@ EXAMPLES = (
     partial(_price, Model(_SURFACE, _KOU), grid=Grid(space_steps=128, time_steps=8)),
     partial(_price, Model(_FLAT, _KOU, smile_dynamics="sticky_strike"), _AMERICAN, greeks=("gamma", "rho")),
     _papers_schemes,
+    partial(_price, Model(_SURFACE, _KOU), ForwardStart("put", 0.2, 1.0, 0.5), greeks=("buckets",)),
 )
 
 

@@ -21,7 +21,7 @@ _GAUSS_WEIGHTS = (5 / 18, 8 / 18, 5 / 18)
 # The four basis functions around a join cover seven cells, and the join splits one of them.
 _SAMPLES_A_JOIN = 8 * len(_GAUSS_POINTS)
 # A window of nodes that spans more than this many of its shortest cell would magnify errors, and is narrowed.
-_MOST_SPAN = 40.0
+_MOST_SPAN = 13.0
 
 
 class Samples(NamedTuple):
@@ -109,7 +109,9 @@ def _fill_windows(axis: Floats, breaks: Ints, windows: Ints, scales: Floats) -> 
     for piece in range(breaks.size - 1):
         for cell in range(breaks[piece], breaks[piece + 1]):
             start, count = cell, 2
-            for points in range(POINTS, 2, -2):
+            # Beside a break, a long window would be lopsided, and errors would grow from fixing to fixing.
+            is_inner = breaks[piece] + 2 <= cell < breaks[piece + 1] - 2
+            for points in range(POINTS if is_inner else 4, 2, -2):
                 first, length = window(cell, breaks[piece], breaks[piece + 1], points)
                 shortest = np.inf
                 for k in range(first, first + length - 1):

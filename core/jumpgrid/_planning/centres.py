@@ -22,6 +22,7 @@ _DEEP, _DEEPEST = 1.0, 3.0
 _FINEST_DETAIL = 10
 # The grid resolves a gap between two barrier checks down to this many times shorter than the median gap.
 _SHORTEST_GAP = 100
+_MOST_DENSITY = 3.0
 
 
 def _central_level(problems: Sequence[Problem], spot: float) -> float:
@@ -148,6 +149,20 @@ def _at_barriers(problem: Problem, reference: float, spot_x: float, regime: Regi
     return centres + _clustered(discrete, width, spot_x)
 
 
+def _has_levels(problem: Problem) -> bool:
+    """Whether the contract's fixings compare the spot with an earlier one."""
+    memory = problem.contract.memory
+    return bool(memory and memory.level and problem.features.checks)
+
+
+def density_for_levels(problem: Problem, regime: Regime) -> float:
+    """A factor on the nodes, for a grid that must follow one period's return wherever that may start."""
+    if not _has_levels(problem) or (problem.is_scale_free and not regime.moving):
+        return 1.0
+    core = regime.spread.core
+    return min(math.sqrt(core / _width_between_checks(problem, regime.calm_vol, core)), _MOST_DENSITY)
+
+
 def centres_of(
     problems: Sequence[Problem], reference: float, spots: Sequence[float], regime: Regime
 ) -> tuple[Centre, ...]:
@@ -165,6 +180,9 @@ def centres_of(
     elif len(strikes) == 1 and (side := _side_of_close_boundary(problem, width)):
         # An exercise boundary that stays near the strike limits the accuracy, so the centre shifts towards it.
         centres = [Centre(at=nearest.at + 0.5 * side * width, width=0.7 * width)]
+    if _has_levels(problem) and problem.is_scale_free and not regime.moving:
+        # One level stands for all, so the grid need follow a period's return only there.
+        centres.append(Centre(at=0.0, width=_width_between_checks(problem, regime.calm_vol, width)))
     if problem.vol.has_surface:
         centres += _for_a_surface(problem, nearest, spot_x)
     return tuple(centres)

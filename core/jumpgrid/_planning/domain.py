@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from jumpgrid._contracts.fixings import LEAST_SHARE
 from jumpgrid._errors import InputError
 from jumpgrid._grids.space import Centre, Shape
 from jumpgrid._jumps.law import DOWN, UP
@@ -147,8 +148,8 @@ def domain_ends(
         feature=rounded_length(math.log((max(levels) + paid) / reference) + margin, unit),
     )
     if problems[0].contract.memory:
-        # The state follows the spot, so the value is curved wherever the spot may go.
-        return below._replace(feature=math.inf), above._replace(feature=math.inf)
+        # The state follows the spot, so the value is curved wherever the spot may go, until it counts as zero.
+        return below._replace(feature=below.spot - math.log(LEAST_SHARE)), above._replace(feature=math.inf)
     return below, above
 
 

@@ -15,13 +15,14 @@ from jumpgrid._planning.centres import (
     centres_of,
     chain_centres,
     chain_reference,
+    density_for_levels,
     depth_in_the_money,
     focus_on,
     reference_of,
 )
 from jumpgrid._planning.domain import Domain, barrier_places, domain_ends, shape_of, truncation_error_of
 from jumpgrid._planning.regime import Regime, regime_of
-from jumpgrid._planning.scales import tail_model_of, typical_vol, variance_dispersion
+from jumpgrid._planning.scales import tail_model_of, typical_vol, variance_dispersion, with_sharper_factors
 from jumpgrid._planning.schedule import TimePlan, finer_today, is_staggered, schedule_of, time_cells
 from jumpgrid._planning.state import StatePlan, state_plan
 from jumpgrid._planning.tails import variance_range
@@ -91,6 +92,10 @@ class Plan:
     def state_fineness(self, size: Size) -> float:
         """The multiple of the state's base cells that goes with a grid of this `size`."""
         return StatePlan.fineness(size.space / sum(self.shape.cells))
+
+    def states_on(self, size: Size) -> list[int]:
+        """The number of states before each fixing, if the contract has a memory."""
+        return self.state.columns(self.state_fineness(size)) if self.state else []
 
     def with_law(self, law: JumpLaw | None) -> "Plan":
         if not (law and has_jumps(law)):
@@ -178,7 +183,7 @@ def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = Fal
 
     if like and not problem.has_exercise_step:
         reference = like.reference
-    elif is_chain or problem.contract.memory:
+    elif is_chain or (problem.contract.memory and not problem.features.strikes):
         reference = chain_reference(problem, maturities[0], spots)
     else:
         reference = reference_of(problems, spots.first)
@@ -186,6 +191,8 @@ def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = Fal
     vol = typical_vol(problem.vol, problem.maturity, reference, spots.first)
     vols = [each.vol for each in problems]
     tail_model = tail_model_of(vols, problem.law, problem.maturity, (reference, spots.lowest, spots.highest))
+    if problem.contract.memory:
+        tail_model = with_sharper_factors(tail_model, vols, spots.lowest)
     if problem.events:
         tail_model = tail_model._replace(events=tuple([event.law for event in problem.events]))
     dispersion = variance_dispersion(tail_model.variance, problem.maturity)
@@ -208,6 +215,7 @@ def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = Fal
     else:
         centres = centres_of(problems, reference, spots, regime)
     on_surface = problem.vol.has_surface and not is_chain
+    has_many_rows = on_surface and len(schedule.events) >= _MANY_ROWS
     domain = Domain(
         tail_model,
         ends,
@@ -216,7 +224,7 @@ def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = Fal
         close=barrier is not None and barrier.knocks_into < 0,
         pin_strike=problem.has_exercise_step,
         allowed_truncation=_allowed_truncation(relative_tolerance),
-        density=_DENSITY_FOR_MANY_ROWS if on_surface and len(schedule.events) >= _MANY_ROWS else 1.0,
+        density=max(_DENSITY_FOR_MANY_ROWS if has_many_rows else 1.0, density_for_levels(problem, regime)),
         thin_tails=on_surface,
     )
 

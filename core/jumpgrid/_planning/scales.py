@@ -90,6 +90,31 @@ def tail_model_of(
     )
 
 
+def with_sharper_factors(tail_model: TailModel, vols: Sequence[Volatility], lowest_spot: float) -> TailModel:
+    """For a surface, each time's largest vol in place of the largest of all; and above the spot, only the vols there.
+
+    A fit's largest vols are in the lower wing of its first days. Where no return from the grid's ends is needed for
+    them to matter, as under a memory, those would put the ends beyond what floating point can carry.
+    """
+    if not vols[0].has_surface:
+        return tail_model
+    factors = np.array([_envelopes(vol, lowest_spot, tail_model.maturity) for vol in dict.fromkeys(vols)]).max(axis=0)
+    return tail_model._replace(factor=rounded_vol(factors[0]), factor_above=rounded_vol(factors[1]))
+
+
+def _envelopes(vol: Volatility, spot: float, maturity: float) -> tuple[float, float]:
+    """The root mean square over time of the surface's largest value: anywhere, and from `spot` up."""
+    assert vol.table is not None
+    times, rows = vol.rows(maturity)
+    first_knot = max(int(vol.table.log_spots.searchsorted(math.log(spot))) - 1, 0)
+    largest = np.stack((rows.max(axis=1), rows[:, first_knot:].max(axis=1)))
+    if not vol.table.stepped:
+        largest[:, 1:] = np.maximum(largest[:, 1:], largest[:, :-1])
+    spans = np.diff(np.clip(times[:-1], 0, maturity), prepend=0.0, append=maturity)
+    anywhere, above = np.sqrt(largest**2 @ spans / maturity).tolist()
+    return anywhere, above
+
+
 def excursion(rate: Forwards, maturity: float) -> float:
     """The furthest that the rate's integral strays from zero."""
     if len(rate.rates) == 1:

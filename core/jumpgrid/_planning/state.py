@@ -21,9 +21,12 @@ from jumpgrid._problem.fixings import fixings_of
 from jumpgrid._problem.problem import Problem
 
 # Base cells for each unit of the stretched coordinate, and the fewest in a piece between two kinks.
-_TOTAL_DENSITY, _LEVEL_DENSITY, _FEWEST_CELLS = 2.0, 1.5, 1.4
+_TOTAL_DENSITY, _LEVEL_DENSITY, _FEWEST_CELLS = 2.0, 1.0, 1.4
 # An axis, or a piece of one, that is shorter than this share of its width is a single point.
 _POINT = 1e-7
+# Below this share of the spot, a level is worth too little to need nodes.
+_LEAST_LEVEL = 1e-6
+_EXTREME_DENSITY, _CONTINUOUS_DETAIL, _MANY_KNOTS = 2.0, 1.5, 16
 _GROWTH = 0.5
 
 
@@ -60,15 +63,13 @@ def _shape_of(axis: Axis, density: float) -> StateShape:
     # The value is curved from `first` to `last`. One more cell on either side gives the straight line beyond.
     first, last = (min(max(end, low), high) for end in (axis.straight_below, axis.straight_above))
     inner = sorted(kink for kink in axis.kinks if first < kink < last)
-    breaks = [max(low, first - axis.width)]
-    for point in (first, *inner, last, min(high, last + axis.width)):
+    breaks = [low]
+    for point in (first, *inner, last, high if high < math.inf else last + axis.width):
         if point - breaks[-1] > _POINT * axis.width:
             breaks.append(point)
     is_refined = tuple([first < (start + end) / 2 < last for start, end in pairwise(breaks)])
-    lengths = np.diff(stretch.of(np.array(breaks))).tolist()
-    cells = [
-        max(density * each, _FEWEST_CELLS) if curved else 1 for each, curved in zip(lengths, is_refined, strict=True)
-    ]
+    wanted = (density * axis.detail * np.diff(stretch.of(np.array(breaks)))).tolist()
+    cells = [max(each, _FEWEST_CELLS) if curved else 1 for each, curved in zip(wanted, is_refined, strict=True)]
     return StateShape(stretch, tuple(breaks), tuple(cells), is_refined)
 
 
@@ -81,34 +82,59 @@ def _forwards(problem: Problem, spot: float, times: Floats) -> Floats:
     return np.asarray(left * np.exp(problem.carry.integrals(times)))
 
 
-def _level_shape(memory: Memory, reference: float, ends: tuple[float, float], outlook: Outlook) -> StateShape | None:
+def _detail(problem: Problem, reference: float, width: float) -> float:
+    """Up to 2, on a surface with many knots within `width` of the `reference`."""
+    if problem.vol.table is None:
+        return 1.0
+    knots = np.count_nonzero(np.abs(problem.vol.table.log_spots - math.log(reference)) < width)
+    return min(1 + knots / _MANY_KNOTS, 2.0)
+
+
+def _level_shape(problem: Problem, memory: Memory, reference: float, outlook: Outlook) -> StateShape | None:
     """A base may be anywhere on the grid. An extreme starts at today's, and moves one way."""
     if memory.level is None or (outlook.forwards.size == 1 and not memory.level.is_continuous):
         return None
-    low, high = (math.log(end / reference) for end in ends)
+    today = math.log(memory.state.level / reference) if memory.side else 0.0
+    if problem.is_scale_free and not memory.level.is_continuous:
+        # The value along the diagonal is then exactly a power of the spot, and one level gives its factor.
+        return _shape_of(Axis(today, today), _LEVEL_DENSITY)
+    lowest = max(outlook.lowest, memory.least_spot or _LEAST_LEVEL * reference)
+    low = today if memory.side > 0 else min(math.log(lowest / reference), today)
+    high = today if memory.side < 0 else max(math.log(outlook.highest / reference), today)
     # The last fixing sets no level, unless that is watched until then.
     last = -1 if memory.level.is_continuous else -2
-    centre = math.log(outlook.forwards[last] / reference) / 2
-    if memory.level.side:
-        today = math.log(memory.state.level / reference)
-        low, high = (today, max(high, today)) if memory.level.side > 0 else (min(low, today), today)
-    return _shape_of(Axis(low, high, centre, width=max(outlook.deviations[last], abs(centre))), _LEVEL_DENSITY)
+    first_forward, last_forward = np.log(outlook.forwards[[0, last]] / reference).tolist()
+    width = max(outlook.deviations[last], abs(last_forward - first_forward))
+    detail = _detail(problem, reference, width) * (_CONTINUOUS_DETAIL if memory.level.is_continuous else 1.0)
+    if memory.side:
+        # The extreme is most likely to be near today's, so the nodes crowd towards that.
+        return _shape_of(Axis(low, high, today, width / 2, detail), _EXTREME_DENSITY)
+    return _shape_of(Axis(low, high, (first_forward + last_forward) / 2, width / 2, detail), _LEVEL_DENSITY)
 
 
 def state_plan(
     problem: Problem, reference: float, spots: Sequence[float], shape: Shape, vol: float
 ) -> StatePlan | None:
-    """For a grid of this `shape` and a typical `vol`. Nearby spots have one `reference`, and so share the axes."""
+    """For a grid of this `shape` and a typical `vol`. The `spots` are rounded, so that a tick moves no axis."""
     memory = problem.contract.memory
     if memory is None:
         return None
-    spread = spread_of(problem.law, vol, problem.maturity)
-    fixings, escrow = fixings_of(problem.contract), problem.escrow()
+    spread, escrow = spread_of(problem.law, vol, problem.maturity).whole, problem.escrow()
+    lowest, highest = math.log(min(spots) / reference), math.log(max(spots) / reference)
+    spot = reference * math.exp(round((lowest + highest) / spread) * spread / 2)
+    fixings = fixings_of(problem.contract)
     times = np.array([time for time, _ in fixings])
-    furthest = rounded_length(max(abs(math.log(spot / reference)) for spot in spots), spread.whole / 2)
-    deviations = np.hypot(spread.whole * np.sqrt(times / problem.maturity), furthest / 2)
-    ends = reference * math.exp(shape.pins[0]), reference * math.exp(shape.pins[-1]) + escrow
-    outlook = Outlook(memory.state, 0, _forwards(problem, reference + escrow, times), deviations, *ends)
+    deviations = np.hypot(spread * np.sqrt(times / problem.maturity), rounded_length(highest - lowest, spread / 2) / 2)
+    for event in problem.events:
+        deviations = np.hypot(deviations, math.sqrt(event.law.variance) * (times > event.time))
+    outlook = Outlook(
+        memory.state,
+        earlier=0,
+        forwards=_forwards(problem, spot + escrow, times),
+        deviations=deviations,
+        lowest=reference * math.exp(shape.pins[0]),
+        highest=reference * math.exp(shape.pins[-1]) + escrow,
+    )
     axes = [rule.axis(outlook._replace(earlier=place)) if place else None for place, (_, rule) in enumerate(fixings)]
     totals = tuple([axis and _shape_of(axis, _TOTAL_DENSITY) for axis in axes])
-    return StatePlan(_level_shape(memory, reference, ends, outlook), totals)
+    return StatePlan(_level_shape(problem, memory, reference, outlook), totals)

@@ -29,6 +29,8 @@ class TailModel(NamedTuple):
     elasticity: float
     variance: SquareRoot | None
     events: tuple[NormalMixture, ...] = ()
+    # A factor that holds above the spot only, if that is known. A path that goes far up must pass through there.
+    factor_above: float | None = None
 
 
 def _heston_cumulants(variance: SquareRoot, factor: float, maturity: float) -> Floats:
@@ -52,7 +54,9 @@ def _heston_cumulants(variance: SquareRoot, factor: float, maturity: float) -> F
 @lru_cache(maxsize=256)
 def _tail_exponents(tail_model: TailModel, side: int) -> tuple[Floats, Floats]:
     """For each of `_DISTANCES` towards `side`: -ln of a bound on the chance of going so far, and of coming back."""
-    maturity, law, factor, elasticity, variance, events = tail_model
+    maturity, law, factor, elasticity, variance, events, factor_above = tail_model
+    if side == UP and factor_above is not None:
+        factor = factor_above
     cumulants = (measure_of(law).cumulants * maturity)[:, None, :]
     for event in events:
         cumulants = cumulants + np.logaddexp.reduce(event.exponents(_POWERS))[:, None, :]

@@ -12,6 +12,7 @@ from jumpgrid._accuracy.fixed import is_fixed
 from jumpgrid._accuracy.valuation import BUDGET_NAMES, TRUNCATION, Valuation, bounded_price
 from jumpgrid._contracts import European, Vanilla
 from jumpgrid._errors import InputError
+from jumpgrid._pricing.least_fixing import least_fixing_warnings
 from jumpgrid._problem.bounds import discounts_of
 from jumpgrid._problem.resolve import Job
 from jumpgrid._results import CacheUse, Diagnostics, Greeks, Notice, Result
@@ -90,6 +91,7 @@ def results_of(jobs: Sequence[Job], valuation: Valuation, count: CacheCount, sta
     of_vol = (
         {name: each for name, each in vol_greeks(jobs, valuation, count).items() if name in wanted} if wanted else {}
     )
+    floored = least_fixing_warnings(valuation)
     cache, elapsed_ms = CacheUse(count.hits, count.misses), 1e3 * (perf_counter() - started)
     results, rows = (
         [],
@@ -107,6 +109,8 @@ def results_of(jobs: Sequence[Job], valuation: Valuation, count: CacheCount, sta
         )
         price, error, warnings = job.in_units(price), error * unit, (*job.warnings, *unit_warnings(job.item))
         budget, converged = _budget(shares, unit, error), error <= job.tolerance
+        if index in floored:
+            warnings = (*warnings, floored[index])
         if not converged:
             warnings = (*warnings, _unconverged(job, error, budget))
         levels, order = valuation.history(index, unit, job.paid.cash + job.paid.shares * job.spot)

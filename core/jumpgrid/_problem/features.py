@@ -22,6 +22,7 @@ class Features(NamedTuple):
     pays_early: bool
     # Equal for contracts that can share one solve, as its columns.
     structure: Hashable
+    has_memory: bool = False
 
 
 def _is_step(before: Piece, after: Piece) -> bool:
@@ -43,7 +44,8 @@ def features_of(contract: Contract) -> Features:
     if contract.memory:
         dates = tuple([time for event in contract.events for time in event.times if time < maturity])
         return Features(
-            strikes=(),
+            # An extreme so far acts as a strike does.
+            strikes=(contract.memory.state.level,) if contract.memory.side else (),
             barriers=tuple(sorted({*contract.memory.strikes, *watched})),
             checks=dates,
             dates=dates,
@@ -51,6 +53,7 @@ def features_of(contract: Contract) -> Features:
             has_step=True,
             pays_early=not contract.memory.pays_at_maturity,
             structure=contract,
+            has_memory=True,
         )
     rights = tuple([event.right for event in earlier if event.right] + ([right] if right else []))
     has_step = any(_is_step(*pair) for event in last for pair in pairwise(event.pieces))

@@ -3,16 +3,25 @@
 import math
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from jumpgrid._contracts.layers import ContinuousBarrier, Contract, Line, Piece
 from jumpgrid._contracts.memory import Fixing, Memory, State
 from jumpgrid._problem.holding import remaining
+from jumpgrid._problem.model_events import MOMENT
 
 
 def fixings_of(contract: Contract) -> list[tuple[float, Fixing]]:
     """Each fixing's time and rule, in order."""
     return [(time, event.fixing) for event in contract.events if event.fixing for time in event.times]
+
+
+def ahead_of_fixings(dividend_times: tuple[float, ...], contract: Contract) -> tuple[float, ...]:
+    """With each dividend on a fixing date moved a moment earlier, so that a fixing has its date to itself."""
+    fixings = {time for time, _ in fixings_of(contract)}
+    gaps = {later: later - earlier for earlier, later in pairwise(sorted({0.0, *fixings, *dividend_times}))}
+    return tuple([time - min(MOMENT, gaps[time] / 2) if time in fixings else time for time in dividend_times])
 
 
 class Progress(NamedTuple):

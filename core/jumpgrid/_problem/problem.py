@@ -85,6 +85,11 @@ class Problem:
         return self.contract.barrier is not None or self.american_from is not None
 
     @property
+    def is_scale_free(self) -> bool:
+        """The spot's returns do not depend on its level."""
+        return not (self.vol.depends_on_spot or self.dividends)
+
+    @property
     def has_exercise_step(self) -> bool:
         """Whether what exercise pays at every instant has a step in the spot."""
         return self.contract.right is not None and self.contract.right.is_limited

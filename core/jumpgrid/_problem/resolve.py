@@ -9,7 +9,7 @@ from jumpgrid._operators.volatility import Volatility
 from jumpgrid._problem.clock import clock_of
 from jumpgrid._problem.dated import DatedContract, DatedMarket, Dates, dated_contract, dated_market
 from jumpgrid._problem.features import features_of
-from jumpgrid._problem.fixings import after_fixings
+from jumpgrid._problem.fixings import after_fixings, ahead_of_fixings
 from jumpgrid._problem.holding import Holding, remaining
 from jumpgrid._problem.model_events import ModelEvent, coming_events
 from jumpgrid._problem.model_time import in_model_time
@@ -157,6 +157,8 @@ def resolve(item: Item, vol: Volatility, scenario: Scenario = TODAY, *, may_resc
         if happened := sum(event.time <= SAME_DATE for event in item.model.events):
             message = "event(s) at or before the valuation date left out: the spot has already moved"
             warnings.append(Notice("event_ignored", f"{happened} {message}"))
+    if contract.memory and times:
+        times = ahead_of_fixings(times, contract)
 
     has_cash = keeps_zeros or any(amount for amount, _ in dividends)
     escrowed = item.market.dividend_model == "escrowed" and has_cash and bool(dividends)

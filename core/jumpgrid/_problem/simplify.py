@@ -34,7 +34,7 @@ def is_free_to_wait(contract: Contract, rate: Forwards, carry: Forwards) -> bool
 
 def has_one_length(features: Features) -> bool:
     """Whether a single strike is all that the contract knows of the spot's level."""
-    return len(features.strikes) == 1 and not features.barriers
+    return len(features.strikes) == 1 and not (features.barriers or features.has_memory)
 
 
 def in_units_of_strike(contract: Contract, length: float) -> tuple[Contract, float]:

@@ -17,8 +17,9 @@ from jumpgrid._market import Curve
 from jumpgrid._problem.forwards import Forwards
 from jumpgrid._problem.problem import Problem, Target
 from jumpgrid._problem.resolve import DEFAULT_GRID, Job
+from jumpgrid._solving.choice import sensitivities_for
 from jumpgrid._solving.discretised import CacheCount
-from jumpgrid._solving.sensitivities import Sensitivities, tape_size
+from jumpgrid._solving.sensitivities import tape_size
 from jumpgrid._stepping.forward.gradient import DIVIDEND_BUMP
 from jumpgrid._stepping.layout import BUMP
 
@@ -37,7 +38,7 @@ def _by_forward_sweep(valuation: OnGrid, count: CacheCount, place: int) -> Float
         raise InputError(("greeks", place), "'buckets' needs too much memory here; use fewer dates or a coarser grid")
     width = 1 if solver.plan.variance else LANES
     parts = [
-        Sensitivities(solver.targets[first : first + width], solver.plan, count)
+        sensitivities_for(solver.targets[first : first + width], solver.plan, count)
         for first in range(0, len(solver.targets), width)
     ]
     return valuation.extrapolated(

@@ -44,7 +44,7 @@ def _moved(node: Any, path: tuple[str, ...], step: float) -> Any:
 
 def _sources_of_risk(problem: Problem) -> tuple[bool, ...]:
     sides = (problem.law is None or problem.law._tail(side) is None for side in (UP, DOWN))
-    return problem.is_deterministic, *sides
+    return problem.is_deterministic, problem.features.has_memory and problem.is_scale_free, *sides
 
 
 def _bump(model: Model, path: tuple[str, ...], step: float) -> Bump:

@@ -35,16 +35,14 @@ def _layers(problem: Problem, plan: Plan, size: Size) -> tuple[float, float]:
     """The time loop's layers: the most in any step, and their mean over the steps."""
     if plan.state is None:
         return (len(problem.contract.position),) * 2
-    states = plan.state.columns(plan.state_fineness(size))
+    states = plan.states_on(size)
     if size.variance or problem.contract.barrier:
         return max(states), sum(states) / len(states)
     return max(states), sum([math.ceil(min(count, size.space) / LANES) for count in states]) / len(states)
 
 
 def _fixing_work(plan: Plan, size: Size) -> float:
-    if plan.state is None:
-        return 0.0
-    states = plan.state.columns(plan.state_fineness(size))
+    states = plan.states_on(size)
     return len(states) * _A_FIXING + sum(states) * size.space * (_A_NODE_AT_A_FIXING + 5e-9 * size.variance)
 
 

@@ -54,7 +54,7 @@ class Discretised:
     """Each of the `problems` is a case, in that order."""
 
     def __init__(self, problems: Sequence[Problem], plan: Plan, count: CacheCount) -> None:
-        self.problem, self.plan, self._count = problems[0], plan, count
+        self.problem, self.plan, self.count = problems[0], plan, count
         endings = dict[Any, int]()
         places = [
             endings.setdefault(ending_of(each), len(endings)) for each in (problems[:1] if plan.is_chain else problems)
@@ -100,8 +100,8 @@ class Discretised:
         if not self.problem.events:
             return NO_MATRICES
         matrices, found = event_matrices(self.problem.event_laws, self.plan.shape, size.space, barrier_nodes)
-        self._count.hits += found
-        self._count.misses += not found
+        self.count.hits += found
+        self.count.misses += not found
         return matrices
 
     def on(self, size: Size) -> Setup:
@@ -120,8 +120,8 @@ class Discretised:
             jumps = plan.scheme.on_grid(
                 plan.shape, size.space, pairs, ladder_for(plan.schedule, size.time), self._propagation
             )
-            self._count.hits += sum(jumps.found)
-            self._count.misses += jumps.found.count(False)
+            self.count.hits += sum(jumps.found)
+            self.count.misses += jumps.found.count(False)
             step, splitting = jumps.step, BALANCED if problem.is_constrained else PLAIN
             splitting = STAGGERED if plan.schedule.staggered else REBALANCED if jumps.rebalanced else splitting
         values = size.space * max(size.variance, 1) * layers

@@ -19,8 +19,8 @@ from jumpgrid._risk.smile.black_terms import BlackTerms, Slopes
 from jumpgrid._risk.smile.implied import Smile
 from jumpgrid._risk.smile.matching import match_gradient
 from jumpgrid._risk.smile.vanilla_grid import VanillaGrid
+from jumpgrid._solving.choice import sensitivities_for
 from jumpgrid._solving.discretised import CacheCount
-from jumpgrid._solving.sensitivities import Sensitivities
 from jumpgrid._stepping.forward.gradient import Gradient, empty_gradient
 from jumpgrid._stepping.forward.loop import sweep
 from jumpgrid._stepping.layout import GROWTH, Tape
@@ -60,7 +60,7 @@ class Hedge:
     """
 
     def __init__(self, targets: Sequence[Target], plan: Plan, size: Size, smile: Smile, count: CacheCount) -> None:
-        wanted = Sensitivities(targets, plan, count).gradient_on(size)[1].variances
+        wanted = sensitivities_for(targets, plan, count).gradient_on(size)[1].variances
         self._grid = grid = VanillaGrid(targets[:1], plan, size, count)
         self._smile, self._target, self._lanes = smile, targets[0], len(targets)
 

@@ -59,6 +59,9 @@ class Level(BaseModel):
         float | None,
         about("The limit from this grid and the one before; null on the first, and on fixed grids.", 3.9735),
     ]
+    state_nodes: Annotated[
+        int | None, about("The most states between two fixings; null unless the contract has a memory.", 24)
+    ] = None
 
 
 class CacheUse(BaseModel):
