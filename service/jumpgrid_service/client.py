@@ -115,9 +115,17 @@ class Client:
         """`price_batch`, with each entry as soon as it is done."""
         return BatchStream(self._stream(encode_batch(request, scenarios)))
 
-    def implied_vols(self, market: Market | _Body, quotes: Quotes = None) -> list[ImpliedVol]:
+    def implied_vols(
+        self,
+        market: Market | _Body,
+        quotes: Quotes = None,
+        *,
+        delta_convention: str | None = None,
+        atm_convention: str | None = None,
+    ) -> list[ImpliedVol]:
         """POST /implied-vol, with the arguments of `jumpgrid.implied_vols`, or with a whole body alone."""
-        return replies.implied_vols(self._post("/implied-vol", encode_quotes(market, quotes)))
+        body = encode_quotes(market, quotes, delta_convention=delta_convention, atm_convention=atm_convention)
+        return replies.implied_vols(self._post("/implied-vol", body))
 
     def calibrate(
         self,
@@ -128,9 +136,20 @@ class Client:
         start: Model | Calibration | _Body | None = None,
         forwards: Literal["market", "parity"] | None = None,
         smoothness: float | None = None,
+        delta_convention: str | None = None,
+        atm_convention: str | None = None,
     ) -> Calibration:
         """POST /calibrate, with the arguments of `jumpgrid.calibrate`, or with a whole body in the market's place."""
-        body = encode_quotes(market, quotes, model=model, start=start, forwards=forwards, smoothness=smoothness)
+        body = encode_quotes(
+            market,
+            quotes,
+            model=model,
+            start=start,
+            forwards=forwards,
+            smoothness=smoothness,
+            delta_convention=delta_convention,
+            atm_convention=atm_convention,
+        )
         return replies.fit(self._post("/calibrate", body))
 
     def _post(self, path: str, body: bytes) -> bytes:
@@ -193,9 +212,17 @@ class AsyncClient:
         """`price_batch`, with each entry as soon as it is done."""
         return AsyncBatchStream(self._stream(encode_batch(request, scenarios)))
 
-    async def implied_vols(self, market: Market | _Body, quotes: Quotes = None) -> list[ImpliedVol]:
+    async def implied_vols(
+        self,
+        market: Market | _Body,
+        quotes: Quotes = None,
+        *,
+        delta_convention: str | None = None,
+        atm_convention: str | None = None,
+    ) -> list[ImpliedVol]:
         """POST /implied-vol, with the arguments of `jumpgrid.implied_vols`, or with a whole body alone."""
-        return replies.implied_vols(await self._post("/implied-vol", encode_quotes(market, quotes)))
+        body = encode_quotes(market, quotes, delta_convention=delta_convention, atm_convention=atm_convention)
+        return replies.implied_vols(await self._post("/implied-vol", body))
 
     async def calibrate(
         self,
@@ -206,9 +233,20 @@ class AsyncClient:
         start: Model | Calibration | _Body | None = None,
         forwards: Literal["market", "parity"] | None = None,
         smoothness: float | None = None,
+        delta_convention: str | None = None,
+        atm_convention: str | None = None,
     ) -> Calibration:
         """POST /calibrate, with the arguments of `jumpgrid.calibrate`, or with a whole body in the market's place."""
-        body = encode_quotes(market, quotes, model=model, start=start, forwards=forwards, smoothness=smoothness)
+        body = encode_quotes(
+            market,
+            quotes,
+            model=model,
+            start=start,
+            forwards=forwards,
+            smoothness=smoothness,
+            delta_convention=delta_convention,
+            atm_convention=atm_convention,
+        )
         return replies.fit(await self._post("/calibrate", body))
 
     async def _post(self, path: str, body: bytes) -> bytes:

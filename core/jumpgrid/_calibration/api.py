@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from time import perf_counter
 from typing import Any, Literal
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from jumpgrid import _errors as check
 from jumpgrid._calibration.correction import fit_by_solver
+from jumpgrid._calibration.fx.by_strike import Conventions, QuotesByStrike, has_deltas
 from jumpgrid._calibration.options import FORWARDS, MAX_SMOOTHNESS
 from jumpgrid._calibration.parametric.fitter import ParametricFitter
 from jumpgrid._calibration.pricer import ChainPricer, Progress, Stop, never
@@ -32,17 +34,27 @@ MAX_EXPIRIES = 1_000
 
 
 def implied_vols(
-    market: Market, quotes: Quotes, *, progress: Progress | None = None, stop: Stop = never
+    market: Market,
+    quotes: Quotes,
+    *,
+    delta_convention: str | None = None,
+    atm_convention: str = "delta_neutral",
+    progress: Progress | None = None,
+    stop: Stop = never,
 ) -> list[ImpliedVol]:
     """For each quote, the Black-Scholes sigma at which `price` gives it, under its exercise and the dividends.
 
     `quotes` are `Quote`s, dicts of their fields, or a DataFrame. A price that no single vol gives gets an `error`,
-    and does not fail the others. `progress` and `stop` are as for `calibrate`.
+    and does not fail the others. A quote by delta gets its strike. The other arguments are as for `calibrate`.
     """
     check.instance("market", market, Market, "a Market")
     listed, pricer = read_quotes(quotes), ChainPricer(stop, progress)
+    conventions, ids = Conventions.of(delta_convention, atm_convention), [quote.id for quote in listed]
     with pricer.running():
-        return implied_vols_of(OptionChain.of(market, listed), [quote.id for quote in listed], pricer)
+        if not has_deltas(listed):
+            return implied_vols_of(OptionChain.of(market, listed), ids, pricer)
+        struck = QuotesByStrike(market, listed, conventions)
+        return struck.implied_vols(implied_vols_of(OptionChain.of(market, struck.quotes), ids, pricer))
 
 
 def calibrate(
@@ -53,6 +65,8 @@ def calibrate(
     start: Model | Calibration | None = None,
     forwards: Literal["market", "parity"] = "market",
     smoothness: float = 1.0,
+    delta_convention: str | None = None,
+    atm_convention: str = "delta_neutral",
     progress: Progress | None = None,
     stop: Stop = never,
 ) -> Calibration:
@@ -65,6 +79,9 @@ def calibrate(
     `start` is an earlier fit, to start from and stay near. With `forwards="parity"` the dividend yield is implied
     from calls and puts. `smoothness` is a factor on a surface's roughness penalty.
 
+    Quotes by delta need a `delta_convention`: "spot", "forward", "spot_premium_adjusted" or "forward_premium_adjusted".
+    The `atm_convention` is "delta_neutral" or "forward".
+
     `progress(stage, done, total)` is called as the work goes on. It is abandoned as soon as `stop()` is true.
     """
     started, pricer = perf_counter(), ChainPricer(stop, progress)
@@ -76,6 +93,13 @@ def calibrate(
     smile_dynamics = smile_dynamics_of(model)
     if not listed:
         raise InputError("quotes", "is empty; give at least one quote")
+    conventions = Conventions.of(delta_convention, atm_convention)
+    if has_deltas(listed):
+        if by_parity:
+            raise InputError("forwards", "a delta's strike needs a known forward; give the yield, and use 'market'")
+        by_strike = partial(calibrate, market, model, start=start, smoothness=smoothness, progress=progress, stop=stop)
+        with pricer.running():
+            return QuotesByStrike(market, listed, conventions).fitted(by_strike, is_surface=bool(template.surface))
     start = market._calendar.in_years(start.model if isinstance(start, Calibration) else start, "start")
     with pricer.running():
         screening = Screening(OptionChain.of(market, listed))

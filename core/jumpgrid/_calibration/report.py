@@ -40,7 +40,7 @@ def _rows(
         "model_vol": optional(vol),
     }
     columns = {field.name: [getattr(quote, field.name) for quote in quotes] for field in fields(Quote)} | found
-    return list(map(FittedQuote, *(columns[field.name] for field in fields(FittedQuote))))
+    return list(map(FittedQuote, *(columns[field.name] for field in fields(FittedQuote) if field.name in columns)))
 
 
 def _fit_warnings(fit: Fit, errors: Floats, share: float | None, screening: Screening) -> list[Notice]:

@@ -1,6 +1,7 @@
 """What `implied_vols` and `calibrate` return. Field names are those of the HTTP replies."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from jumpgrid._calendar import Time
 from jumpgrid._contracts.exercise import Exercise
@@ -14,7 +15,8 @@ from jumpgrid._results import Notice
 class ImpliedVol:
     """One quote's vols, or the `error` that says why no single vol gives its price.
 
-    With a bid and an ask, `implied_vol` is the mid's, and a side that no vol gives is None.
+    With a bid and an ask, `implied_vol` is the mid's, and a side that no vol gives is None. A quote by delta has its
+    `strike`; a strangle has its call's, and `put_strike`.
     """
 
     id: str | int | None = None
@@ -23,15 +25,20 @@ class ImpliedVol:
     ask_vol: float | None = None
     error_estimate: float | None = None
     error: InputError | None = None
+    strike: float | None = None
+    put_strike: float | None = None
 
 
 @dataclass(frozen=True)
 class FittedQuote:
-    """A quote as it was read, and how the model prices it. `vol_error` is `model_vol` less `quote_vol`."""
+    """A quote as it was read, and how the model prices it. `vol_error` is `model_vol` less `quote_vol`.
+
+    A strangle's `strike` is its call's. Its price is the sum of its two options', and each vol is one for both.
+    """
 
     id: str | int | None
     option_type: str
-    strike: float
+    strike: float | Any
     maturity: Time
     exercise: Exercise
     weight: float
@@ -50,6 +57,13 @@ class FittedQuote:
     bid_vol: float | None
     ask_vol: float | None
     model_vol: float | None
+    delta: float | str | None = None
+    strangle_vol: float | None = None
+    risk_reversal: float | None = None
+    delta_convention: str | None = None
+    atm_convention: str | None = None
+    put_strike: float | None = None
+    model_risk_reversal: float | None = None
 
 
 @dataclass(frozen=True)

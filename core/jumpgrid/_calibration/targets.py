@@ -67,8 +67,11 @@ class Targets:
         return self.take(np.flatnonzero(~self.is_ceiling))
 
     def errors(self, vols: Floats, wanted: Floats) -> Floats:
-        """In units. A vol under its ceiling has none."""
+        """In units. A vol under its ceiling has none, and a strangle's two options share that of their summed price."""
         errors = (vols - wanted) / self.unit
+        if (paired := self.chain.strangle >= 0).any():
+            pair, vegas = self.chain.strangle[paired], self.chain.black_vegas(self.vol)[paired]
+            errors[paired] = np.bincount(pair, vegas * errors[paired])[pair] / np.bincount(pair, vegas)[pair]
         return np.where(self.is_ceiling, np.maximum(errors, 0), errors)
 
     def expiries(self) -> list[Ints]:

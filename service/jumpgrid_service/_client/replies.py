@@ -194,9 +194,14 @@ def fit(content: bytes) -> Calibration:
 
 
 def _fitted_quote(row: dict[str, Any], calendar: Calendar) -> FittedQuote:
-    quote = _resolved(calibration.Quote, _only(row, calibration.Quote.model_fields), calendar)
+    given = _only(row, calibration.Quote.model_fields)
+    if "delta" in row:  # The reply has added the strike, and perhaps a call or a put, that the delta stands for.
+        given = {name: value for name, value in given.items() if name not in ("strike", "option_type")}
+    quote = _resolved(calibration.Quote, given, calendar)
     maturity = parse_date(row["maturity"]) if isinstance(row["maturity"], str) else row["maturity"]
-    return FittedQuote(**_only({**row, **vars(quote), "maturity": maturity}, _FITTED_QUOTE))
+    return FittedQuote(
+        **_only({**row, **vars(quote), **_only(row, ("strike", "option_type")), "maturity": maturity}, _FITTED_QUOTE)
+    )
 
 
 def _resolved(schema: type[Schema], data: object, calendar: Calendar) -> Any:

@@ -20,7 +20,10 @@ Progress = Callable[[str, int, int], None]
 
 # About 30 ms of reading.
 _QUOTES_A_CHECK = 1_000
-_FOUND = [name for name in FittedQuote.model_fields if name not in Quote.model_fields]
+# A reply has these only where they have a value.
+_WHERE_KNOWN = ("strike", "put_strike", "model_risk_reversal")
+_FOUND = [name for name in FittedQuote.model_fields if name not in (*Quote.model_fields, *_WHERE_KNOWN)]
+_CONVENTIONS = ("delta_convention", "atm_convention")
 
 
 @contextmanager
@@ -29,6 +32,10 @@ def _refusing() -> Iterator[None]:
         yield
     except jg.InputError as error:
         raise Refusal(422, [input_error(BODY, error)]) from None
+
+
+def _given(owner: object, names: Sequence[str]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(owner, name, None)) is not None}
 
 
 def _place(index: int) -> Location:
@@ -61,7 +68,7 @@ def implied_vol_reply(document: Any, stop: Stop, progress: Progress | None = Non
     outcomes = [_read_alone(given, calendar, index) for index, given in _numbered(request.quotes, stop)]
     with _refusing():
         quotes = [outcome for outcome in outcomes if isinstance(outcome, jg.Quote)]
-        found = iter(jg.implied_vols(market, quotes, progress=progress, stop=stop))
+        found = iter(jg.implied_vols(market, quotes, progress=progress, stop=stop, **_given(request, _CONVENTIONS)))
     results = []
     for index, outcome in _numbered(outcomes, stop):
         if isinstance(outcome, Refusal):
@@ -72,7 +79,8 @@ def implied_vol_reply(document: Any, stop: Stop, progress: Progress | None = Non
             cause = field_error((*_place(index), *vol.error.loc), vol.error.message, "value_error")
             results.append(_failure(vol.id, [cause]))
         else:
-            results.append({name: value for name, value in vars(vol).items() if name != "error"})
+            always = {name: value for name, value in vars(vol).items() if name not in ("error", *_WHERE_KNOWN)}
+            results.append(always | _given(vol, _WHERE_KNOWN))
     return {"results": results}
 
 
@@ -86,6 +94,7 @@ def _row(given: dict[str, Any], quote: Quote, fitted: Any) -> dict[str, Any]:
     if quote.exercise:
         row["exercise"] = given["exercise"] if isinstance(given["exercise"], dict) else {"type": quote.exercise.type}
     found = vars(fitted)
+    row |= _given(fitted, _WHERE_KNOWN)
     return {"id": None, **row, "option_type": found["option_type"], **{name: found[name] for name in _FOUND}}
 
 
@@ -95,7 +104,7 @@ def calibrate_reply(document: Any, stop: Stop, progress: Progress | None = None)
     market, model = (resolved(getattr(request, name), calendar, (*BODY, name)) for name in ("market", "model"))
     read = [_read(given, calendar, index) for index, given in _numbered(request.quotes, stop)]
     start = resolved(request.start, calendar, (*BODY, "start")) if request.start else None
-    options = {name: value for name in ("forwards", "smoothness") if (value := getattr(request, name)) is not None}
+    options = _given(request, ("forwards", "smoothness", *_CONVENTIONS))
     with _refusing():
         fit = jg.calibrate(
             market, model, [quote for _, quote in read], start=start, progress=progress, stop=stop, **options

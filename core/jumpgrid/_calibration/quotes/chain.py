@@ -60,6 +60,7 @@ class OptionChain:
     mid: Floats
     bid: Floats
     ask: Floats
+    strangle: Ints
 
     @staticmethod
     def of(market: Market, quotes: Sequence[Quote]) -> "OptionChain":
@@ -80,8 +81,9 @@ class OptionChain:
         exercise = np.array([quote.exercise for quote in dated], dtype=object)
         is_european = np.array([isinstance(right, European) for right in exercise], dtype=bool)
         mid = np.where(np.isnan(price), (bid + ask) / 2, price)
+        strangle = np.array([quote._strangle for quote in quotes], dtype=np.int64)
         return OptionChain(
-            market, strike, _same_dates(maturity), sign, exercise, is_european, weight, vol, mid, bid, ask
+            market, strike, _same_dates(maturity), sign, exercise, is_european, weight, vol, mid, bid, ask, strangle
         )
 
     def take(self, index: Ints | slice) -> "OptionChain":

@@ -13,7 +13,7 @@ from pydantic import (
 )
 
 import jumpgrid as jg
-from jumpgrid._engine import FIT, FORWARDS, MAX_SMOOTHNESS, MAX_YEARS, named_model
+from jumpgrid._engine import ATM_CONVENTIONS, DELTA_CONVENTIONS, FIT, FORWARDS, MAX_SMOOTHNESS, MAX_YEARS, named_model
 from jumpgrid._engine import MAX_QUOTES as MAX_QUOTES
 from jumpgrid_service._wire.schemas.base import TIME, Schema, about, any_case_type
 from jumpgrid_service._wire.schemas.diffusions import Diffusion, Leverage
@@ -22,9 +22,17 @@ from jumpgrid_service._wire.schemas.market import Market
 from jumpgrid_service._wire.schemas.payoffs import Exercise
 from jumpgrid_service._wire.schemas.replies import Error, Notice
 from jumpgrid_service._wire.schemas.requests import Model, SmileDynamics
-from jumpgrid_service._wire.schemas.values import Choice, Id, Number, Time, chooser, fault
+from jumpgrid_service._wire.schemas.values import Choice, Delta, Id, Number, Time, chooser, fault
 
 _VOL = "a decimal a year"
+_DeltaConvention = Annotated[
+    Annotated[str, Choice(*DELTA_CONVENTIONS)] | None,
+    about("What a `delta` is. Required with any, on the request or on the quote, whose own comes first.", "spot"),
+]
+_AtmConvention = Annotated[
+    Annotated[str, Choice(*ATM_CONVENTIONS)] | None,
+    about("Where `atm` is struck: `delta_neutral` (default), where a straddle has no delta, or `forward`.", "forward"),
+]
 
 
 class Quote(Schema):
@@ -36,7 +44,7 @@ class Quote(Schema):
         Annotated[str, Choice("call", "put")] | None,
         about("With `implied_vol` it may be left out, and is then the one that is out of the money.", "put"),
     ] = None
-    strike: Annotated[Number, about("In currency.", 95, exclusiveMinimum=0)]
+    strike: Annotated[Number | None, about("In currency. Required, but for a `delta`.", 95, exclusiveMinimum=0)] = None
     maturity: Annotated[Time, about(f"In {TIME}.", 0.25, maximum=MAX_YEARS)]
     exercise: Annotated[Exercise | None, about("As in a payoff. Default European.")] = None
     implied_vol: Annotated[Number | None, about(f"The Black-Scholes sigma that gives the price, {_VOL}.", 0.2)] = None
@@ -44,6 +52,19 @@ class Quote(Schema):
     bid: Annotated[Number | None, about("In currency; 0 if there is none.", 2.05)] = None
     ask: Annotated[Number | None, about("In currency; 0 if there is none.", 2.15)] = None
     weight: Annotated[Number | None, about("Multiplies its squared error in a fit. Default 1.", 1, minimum=0)] = None
+    delta: Annotated[
+        Delta | None, about("In place of the strike, with `implied_vol`: negative for a put, or `atm`.", -0.25)
+    ] = None
+    strangle_vol: Annotated[
+        Number | None,
+        about("A broker's strangle at this `delta`: both options have the vol of the `atm` quote plus this.", 0.003),
+    ] = None
+    risk_reversal: Annotated[
+        Number | None,
+        about("With `strangle_vol`: the smile's vol for a call of this delta, less that for a put.", 0.005),
+    ] = None
+    delta_convention: _DeltaConvention = None
+    atm_convention: _AtmConvention = None
 
 
 class _Open(Schema):
@@ -119,6 +140,8 @@ class ImpliedVolRequest(Schema):
 
     market: _Market
     quotes: Annotated[_Quotes, about("The prices.", maxItems=MAX_QUOTES)]
+    delta_convention: _DeltaConvention = None
+    atm_convention: _AtmConvention = None
 
 
 class CalibrateRequest(Schema):
@@ -144,9 +167,12 @@ class CalibrateRequest(Schema):
         Number | None,
         about("A factor on a surface's roughness penalty. Default 1.", 1, minimum=0, maximum=MAX_SMOOTHNESS),
     ] = None
+    delta_convention: _DeltaConvention = None
+    atm_convention: _AtmConvention = None
 
 
 _EchoedId = Annotated[str | int | None, about("The quote's id; null if it had none that is valid.", "put-95")]
+_PutStrike = Annotated[float | None, about("Only for a strangle, whose `strike` is its call's: its put's.", 1.15)]
 _BidVol = Annotated[float | None, about(f"The bid's vol, {_VOL}; null if there is none.", 0.197)]
 _AskVol = Annotated[float | None, about(f"The ask's vol, {_VOL}; null if there is none.", 0.203)]
 
@@ -159,6 +185,8 @@ class ImpliedVol(BaseModel):
     bid_vol: _BidVol
     ask_vol: _AskVol
     error_estimate: Annotated[float, about(f"The estimated error of implied_vol, {_VOL}.", 2e-5)]
+    strike: Annotated[float | None, about("Only for a quote by delta: its strike, in currency.", 1.21)] = None
+    put_strike: _PutStrike = None
 
 
 class FailedQuote(BaseModel):
@@ -188,6 +216,10 @@ class FittedQuote(Quote):
     bid_vol: _BidVol
     ask_vol: _AskVol
     model_vol: Annotated[float | None, about(f"The vol of model_price, {_VOL}; null if none is known.", 0.2006)]
+    put_strike: _PutStrike = None
+    model_risk_reversal: Annotated[
+        float | None, about(f"Only with a `risk_reversal`: the model's, at the same two strikes, {_VOL}.", 0.005)
+    ] = None
 
 
 class FitDiagnostics(BaseModel):

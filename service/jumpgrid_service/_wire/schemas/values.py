@@ -8,7 +8,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import Field, GetPydanticSchema, PlainValidator, ValidationError, WithJsonSchema
 from pydantic_core import PydanticCustomError, SchemaValidator, core_schema
 
-from jumpgrid._engine import DATE_START, parse_date, spelled
+from jumpgrid._engine import ATM, DATE_START, parse_date, spelled
 from jumpgrid_service._wire.limits import MAX_ID_LENGTH
 from jumpgrid_service._wire.refusals import shown
 
@@ -91,6 +91,14 @@ def _time(value: object) -> float | date:
     return years
 
 
+def _delta(value: object) -> float | str:
+    if not isinstance(value, str) or _NUMERAL.fullmatch(value.strip()):
+        return _number(value)
+    if spelled(value, (ATM,)) is None:
+        raise fault("float_parsing", f"must be a number such as 0.25 or -0.25, or '{ATM}', not {shown(value)}")
+    return ATM
+
+
 def is_id(value: object) -> bool:
     if isinstance(value, str):
         return len(value) <= MAX_ID_LENGTH and (value.isascii() or not re.search("[\ud800-\udfff]", value))
@@ -143,6 +151,11 @@ Number = Annotated[float, GetPydanticSchema(lambda *_: _NUMBER), WithJsonSchema(
 Whole = Annotated[int, PlainValidator(_whole), WithJsonSchema({"type": "integer"})]
 Date = Annotated[date, PlainValidator(_date), WithJsonSchema({"anyOf": _DATES})]
 Time = Annotated[float | date, PlainValidator(_time), WithJsonSchema({"anyOf": [{"type": "number"}, *_DATES]})]
+Delta = Annotated[
+    float | str,
+    PlainValidator(_delta),
+    WithJsonSchema({"anyOf": [{"type": "number"}, {"type": "string", "const": ATM}]}),
+]
 Flag = Annotated[bool, PlainValidator(_flag), WithJsonSchema({"type": "boolean"})]
 Name = Annotated[str, PlainValidator(_name), WithJsonSchema({"type": "string", "maxLength": MAX_ID_LENGTH})]
 Id = Annotated[

@@ -1,0 +1,1 @@
+"""Quotes by delta, as FX desks give them, turned into quotes by strike."""
