@@ -242,3 +242,37 @@ def test_a_surface_too_wide_for_a_sheet_is_left_out_with_a_note():
     content, (note,) = workbook_bytes({"results": [{"id": "a", **{f"buckets.vols[0][{i}]": 1 for i in range(17_000)}}]})
     Path("out.xlsx").write_bytes(content)
     assert (sheet("results"), "write CSV or JSON" in note) == ([{"id": "a"}], True)
+
+
+def test_a_surface_with_no_dynamics_chosen_gets_a_note_if_it_reports_risk(run):
+    save_fit("A", FLAT)
+    noted = {
+        flags: "no smile dynamics were chosen" in run(f"{PRICE} {flags}")[2]
+        for flags in ("", "--greeks --spot-moves 0.1", "--greeks", "--smile-dynamics fixed_surface")
+    }
+    assert list(noted.values()) == [True, True, False, False]
+
+
+def test_the_flag_gives_a_saved_surface_blacks_delta(run, where):
+    save_fit("A", {**FLAT, "vols": [[0.3, 0.15]]})
+    fixed, sticky = (
+        json.loads(run(f"{PRICE} --greeks delta {flags}", *where)[1])["results"][0]["result"]
+        for flags in ("", "--smile-dynamics sticky_strike")
+    )
+    up, down = (black_scholes(-1, spot, 95, 1, 0.04, 0, fixed["implied_vol"]) for spot in (100.01, 99.99))
+    assert sticky["greeks"]["delta"] == pytest.approx((up - down) / 0.02, abs=1e-3)
+    assert fixed["greeks"]["delta"] < sticky["greeks"]["delta"] - 0.03
+
+
+def test_a_workbook_has_each_europeans_vega_at_its_own_node(run):
+    Path("nodes.json").write_text('{"grid": {"vega_moneyness": [0.95, 1.1], "vega_times": [0.5, 1]}}')
+    assert run(f"{PRICE} --with nodes.json --greeks implied_vega --output out.xlsx")[0] == 0
+    a1, b1, a2 = ((value(each, vol_shift=1e-4) - value(each, vol_shift=-1e-4)) / 2e-4 for each in BOOK)
+    at_a_year = {("A", "(all)"): [a1, a2], ("B", "(all)"): [0, b1], ("A", "a1"): [a1, 0], ("B", "b1"): [0, b1]}
+    at_a_year["A", "a2"] = [0, a2]
+    rows = sheet("implied_vega")
+    assert [(row["underlying"], row["position"]) for row in rows[::2]] == list(at_a_year)
+    for row in rows:
+        vegas = at_a_year[row["underlying"], row["position"]] if row["years"] == 1 else [0, 0]
+        assert [row["strike 95%"], row["strike 110%"], row["all strikes"]] == pytest.approx([*vegas, sum(vegas)], abs=2)
+    assert sheet("results")[0]["implied_vega[1y 95%]"] == pytest.approx(a1 / 100, rel=1e-3)

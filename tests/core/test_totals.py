@@ -47,6 +47,17 @@ def test_only_greeks_that_every_item_has_at_the_same_places_are_summed(outcome):
     assert jg.totals(items, results).greeks == {"": {"delta": 5, "model": {"a": 4}, "buckets": {"rate": [3, 6]}}}
 
 
+def test_implied_vega_is_summed_node_by_node_where_the_nodes_agree(outcome):
+    def at(moneyness, values):
+        return outcome(implied_vega={"moneyness": moneyness, "times": [1.0], "values": [values]}, vanna=1, volga=2)
+
+    items, first = [replace(ITEM, quantity=2), replace(ITEM, quantity=-3)], at([0.9, 1.0], [1, 10])
+    nodes = {"moneyness": [0.9, 1.0], "times": [1.0], "values": [[-4, 8]]}
+    greeks = {"vanna": -1, "volga": -2}
+    assert jg.totals(items, [first, at([0.9, 1.0], [2, 4])]).greeks[""] == {"implied_vega": nodes, **greeks}
+    assert jg.totals(items, [first, at([0.8, 1.0], [2, 4])]).greeks[""] == greeks
+
+
 def test_the_order_of_the_items_does_not_change_a_bit(outcome):
     chance = random.Random(1)
     book = [(replace(ITEM, quantity=chance.gauss(0, 1e4)), outcome(chance.lognormvariate(0, 3))) for _ in range(300)]

@@ -9,6 +9,7 @@ from jumpgrid_service._wire import limits, reply_size
 from service.harness import KOU_CALL, batch_of, edited, entries, priced, sole_problem
 
 PAYOFF = KOU_CALL["payoff"]
+FINE_NODES = {name: [(1 + i) / 100 for i in range(200)] for name in ("vega_moneyness", "vega_times")}
 
 
 def assert_agrees(result, single):
@@ -142,6 +143,7 @@ def _on_a_surface(side, count, **fields):
     ("batch", "field", "cause"),
     [
         (lambda: _on_a_surface(500, 1_000, greeks=["buckets"]), "greeks", "'buckets'"),
+        (lambda: batch_of([100] * 1_000, greeks=["implied_vega"], grid=FINE_NODES), "greeks", "'implied_vega'"),
         (lambda: batch_of([100] * 1_000, scenarios=[{"id": f"{i:0256}"} for i in range(1_000)]), "scenarios", "split"),
     ],
 )

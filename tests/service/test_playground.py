@@ -192,6 +192,24 @@ def test_buckets_show_as_heat_maps(api, page):
     assert [float(tip.split(": ")[1]) for tip in tips] == pytest.approx(expected, rel=1e-3)
 
 
+def test_the_page_opens_on_sticky_strikes_with_implied_vega_as_a_heat_map(api, page):
+    page.goto(str(api.base_url))
+    settled(page)
+    request = shown_request(page)
+    greeks = priced(api, request)["greeks"]
+    assert request["model"]["smile_dynamics"] == "sticky_strike"
+    expect(page.locator("#dynamics")).to_contain_text("Each strike keeps its implied vol")
+    cells = dict(tip.split(": ") for tip in page.locator("#implied-vega rect title").all_text_contents())
+    nodes = greeks["implied_vega"]
+    assert list(map(float, cells.values())) == pytest.approx(
+        [each for row in nodes["values"] for each in row], rel=1e-3
+    )
+    assert float(cells["1Y, 100%"]) == pytest.approx(nodes["values"][3][nodes["moneyness"].index(1)], rel=1e-3)
+    # The chart moves the spot under the same dynamics as the Greeks.
+    gamma = float(page.text_content("#gamma-chart circle title").split(": ")[1])
+    assert gamma == pytest.approx(greeks["gamma"], rel=0.1)
+
+
 def test_on_a_phone_the_price_stays_in_view(api, page):
     page.set_viewport_size({"width": 360, "height": 640})
     visit(page, api)
@@ -213,7 +231,7 @@ def test_the_example_chain_is_fitted_and_its_model_prices_a_barrier(api, page):
     page.click("#use-fit")
     settled(page)
     request = shown_request(page)
-    assert request["model"] == fit["model"]
+    assert request["model"] == {**fit["model"], "smile_dynamics": "sticky_strike"}
     assert_shows(page, priced(api, request))
 
 

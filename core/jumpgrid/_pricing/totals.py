@@ -18,9 +18,9 @@ class Totals:
     """Sums over the items that were priced, weighted by quantity. `failed` counts those left out.
 
     `error_estimate` adds the items' own, short or long. `greeks` is by underlying, with "" for items that name none. It
-    holds only what every item on that underlying has, since a partial sum would pass for the whole; buckets must also
-    be at the same pillars, ex-dates or nodes. `scenario_pnl` is the change of `value` under each scenario, and
-    `scenario_pnl_by_underlying` each underlying's part of it.
+    holds only what every item on that underlying has, since a partial sum would pass for the whole; buckets and
+    `implied_vega` must also be at the same pillars, ex-dates or nodes. `scenario_pnl` is the change of `value` under
+    each scenario, and `scenario_pnl_by_underlying` each underlying's part of it.
     """
 
     value: float
@@ -75,6 +75,8 @@ def _terms(item: Item, greeks: Greeks) -> Iterator[tuple[tuple[str, ...], Any, o
     for name, value in vars(greeks).items():
         if name == "buckets" and value is not None:
             yield from (((name, key), np.array(each), _places(item, key)) for key, each in value.items())
+        elif name == "implied_vega" and value is not None:
+            yield (name, "values"), np.array(value["values"]), {axis: value[axis] for axis in ("moneyness", "times")}
         elif isinstance(value, dict):
             yield from (((name, key), each, None) for key, each in value.items())
         elif value is not None:
@@ -86,7 +88,7 @@ class _UnderlyingTally:
 
     def __init__(self) -> None:
         self.items, self.pnl = 0, _Sum()
-        self._greeks: dict[tuple[str, ...], tuple[_Sum, object]] = {}
+        self._greeks: dict[tuple[str, ...], tuple[_Sum, Any]] = {}
 
     def add(self, item: Item, greeks: Greeks) -> None:
         self.items += 1
@@ -100,9 +102,11 @@ class _UnderlyingTally:
     def greeks(self) -> dict[str, Any]:
         """Those that every item has, shaped as an item's."""
         named: dict[str, Any] = {}
-        for (*outer, name), (total, _) in self._greeks.items():
+        for (*outer, name), (total, places) in self._greeks.items():
             if total.terms == self.items:
                 owner = named.setdefault(outer[0], {}) if outer else named
+                if outer == ["implied_vega"]:
+                    owner.update(places)
                 owner[name] = total.total()
         return named
 

@@ -4,7 +4,9 @@ import json
 
 from jumpgrid_service._http.pages import STATIC
 
-PRICE = json.loads((STATIC / "examples.json").read_bytes())
+_PLAYGROUND = json.loads((STATIC / "examples.json").read_bytes())
+# A reader of the reference meets the simplest request first.
+PRICE = {"Kou call": _PLAYGROUND["Kou call"]} | _PLAYGROUND
 
 BATCH = {
     "Two positions": {

@@ -65,7 +65,8 @@ export function chooseFit({ market, model, quotes }) {
   const { maturity } = quotes.filter(({ used }) => used).reduce((a, b) => (Math.abs(b.years - 1) < Math.abs(a.years - 1) ? b : a));
   const level = (share) => Number((share * market.spot).toPrecision(3));
   const payoff = { type: "vanilla", option_type: "put", strike: level(1), maturity, barrier: { type: "knock_out", lower: level(0.75) } };
-  choose("The fitted model", { market, model, payoff });
+  const greeks = ["delta", "gamma", "theta", "vega", "implied_vega"];
+  choose("The fitted model", { market, model: { smile_dynamics: "sticky_strike", ...model }, payoff, greeks });
 }
 
 function openFile({ name }, text) {

@@ -11,6 +11,13 @@ const GREEK_UNITS = {
   vega: "per 1.00 of vol",
   rho: "per 1.00 of rate",
   dividend_rho: "per 1.00 of yield",
+  vanna: "delta per 1.00 of vol",
+  volga: "vega per 1.00 of vol",
+};
+const DYNAMICS = {
+  sticky_strike: "Each strike keeps its implied vol, so a European has Black's Greeks. Use this to hedge with listed options.",
+  sticky_moneyness: "The smile moves with the spot, as is usual in FX. For equities, start from sticky_strike.",
+  fixed_surface: "The model's own parameters and surface are held. For the market's Greeks, set the model's smile_dynamics to sticky_strike.",
 };
 // A fitted surface makes a body of hundreds of kilobytes, which no one can read and no shell will take.
 const LONGEST_INLINE_BODY = 4000;
@@ -33,11 +40,13 @@ export function showResult({ price, greeks, implied_vol: impliedVol, diagnostics
   byId("facts").textContent = facts.join(" · ");
   byId("warnings").replaceChildren(...diagnostics.warnings.map(({ message }) => html("li", {}, message)));
 
-  const { model = {}, buckets, ...plain } = greeks;
+  const { model = {}, buckets, implied_vega: impliedVega, ...plain } = greeks;
   const figures = Object.entries({ ...plain, ...model }).map(([name, value]) =>
     [name, short(value, 5), plusMinus(diagnostics.greek_error_estimates[name]), GREEK_UNITS[name] ?? "per 1.00"]);
   if (impliedVol !== null) figures.push(["implied vol", percent(impliedVol), "", "a year"]);
   byId("greeks").replaceChildren(...tableRows(figures));
+  byId("dynamics").textContent = DYNAMICS[request.model.smile_dynamics?.trim().toLowerCase() ?? "fixed_surface"];
+  showImpliedVega(impliedVega);
   showBudget(diagnostics);
   showConvergence(price, diagnostics);
   showBuckets(buckets, request);
@@ -59,6 +68,16 @@ function showConvergence(price, { levels, error_estimate: error }) {
   ];
   const band = { low: price - error, high: price + error, name: "price ± error estimate" };
   plot(chart, { series, band, xLabel: "space steps", title: "Convergence" });
+}
+
+function showImpliedVega(nodes) {
+  byId("vega-card").hidden = nodes === undefined;
+  if (nodes === undefined) return;
+  const { moneyness, times, values } = nodes, sum = values.flat().reduce((a, b) => a + b);
+  const expiry = (years) => (years < 1 && short(12 * years, 3).length < 3 ? `${short(12 * years, 3)}M` : `${short(years, 3)}Y`);
+  const axes = { rows: times.map(expiry), columns: moneyness.map((each) => `${short(100 * each, 4)}%`) };
+  const title = `${short(sum, 4)} in all, per 1.00 of vol`;
+  byId("implied-vega").replaceChildren(heatMap({ values, ...axes, xLabel: "strike over spot across, expiry down", title }));
 }
 
 function showBuckets(buckets, { market, model: { diffusion } }) {

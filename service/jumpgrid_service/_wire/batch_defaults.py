@@ -39,8 +39,10 @@ class _Part:
             return self._undated
         loc = (*(self.owner or item), self.name)
         if calendar not in self._by_calendar:
-            if self.owner and self.name == "model" and len(self._by_calendar) > MAX_CALENDARS:
-                msg = f"a default model with dates serves at most {MAX_CALENDARS} valuation dates; split the batch"
+            if self.owner and len(self._by_calendar) > MAX_CALENDARS:
+                msg = (
+                    f"a default {self.name} with dates serves at most {MAX_CALENDARS} valuation dates; split the batch"
+                )
                 raise invalid(loc, msg, "too_long")
             try:
                 self._by_calendar[calendar] = self._dated.resolve(calendar)
@@ -59,8 +61,8 @@ def _with_defaults_of(owner: Schema, root: Location, inherited: dict[str, _Part]
         try:
             part.under(parts["market"].calendar if "market" in parts else _UNDATED, root)
         except Refusal as refusal:
-            # An item's own market may yet bring the valuation date that a model's dates need.
-            if name != "model" or "valuation_date" not in refusal.detail[0]["msg"]:
+            # An item's own market may yet bring the valuation date that a model's or a grid's dates need.
+            if name == "market" or "valuation_date" not in refusal.detail[0]["msg"]:
                 raise
     return parts
 

@@ -13,6 +13,7 @@ _NUMBER_BYTES = 24
 _RESULT_BYTES = 2_500
 # A scenario gives each item a price, an error estimate and a P&L.
 _NUMBERS_A_SCENARIO = 3
+_DEFAULT_GRID = Grid()
 
 
 def _bucket_count(item: Item) -> int:
@@ -22,13 +23,14 @@ def _bucket_count(item: Item) -> int:
     return pillars + len(market.dividends) + len(getattr(surface, "spots", ())) * len(getattr(surface, "times", ()))
 
 
-def _vega_count(item: Item) -> int:
-    grid = item.grid or Grid()
+def _node_count(item: Item) -> int:
+    """The table of `implied_vega`, and its two axes."""
+    grid = item.grid or _DEFAULT_GRID
     return (len(grid.vega_moneyness) + 1) * (len(grid.vega_times) + 1)
 
 
 # The Greeks that are lists or tables, and how many numbers each holds for an item.
-_COUNTS = {"buckets": _bucket_count, "implied_vega": _vega_count}
+_COUNTS = {"buckets": _bucket_count, "implied_vega": _node_count}
 
 
 def _sizes(items: Sequence[Item], scenarios: Sequence[Scenario]) -> Counter[str]:
