@@ -21,6 +21,7 @@ class _Levels(Collector):
         self._queues = queues
 
     def collect(self) -> Iterator[Metric]:
+        # Dashboards already know a queue's name by the label "lane".
         queued = GaugeMetricFamily("jumpgrid_queue_depth", "Requests waiting for a worker.", labels=["lane"])
         admitted = GaugeMetricFamily("jumpgrid_requests_in_flight", "Requests running or waiting.", labels=["lane"])
         for queue in self._queues:

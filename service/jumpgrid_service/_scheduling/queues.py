@@ -20,7 +20,7 @@ from jumpgrid_service._wire.refusals import unavailable
 
 _T = TypeVar("_T")
 
-# Each level's CPU seconds, and its threads for each worker. The playground's examples all end on the first level. The
+# Each level's CPU seconds, and its threads for each worker. Most single prices end on the first level. The
 # second is narrow because running threads share the cores: at 4 a worker, they made a 50 ms price take 0.6 s.
 _LEVELS = ((0.1, 16), (1.0, 2), (math.inf, 1))
 # Most jobs end within this many seconds, and so run `workers` at a time. Starting 32 at once instead costs half as much
