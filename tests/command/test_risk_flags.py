@@ -219,6 +219,18 @@ def test_results_echo_every_term_before_the_first_figure(run):
     assert terms == {"barrier": "knock_out", "barrier.lower": 70, "barrier.rebate": 2}
 
 
+def test_results_echo_a_rows_multiplier_and_call_a_hedge_a_stock(run):
+    rows = ["underlying,type,strike,maturity,quantity,multiplier", "A,put,95,1,-3,100", "A,stock,,,120,1"]
+    Path("book.csv").write_text("\n".join(rows))
+    assert run(f"{PRICE} --greeks delta implied_vega --smile-dynamics sticky_strike --output out.xlsx")[0] == 0
+    echoed = [
+        [row[name] for name in ("line", "type", "contracts", "multiplier", "quantity")] for row in sheet("results")
+    ]
+    assert echoed == [[2, "vanilla", -3, 100, -300], [3, "stock", 120, 1, 120]]
+    assert "spots" not in sheet("results")[0]
+    assert sheet("implied_vega")[0]["position"] == "(all)"
+
+
 def test_no_text_or_number_makes_a_workbook_that_will_not_open():
     written = {
         **{f"a{char}b": "a\ufffdb" for char in "\uffff\ufffe\ud800\udfff\x00\x0b\x1f"},

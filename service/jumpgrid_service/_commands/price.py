@@ -14,23 +14,26 @@ from jumpgrid_service._settings import Settings
 from jumpgrid_service._tables.options import BookOptions, TableOptions
 from jumpgrid_service._tables.positions.book import read_positions
 
+# The flags for a table that also say how the history is written.
+_FOR_HISTORY = {"decimal", "date_order", "encoding"}
+
 
 def price_file(flags: Namespace, options: BookOptions, settings: Settings) -> None:
     scenarios.check_flags(flags)
     inputs, routes = files.Inputs(settings.max_body_bytes), Routes(flags.url, settings)
     content, others = inputs.read(flags.file), inputs.other_fields(flags.others)
     positions = None
-    history_options: TableOptions = options
     if files.is_table(flags.file, content):
         positions = read_positions(content, options, others)
         tell("\n".join(positions.notes))
-        # The other flags describe the positions' own file.
-        request, history_options = positions.body, TableOptions(decimal=options.decimal, date_order=options.date_order)
+        request = positions.body
     else:
-        request = files.request(flags.file, content, others, TableOptions() if flags.history else options)
+        unused = options.model_dump(exclude_unset=True, exclude=_FOR_HISTORY if flags.history else None)
+        request = files.request(flags.file, content, others, BookOptions(**unused))
         request = inputs.with_saved_fits(request, flags.file)
     request = _with_flags(request, flags)
     ladder = scenarios.stress_ladder(flags)
+    history_options = TableOptions(**options.model_dump(include=_FOR_HISTORY))
     days = scenarios.historical(flags.history, inputs, history_options, request, len(ladder)) if flags.history else []
     request = scenarios.added(request, [*ladder, *days], flags.file)
     files.check_destination("--output", flags.output, inputs.names)
@@ -41,7 +44,7 @@ def price_file(flags: Namespace, options: BookOptions, settings: Settings) -> No
         path = BATCH if isinstance(request, dict) and "items" in request else PRICE
         is_as_written = inputs.names == [flags.file] and not (ladder or flags.smile_dynamics) and flags.greeks is None
         reply = routes.ask(path, request, content if is_as_written else None)
-    book = Book.of(request, reply, positions.lines if positions else ())
+    book = Book.of(request, reply, positions.terms if positions else ())
     if days and book.priced:
         reply["history"] = value_at_risk(book, [day["id"] for day in days], flags.confidence)
     files.write_reply(reply, flags.output, lambda: price_sheets(book, ladder))

@@ -89,7 +89,6 @@ def failures(book: Book) -> list[str]:
     messages = []
     for index, position in failed[:MAX_ERRORS]:
         message = describe(position.entry["error"]["detail"])
-        is_row = position.place.startswith("line")
-        messages.append(message.replace(f"items[{index}].", f"{position.place}, ") if is_row else message)
+        messages.append(message.replace(f"items[{index}].", f"{position.place}, ") if position.row else message)
     summary = f"{len(failed)} of {len(book.positions)} items could not be priced"
     return [*dict.fromkeys(messages), summary] if failed else []

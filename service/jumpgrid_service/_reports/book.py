@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 class Position(NamedTuple):
     """An item with the market and model that it has or inherits, and its entry in the reply.
 
-    `place` is how a message names it. An item that failed may be malformed in any way.
+    `place` is how a message names it, and `row` has what its table said beyond the item, such as the multiplier. An
+    item that failed may be malformed in any way.
     """
 
     place: str
     item: Mapping[str, Any]
     entry: Mapping[str, Any]
+    row: Mapping[str, Any]
 
     @property
     def result(self) -> Mapping[str, Any]:
@@ -44,18 +46,19 @@ class Book:
     positions: list[Position]
 
     @staticmethod
-    def of(request: Mapping[str, Any], reply: Mapping[str, Any], lines: Sequence[int] = ()) -> "Book":
-        """`lines` are those of the items in their table, if they came from one."""
+    def of(request: Mapping[str, Any], reply: Mapping[str, Any], rows: Sequence[Mapping[str, Any]] = ()) -> "Book":
+        """`rows` are the `terms` of a table of positions, if the items came from one."""
         if "results" not in reply:
-            return Book(reply, [Position("the option", request, {"result": reply})])
+            return Book(reply, [Position("the option", request, {"result": reply}, {})])
         positions = []
         for index, (item, entry) in enumerate(zip(request["items"], reply["results"], strict=True)):
             if "result" in entry:
                 underlying = (request.get("underlyings") or {}).get(item.get("underlying"), {})
                 parts = {name: item.get(name) or underlying.get(name) or request[name] for name in ("market", "model")}
                 item = item | parts
-            place = f"line {lines[index]}" if lines else f"items[{index}]"
-            positions.append(Position(place, item if isinstance(item, dict) else {}, entry))
+            row = rows[index] if rows else {}
+            place = f"line {row['line']}" if row else f"items[{index}]"
+            positions.append(Position(place, item if isinstance(item, dict) else {}, entry, row))
         return Book(reply, positions)
 
     @cached_property

@@ -24,12 +24,15 @@ def _payoff_terms(payoff: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
 
 def _terms(position: Position) -> dict[str, Any]:
     """The position as it was read."""
-    given, payoff = scalars(position.item), position.item.get("payoff")
+    given, payoff = scalars(position.item), position.item.get("payoff", {})
+    # A row that gives the type is the underlying itself, for which the payoff only stands in.
+    has_payoff = isinstance(payoff, dict) and "type" not in position.row
     return {
         "id": position.entry.get("id"),
         "underlying": given.get("underlying"),
         **dict.fromkeys(_FIRST_TERMS),
-        **dict(_payoff_terms(payoff) if isinstance(payoff, dict) else ()),
+        **dict(_payoff_terms(payoff) if has_payoff else ()),
+        **position.row,
     }
 
 
