@@ -29,6 +29,10 @@ class Option(NamedTuple):
         return SPOT * math.exp((RATE - YIELD) * self.years)
 
     @property
+    def discount(self):
+        return math.exp(-RATE * self.years)
+
+    @property
     def vol(self):
         return round(0.22 - 0.1 * math.log(self.strike / SPOT), 4)
 
@@ -166,7 +170,7 @@ def prefixed():
 def in_coin(coins=("BTC",)):
     def row(each, coin):
         name = f"{coin}-{each.expiry.day}{each.expiry:%b%y}-{each.strike}-{each.option_type[0]}".upper()
-        worth = each.forward * math.exp(-RATE * each.years)
+        worth = each.forward * each.discount
         return ["2026-03-02T08:00:00Z", name, each.bid / worth, each.ask / worth, each.forward, SPOT]
 
     header = ["timestamp", "instrument_name", "bid_price", "ask_price", "futures_price", "index_price"]

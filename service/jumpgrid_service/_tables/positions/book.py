@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 from jumpgrid_service._tables.options import BookOptions, listed, refusal
 from jumpgrid_service._tables.positions import marks
-from jumpgrid_service._tables.positions.holdings import OPTIONS, holdings
+from jumpgrid_service._tables.positions.holdings import Holdings, read_holdings
 from jumpgrid_service._tables.positions.lists import wire_time
 from jumpgrid_service._tables.positions.markets import given_for, own_markets
-from jumpgrid_service._tables.positions.payoffs import WITH_NOTIONAL, payoffs
-from jumpgrid_service._tables.positions.quantities import notionals_in_units, sizes
+from jumpgrid_service._tables.positions.payoffs import read_payoffs
+from jumpgrid_service._tables.positions.quantities import read_sizes
 from jumpgrid_service._tables.positions.unread import check_unread
 from jumpgrid_service._tables.reading.dates import day_of, latest
 from jumpgrid_service._tables.reading.header import read_table
@@ -18,15 +18,14 @@ from jumpgrid_service._tables.reading.numbers import check_decimal_marks, vols
 from jumpgrid_service._tables.reading.table import Headings, Table, on_lines
 from jumpgrid_service._tables.terms import contracts, headings, settlement, valuation
 from jumpgrid_service._tables.terms.expiries import Expiries, read_expiries
-from jumpgrid_service._tables.terms.settlement import Listings
-from jumpgrid_service._tables.terms.symbols import symbol, symbol_column, underlying_of
-from jumpgrid_service._tables.terms.symbols import symbols as symbols_of
+from jumpgrid_service._tables.terms.symbols import symbols
 from jumpgrid_service._tables.terms.title import title_date
 from jumpgrid_service._wire.refusals import shown
 
 _WANTED = "a symbol and a quantity, or option_type, strike and maturity"
 # Every item needs a model, though the underlying's own value and risk are the same under any.
 _ANY_VOL = 0.2
+_Json = dict[str, Any]
 
 
 class Positions(NamedTuple):
@@ -35,15 +34,15 @@ class Positions(NamedTuple):
     `terms` say for each item what was read that the item does not show. `faults` say why some items cannot be priced.
     """
 
-    body: dict[str, Any]
+    body: _Json
     market_prices: dict[int, float]
     lines: Sequence[int]
     notes: list[str]
-    terms: list[dict[str, Any]]
+    terms: list[_Json]
     faults: dict[int, str]
 
 
-def black_scholes(sigma: float) -> dict[str, Any]:
+def black_scholes(sigma: float) -> _Json:
     return {"diffusion": {"type": "black_scholes", "sigma": sigma}}
 
 
@@ -52,151 +51,87 @@ def read_positions(content: bytes, options: BookOptions, given: Mapping[str, Any
     known = Headings(headings.POSITIONS, options.column)
     table = read_table(content, options, known, _WANTED, headings.POSITION_SECTIONS)
     check_decimal_marks(table)
-    listings = settlement.listings(table, symbols_of(table))
-    body = _with_flags(given, valuation.given_market(options, listings))
-    now = valuation.valuation_date(body.get("market", {}), listings)
-    snapshot = valuation.snapshot(table, table.find("date"), listings, now)
-    if len(snapshot.table.lines) < len(table.lines):
-        table.notes.append(f"the table holds several dates, and only the rows of {snapshot.day} were read")
-    table, classes = holdings(snapshot.table)
-    is_option = [each in OPTIONS for each in classes]
-    symbols = symbols_of(table)
-    listings = [
-        each if keep else None for each, keep in zip(settlement.listings(table, symbols), is_option, strict=True)
-    ]
-    names = _underlyings(table, symbols, is_option)
+    body, snapshot = _body_and_snapshot(table, given)
+    held = read_holdings(snapshot.table, has_one_market="underlyings" not in body)
+    table = held.table
 
-    option_rows = [row for row, keep in enumerate(is_option) if keep]
-    option_table = table.where(is_option)
-    option_symbols, option_listings = [symbols[row] for row in option_rows], [listings[row] for row in option_rows]
-    expiries = read_expiries(option_table, option_symbols, option_listings)
-    table_date = None if now or table.all("valuation_date") else _table_date(snapshot, expiries, listings, body)
-
-    sigmas = vols(table, column) if (column := table.find("implied_vol")) else [None] * len(names)
-    prices = _prices(table, body, names, classes, symbols, sigmas)
-    markets = own_markets(table, body, names, classes, prices, table_date)
-    whole = [market or given_for(body, name, "market") for market, name in zip(markets, names, strict=True)]
-    maturities = _maturities(option_table, expiries, option_listings, [whole[row] for row in option_rows])
-    found = dict(zip(option_rows, payoffs(option_table, option_symbols, option_listings, maturities), strict=True))
-    all_payoffs = [found.get(row) or _linear(classes[row], whole[row]) for row in range(len(names))]
-
-    is_size = [
-        is_option[row] and not symbols[row] and payoff["type"] not in WITH_NOTIONAL and "cash" not in payoff
-        for row, payoff in enumerate(all_payoffs)
-    ]
-    notionals = notionals_in_units(table, names, [each.get("strike") for each in all_payoffs], is_size)
-    held = sizes(table, options, listings, is_option, notionals)
-    spots = [spot if isinstance(spot := each.get("spot"), int | float) else None for each in whole]
-    option_prices = [price if keep else None for price, keep in zip(prices, is_option, strict=True)]
-    option_prices = marks.in_currency(table, options, symbols, option_prices, spots)
-    ids = contracts.ids(table, symbols)
+    expiries = read_expiries(held.options.table, held.options.symbols, held.options.listings)
+    sigmas = vols(table, column) if (column := table.find("implied_vol")) else [None] * len(held.names)
+    prices = marks.unit_prices(held, body, sigmas)
+    own = own_markets(held, body, prices, _table_date(held, body, snapshot, expiries))
+    markets = [market or given_for(body, name, "market") for market, name in zip(own, held.names, strict=True)]
+    payoffs = _payoffs(held, expiries, markets)
+    sizes = read_sizes(held, options, payoffs)
+    market_prices = marks.in_currency(held, options, prices, markets)
+    ids, models = contracts.ids(table, held.symbols), _models(held, body, sigmas)
     _note_currencies(table)
-    types = {payoff["type"] for payoff in found.values()}
-    check_unread(table, held, types, are_listed=all(option_symbols))
+    check_unread(held, sizes, {payoff["type"] for payoff in held.of_options(payoffs)})
 
-    items, terms, faults, optioned = [], [], {}, {names[row] for row in option_rows}
-    for row, payoff in enumerate(all_payoffs):
-        name, sigma = names[row], sigmas[row]
-        if not is_option[row]:
-            # Beside its options, a hedge shares their model, so that Greeks by parameter add up.
-            sigma = None if name in optioned and given_for(body, name, "model") else _ANY_VOL
-        if payoff["type"] == classes[row] and not is_option[row]:
-            faults[row] = f"{shown(classes[row])} is not an option or a stock that can be priced; remove the row"
-        item = {
-            "id": ids[row] or (None if is_option[row] else name or None),
-            "underlying": name or None,
-            "quantity": held[row].contracts * held[row].multiplier,
-            "payoff": payoff,
-            "market": markets[row],
-            "model": None if sigma is None else black_scholes(sigma),
-        }
-        items.append({field: value for field, value in item.items() if value is not None})
-        read = {"line": table.lines[row], **held[row]._asdict(), "market_price": option_prices[row]}
-        terms.append(read if is_option[row] else {**read, "type": classes[row], "maturity": None})
+    items, terms, faults = [], [], {}
+    for row, (kind, name, size) in enumerate(zip(held.classes, held.names, sizes, strict=True)):
+        item = {"id": ids[row], "underlying": name, "payoff": payoffs[row], "market": own[row], "model": models[row]}
+        terms.append({"line": table.lines[row], **size._asdict(), "market_price": market_prices.get(row)})
+        if not held.is_option[row]:
+            item["id"] = ids[row] or name
+            terms[row] |= {"type": kind, "maturity": None}
+            if payoffs[row]["type"] == kind:
+                faults[row] = f"{shown(kind)} is not an option or a stock that can be priced; remove the row"
+        items.append({"quantity": size.units, **{field: value for field, value in item.items() if value}})
     if all("market" in item for row, item in enumerate(items) if row not in faults):
         body.pop("market", None)
-    market_prices = {row: price for row, price in enumerate(option_prices) if price is not None}
     notes = list(dict.fromkeys(table.notes))
     return Positions({**body, "items": items}, market_prices, table.lines, notes, terms, faults)
 
 
-def _with_flags(given: Mapping[str, Any], flagged: dict[str, Any]) -> dict[str, Any]:
-    if flagged and "underlyings" in given:
-        raise refusal("--with gives each underlying its market, so leave out --spot, --rate and the like")
-    return {**given, "market": {**given.get("market", {}), **flagged}} if flagged else dict(given)
+def _body_and_snapshot(table: Table, given: Mapping[str, Any]) -> tuple[_Json, valuation.Snapshot]:
+    """The fields given, with the flags' market; and the rows of one date, since a report may repeat the book daily."""
+    listings, body = settlement.listings(table, symbols(table)), dict(given)
+    if flagged := valuation.given_market(table.options, listings):
+        if "underlyings" in body:
+            raise refusal("--with gives each underlying its market, so leave out --spot, --rate and the like")
+        body["market"] = {**body.get("market", {}), **flagged}
+    now = valuation.valuation_date(body.get("market", {}), listings)
+    snapshot = valuation.snapshot(table, table.find("date"), listings, now)
+    if len(snapshot.table.lines) < len(table.lines):
+        table.notes.append(f"the table holds several dates, and only the rows of {snapshot.day} were read")
+    return body, snapshot
 
 
-def _underlyings(table: Table, symbols: contracts.Symbols, is_option: Sequence[bool]) -> list[str]:
-    """From a column, or else from the row's symbol. A stock's symbol is its name."""
-    contracts_column = symbol_column(table)
-    column = table.find("underlying", lambda each: each is not contracts_column and not any(map(symbol, each.values)))
-    names = column.texts if column else [""] * len(symbols)
-    tickers = contracts_column.texts if contracts_column else [""] * len(symbols)
-    names = [
-        name or (underlying_of(each.root) if each else "" if keep else ticker)
-        for name, each, ticker, keep in zip(names, symbols, tickers, is_option, strict=True)
-    ]
-    # A hedge and its options are on one underlying, even if only one of the two names it.
-    if len(named := set(names) - {""}) == 1 and not all(is_option):
-        return [*named] * len(names)
-    return names
-
-
-def _table_date(
-    snapshot: valuation.Snapshot, expiries: Expiries, listings: Listings, body: Mapping[str, Any]
-) -> date | None:
-    """The table's own date, for the markets that have none."""
-    table, markets = snapshot.table, [each.get("market") or {} for each in body.get("underlyings", {}).values()]
-    if not any(expiries.dates) or (markets and all("valuation_date" in each for each in markets)):
+def _table_date(held: Holdings, body: _Json, snapshot: valuation.Snapshot, expiries: Expiries) -> date | None:
+    """The table's own date, if some option needs one and its market has none."""
+    table = held.table
+    is_dated = all("valuation_date" in given_for(body, name, "market") for name in set(held.options.names))
+    if is_dated or table.all("valuation_date") or not any(expiries.dates):
         return None
     if (stamp := latest(snapshot.stamps) or title_date(table)) is None:
-        return valuation.inferred_date(table, expiries, None, listings)
+        return valuation.inferred_date(table, expiries, None, held.listings)
     table.notes.append(f"the valuation date was taken as {stamp}, from the table; if that is wrong, give --date")
-    return settlement.last_traded(stamp, listings, table.notes)
+    return settlement.last_traded(stamp, held.listings, table.notes)
 
 
-def _prices(
-    table: Table,
-    body: Mapping[str, Any],
-    names: Sequence[str],
-    classes: Sequence[str],
-    symbols: contracts.Symbols,
-    sigmas: Sequence[float | None],
-) -> marks.Prices:
-    """Each row's mark. A broker's last price stands in for a stock, and for a listed option that has no model."""
-    marked = marks.marks(table, symbols)
-    if both := [line for line, *pair in zip(table.lines, marked, sigmas, strict=True) if None not in pair]:
-        table.notes.append(f"the market price was used, not the implied vol beside it: {on_lines(both)}")
-    has_no_model = [
-        bool(symbols[row]) and marked[row] is None and sigmas[row] is None and not given_for(body, name, "model")
-        for row, name in enumerate(names)
-    ]
-    is_unmarked_stock = [kind == "stock" and mark is None for kind, mark in zip(classes, marked, strict=True)]
-    lasts = marks.last_prices(table, list(map(max, has_no_model, is_unmarked_stock)))
-    if lines := [line for line, last, used in zip(table.lines, lasts, has_no_model, strict=True) if last and used]:
-        table.notes.append(f"no model was given, so the table's own prices give the vols: {on_lines(lines)}")
-    return [last if mark is None else mark for mark, last in zip(marked, lasts, strict=True)]
+def _payoffs(held: Holdings, expiries: Expiries, markets: Sequence[_Json]) -> list[_Json]:
+    maturities = _maturities(held.options, expiries, held.of_options(markets))
+    options = iter(read_payoffs(held.options, maturities))
+    rows = zip(held.is_option, held.classes, markets, strict=True)
+    return [next(options) if is_option else _linear(kind, market) for is_option, kind, market in rows]
 
 
-def _maturities(
-    table: Table, expiries: Expiries, listings: Listings, markets: Sequence[Mapping[str, Any]]
-) -> list[str | float | None]:
+def _maturities(options: Holdings, expiries: Expiries, markets: Sequence[_Json]) -> list[str | float | None]:
     found, today = [], []
-    for line, end, length, listing, market in zip(
-        table.lines, expiries.dates, expiries.lengths, listings, markets, strict=True
-    ):
+    rows = zip(options.table.lines, expiries.dates, expiries.lengths, options.listings, markets, strict=True)
+    for line, end, length, listing, market in rows:
         now = valuation.valuation_date(market, [listing]) if end else None
         end = end and settlement.maturity(end, listing, now)
         if listing and end and not isinstance(now, datetime) and day_of(end) == now:
             today.append(line)
         found.append(wire_time(end or length))
     if today:
-        remedy = "to price the hours that are left, give --date with a time of day"
-        table.notes.append(f"options that expire on the valuation date have no time value: {on_lines(today)}; {remedy}")
+        cause = f"options that expire on the valuation date have no time value: {on_lines(today)}"
+        options.table.notes.append(f"{cause}; to price the hours that are left, give --date with a time of day")
     return found
 
 
-def _linear(kind: str, market: Mapping[str, Any]) -> dict[str, Any]:
+def _linear(kind: str, market: _Json) -> _Json:
     """The underlying itself, as a straight line that pays now. A future costs nothing at today's price."""
     if kind == "stock":
         return {"type": "piecewise", "maturity": 0, "spots": [1, 2], "values": [1, 2]}
@@ -205,7 +140,17 @@ def _linear(kind: str, market: Mapping[str, Any]) -> dict[str, Any]:
     return {"type": kind}
 
 
+def _models(held: Holdings, body: _Json, sigmas: Sequence[float | None]) -> list[_Json | None]:
+    """Each row's own model, if it needs one. A hedge shares its options' model, so that Greeks by parameter add up."""
+    shared = {name for name in set(held.options.names) if given_for(body, name, "model")}
+    own = [
+        sigma if is_option else None if name in shared else _ANY_VOL
+        for sigma, is_option, name in zip(sigmas, held.is_option, held.names, strict=True)
+    ]
+    return [None if sigma is None else black_scholes(sigma) for sigma in own]
+
+
 def _note_currencies(table: Table) -> None:
-    for column in table.all("currency")[:1]:
-        if len(column.values) > 1:
-            table.notes.append(f"warning: the totals add up {listed(column.values)} without converting them")
+    columns = table.all("currency")
+    if columns and len(currencies := columns[0].values) > 1:
+        table.notes.append(f"warning: the totals add up {listed(currencies)} without converting them")

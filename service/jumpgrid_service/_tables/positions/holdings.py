@@ -1,53 +1,69 @@
-"""What each row of a book holds: an option, the stock itself, or something that is not priced."""
+"""What each row of a book holds, and on what: an option, the stock itself, or something that is not priced."""
 
 import re
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
 
 from jumpgrid_service._tables.options import refusal
 from jumpgrid_service._tables.reading.cells import Cell, is_blank, key, text_of
-from jumpgrid_service._tables.reading.numbers import holds_numbers
+from jumpgrid_service._tables.reading.numbers import holds_numbers, possible_values
 from jumpgrid_service._tables.reading.table import Column, Table
-from jumpgrid_service._tables.terms import words
-from jumpgrid_service._tables.terms.symbols import symbol_column, symbols
+from jumpgrid_service._tables.terms import settlement, words
+from jumpgrid_service._tables.terms.contracts import Symbols
+from jumpgrid_service._tables.terms.symbols import symbol, symbol_column, symbols, underlying_of
 
-OPTIONS = ("option", "futures_option")
-# Under these headings, a word that is no asset class may still be a payoff's type or kind.
-_SHARED_HEADINGS = ("type", "payoff", "payofftype", "kind", "optiontype")
-_TERM_FIELDS = ("strike", "maturity", "years", "days", "observations", "fixing_times", "reset_times")
+_T = TypeVar("_T")
+# Under these headings, a word that is no asset class is a payoff's type or kind, or call or put.
+_PAYOFF_HEADINGS = ("type", "payoff", "payofftype", "kind", "optiontype")
+_TIME_FIELDS = ("maturity", "years", "days")
 _SIZE_FIELDS = ("quantity", "crypto_quantity", "long", "short", "notional")
 _TICKER = re.compile(r"[A-Za-z]{1,6}([./ -][A-Za-z]{1,2})?")
 
 
-def holdings(table: Table) -> tuple[Table, list[str]]:
-    """The rows that are positions, with the asset classes taken out of their cells; and the class of each.
+@dataclass(frozen=True)
+class Holdings:
+    """A book's rows, each with its asset class and the name of its underlying, which may be empty.
 
-    A class that `words.asset_class` does not know is given as it is written.
+    A class that `words.asset_class` does not know is as the table writes it.
     """
+
+    table: Table
+    classes: list[str]
+    symbols: Symbols
+    names: list[str]
+
+    @cached_property
+    def is_option(self) -> list[bool]:
+        return [each in ("option", "futures_option") for each in self.classes]
+
+    @cached_property
+    def listings(self) -> settlement.Listings:
+        found = settlement.listings(self.table, self.symbols)
+        return [each if is_option else None for each, is_option in zip(found, self.is_option, strict=True)]
+
+    @cached_property
+    def options(self) -> "Holdings":
+        kept = self.of_options
+        return Holdings(self.table.where(self.is_option), kept(self.classes), kept(self.symbols), kept(self.names))
+
+    def of_options(self, by_row: Sequence[_T]) -> list[_T]:
+        return [each for each, is_option in zip(by_row, self.is_option, strict=True) if is_option]
+
+
+def read_holdings(table: Table, *, has_one_market: bool) -> Holdings:
+    """The rows that are positions. The asset classes are taken out of their cells, which leaves the payoffs' terms."""
     table = _without_lots(table)
-    found = _classes(table)
-    table = table.without([each == "cash" for each in found], "as cash, bonds or balances")
+    classes = _classes(table)
+    table = table.without([each == "cash" for each in classes], "as cash, bonds or balances")
     if not table.lines:
         raise refusal("no row holds an option or a stock; the table needs a symbol, or an option_type and a strike")
-    class_columns = table.all("asset_class")
-    for column in class_columns:
-        if column.key not in _SHARED_HEADINGS or any(map(_is_class_word, column.values)):
-            table.use(column)
-    columns = [_less_classes(each) if any(each is other for other in class_columns) else each for each in table.columns]
-    return replace(table, columns=columns), [each for each in found if each != "cash"]
-
-
-def _is_class_word(cell: Cell) -> bool:
-    return words.asset_class(cell) is not None or words.is_account_type(cell)
-
-
-def _is_account_column(column: Column) -> bool:
-    """Fidelity's Type is the part of the account, in which Cash is no asset and Short repeats the quantity's sign."""
-    is_account = all(words.is_account_type(cell) or key(cell) == "short" for cell in column.values)
-    return column.key == "type" and is_account and any(map(words.is_account_type, column.values))
-
-
-def _less_classes(column: Column) -> Column:
-    return column.only(lambda cell: not _is_account_column(column) and not _is_class_word(cell))
+    class_columns = {id(each) for each in table.all("asset_class")}
+    columns = [_less_classes(table, each) if id(each) in class_columns else each for each in table.columns]
+    table = replace(table, columns=columns)
+    held = Holdings(table, [each for each in classes if each != "cash"], symbols(table), [])
+    return replace(held, names=_names(held, has_one_market=has_one_market))
 
 
 def _without_lots(table: Table) -> Table:
@@ -65,44 +81,49 @@ def _without_lots(table: Table) -> Table:
     return table.without(lots, "the lots that a summary row already counts")
 
 
-def _filled(table: Table, fields: tuple[str, ...]) -> list[bool]:
-    columns = [each for name in fields for each in table.all(name)]
-    return [any(not is_blank(each.cells[row]) for each in columns) for row in range(len(table.lines))]
+def _is_account_column(column: Column) -> bool:
+    """Fidelity's Type is the part of the account, in which Cash is no asset and Short repeats the quantity's sign."""
+    is_account = all(words.is_account_type(cell) or key(cell) == "short" for cell in column.values)
+    return column.key == "type" and is_account and any(map(words.is_account_type, column.values))
 
 
-def _stated_classes(table: Table) -> list[str | None]:
-    stated: list[str | None] = [None] * len(table.lines)
-    for column in table.all("asset_class"):
-        if _is_account_column(column):
-            continue
-        is_shared = column.key in _SHARED_HEADINGS
+def _less_classes(table: Table, column: Column) -> Column:
+    is_account = _is_account_column(column)
+    rest = column.only(lambda cell: not is_account and words.asset_class(cell) is None)
+    if column.key not in _PAYOFF_HEADINGS and not rest.values:
+        table.use(column)
+    return rest
 
-        def class_in(cell: Cell, is_shared: bool = is_shared) -> str | None:
-            is_payoff = is_shared and not words.is_side(cell)
-            return words.asset_class(cell) or ("option" if is_payoff else None if is_shared else text_of(cell))
 
-        stated = [so_far or each for so_far, each in zip(stated, column.read(class_in), strict=True)]
-    return stated
+def _has(table: Table, *fields: str) -> list[bool]:
+    """Whether each row has anything but a zero under one of the fields."""
+    columns = [each.read(lambda cell: possible_values(cell)[:1] != [0]) for name in fields for each in table.all(name)]
+    return [any(each[row] for each in columns) for row in range(len(table.lines))]
 
 
 def _classes(table: Table) -> list[str]:
-    column, listed = symbol_column(table), symbols(table)
-    names = column.texts if column else [""] * len(listed)
-    has_terms = _filled(table, _TERM_FIELDS)
-    has_strike = _filled(table, ("strike",))
-    is_sized = any(holds_numbers(each) for name in _SIZE_FIELDS for each in table.all(name))
-    has_size = _filled(table, _SIZE_FIELDS) if is_sized else [True] * len(listed)
+    """An option's terms outrank its stated class, which may be its underlying's: Equity, or FX."""
+    columns = [each for each in table.all("asset_class") if not _is_account_column(each)]
+    symbols_column, listed = symbol_column(table), symbols(table)
+    has_strike, has_time = _has(table, "strike"), _has(table, *_TIME_FIELDS)
+    sizes = [each for name in _SIZE_FIELDS for each in table.all(name) if holds_numbers(each)]
 
-    def class_of(row: int, stated: str | None) -> str:
-        if listed[row] or (has_strike[row] and stated not in ("stock", "future", "cash")):
-            return "futures_option" if stated == "futures_option" else "option"
-        if not has_terms[row] and not has_size[row] and stated != "option":
+    def names_payoff(column: Column, cell: Cell) -> bool:
+        return column.key in _PAYOFF_HEADINGS and not words.asset_class(cell) and not words.is_side(cell)
+
+    def class_of(row: int) -> str:
+        cells = [(each, each.cells[row]) for each in columns if not is_blank(each.cells[row])]
+        stated = [words.asset_class(cell) or text_of(cell) for _, cell in cells if not words.is_side(cell)]
+        if listed[row] or has_strike[row] or any(names_payoff(*each) for each in cells):
+            return "futures_option" if "futures_option" in stated else "option"
+        if stated:
+            return stated[0]
+        if not has_time[row] and sizes and all(is_blank(each.cells[row]) for each in sizes):
             return "cash"
-        if stated or has_terms[row] or not names[row]:
-            return stated or "option"
-        return _class_by_name(names[row])
+        name = text_of(symbols_column.cells[row]) if symbols_column else ""
+        return _class_by_name(name) if name and not has_time[row] else "option"
 
-    return [class_of(row, stated) for row, stated in enumerate(_stated_classes(table))]
+    return list(map(class_of, range(len(listed))))
 
 
 def _class_by_name(name: str) -> str:
@@ -111,5 +132,21 @@ def _class_by_name(name: str) -> str:
         return "cash"
     if name.startswith("/") or name.upper().endswith("-PERPETUAL"):
         return "future"
-    # A ticker has letters only. Anything else may be an option in a form that is not known.
+    # What is no ticker may be an option in a form that is not known.
     return "stock" if _TICKER.fullmatch(name) else name
+
+
+def _names(held: Holdings, *, has_one_market: bool) -> list[str]:
+    """Each row's underlying: from a column, or else from the row's symbol. A stock's symbol is its name."""
+    table, blanks = held.table, [""] * len(held.classes)
+    symbols_column = symbol_column(table)
+    column = table.find("underlying", lambda each: each is not symbols_column and not any(map(symbol, each.values)))
+    written, tickers = column.texts if column else blanks, symbols_column.texts if symbols_column else blanks
+    names = [
+        name or (underlying_of(listed.root) if listed else "" if is_option else ticker)
+        for name, listed, ticker, is_option in zip(written, held.symbols, tickers, held.is_option, strict=True)
+    ]
+    # A hedge and its options are on one underlying, even if only one of the two names it.
+    if has_one_market and not all(held.is_option) and len(named := set(names) - {""}) == 1:
+        return [*named] * len(names)
+    return names

@@ -32,7 +32,7 @@ def levels(table: Table, column: Column, are_vols: Sequence[bool] = ()) -> list[
         reference = 1.0 if are_vols and are_vols[row] else references[row]
         if reference is None:
             remedy = "Write the level itself, or add a column `reference` with the spot that it refers to"
-            raise column.fault(cell, f"is a percentage, but of what? {remedy}")
+            raise column.fault_on(row, f"is a percentage, but of what? {remedy}")
         found[row] = float(f"{share * reference:.15g}")
     return found
 

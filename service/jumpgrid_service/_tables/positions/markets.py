@@ -5,11 +5,12 @@ from datetime import date
 from typing import Any
 
 from jumpgrid_service._tables.options import listed, refusal
-from jumpgrid_service._tables.positions.holdings import OPTIONS
+from jumpgrid_service._tables.positions.holdings import Holdings
 from jumpgrid_service._tables.positions.levels import ratios
 from jumpgrid_service._tables.reading.dates import dates
 from jumpgrid_service._tables.reading.numbers import optional_numbers
 from jumpgrid_service._tables.reading.table import Table
+from jumpgrid_service._wire.refusals import Refusal
 
 
 def given_for(body: Mapping[str, Any], name: str | None, part: str) -> dict[str, Any]:
@@ -22,19 +23,13 @@ def market_of(body: Mapping[str, Any], item: Mapping[str, Any]) -> dict[str, Any
 
 
 def own_markets(
-    table: Table,
-    body: Mapping[str, Any],
-    names: Sequence[str],
-    classes: Sequence[str],
-    prices: Sequence[float | None],
-    table_date: date | None,
+    held: Holdings, body: Mapping[str, Any], prices: Mapping[int, float], table_date: date | None
 ) -> list[dict[str, Any] | None]:
     """Each row's whole market, or None where the batch's serves. `prices` are the rows' own, a unit."""
-    own = _written(table)
-    _add_spots(table, body, names, classes, prices, own)
-    optioned = {name for name, kind in zip(names, classes, strict=True) if kind in OPTIONS}
+    own, optioned = _written(held.table), set(held.options.names)
+    _add_spots(held, body, prices, own)
     found: list[dict[str, Any] | None] = []
-    for name, kind, fields in zip(names, classes, own, strict=True):
+    for name, kind, fields in zip(held.names, held.classes, own, strict=True):
         given = given_for(body, name, "market")
         if kind == "stock" and "spot" in fields and name not in optioned:
             # A stock's value needs no rate, and the dividends given may be another's.
@@ -61,15 +56,11 @@ def _written(table: Table) -> list[dict[str, Any]]:
 
 
 def _add_spots(
-    table: Table,
-    body: Mapping[str, Any],
-    names: Sequence[str],
-    classes: Sequence[str],
-    prices: Sequence[float | None],
-    own: Sequence[dict[str, Any]],
+    held: Holdings, body: Mapping[str, Any], prices: Mapping[int, float], own: Sequence[dict[str, Any]]
 ) -> None:
     """Give each row that the batch has no spot for the table's: its underlying's price in a column, or as a stock."""
-    rows = [row for row, kind in enumerate(classes) if kind in (*OPTIONS, "stock")]
+    table, names, classes = held.table, held.names, held.classes
+    rows = [row for row, kind in enumerate(classes) if held.is_option[row] or kind == "stock"]
     lacking = [row for row in rows if "spot" not in own[row]]
     optioned = {names[row] for row in lacking if classes[row] != "stock"}
     if "underlyings" in body:
@@ -84,7 +75,7 @@ def _add_spots(
     if not (lacking := [row for row in lacking if names[row] not in served]):
         return
     quoted = optional_numbers(table, "quoted_spot")
-    stocks = {names[row]: prices[row] for row in rows if classes[row] == "stock" and prices[row]}
+    stocks = {names[row]: prices[row] for row in rows if classes[row] == "stock" and row in prices}
     columns = {names[row]: spot for row in rows if (spot := own[row].get("spot") or quoted[row])}
     for row in lacking:
         if spot := quoted[row] or columns.get(names[row]) or stocks.get(names[row]):
@@ -98,6 +89,6 @@ def _add_spots(
         raise refusal("positions need a market; give --with FILE, or --spot and --rate")
 
 
-def _need_markets(names: set[str]) -> Exception:
+def _need_markets(names: set[str]) -> Refusal:
     remedy = "give `underlyings` in --with FILE, or a column `spot`"
     return refusal(f"the underlyings {listed(sorted(names - {''}))} need a market each; {remedy}")

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
+from jumpgrid_service._tables.positions.holdings import Holdings
 from jumpgrid_service._tables.positions.levels import amounts, is_relative, levels, ratios
 from jumpgrid_service._tables.positions.lists import is_json, json_in, number_lists, time_lists, times
 from jumpgrid_service._tables.reading.cells import Cell, key, text_of
@@ -97,10 +98,9 @@ def fields_for(types: Collection[str]) -> list[str]:
     return [name for name in _READERS if name not in _OWNERS or _OWNERS[name].intersection(types)]
 
 
-def payoffs(
-    table: Table, symbols: contracts.Symbols, listings: Listings, maturities: Sequence[str | float | None]
-) -> list[dict[str, Any]]:
+def read_payoffs(options: Holdings, maturities: Sequence[str | float | None]) -> list[dict[str, Any]]:
     """A field that a row lacks is left out, for the batch to report."""
+    table, symbols = options.table, options.symbols
     calls_and_puts = contracts.type_column(table)
 
     def column_of(name: str) -> Column | None:
@@ -113,7 +113,7 @@ def payoffs(
         "option_type": contracts.option_types(calls_and_puts, symbols),
         "strike": _strikes(table, symbols, types),
         "maturity": maturities,
-        "exercise": _exercises(table, listings, types),
+        "exercise": _exercises(table, options.listings, types),
     }
     if set(types).intersection(WITH_NOTIONAL) and (column := table.find("notional")):
         pairs = zip(numbers(table, column), types, strict=True)

@@ -1,18 +1,20 @@
 """How many units of each row's payoff are held: its size, times its multiplier, signed by its side."""
 
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
-from jumpgrid_service._tables.options import BookOptions, refusal
+from jumpgrid_service._tables.options import BookOptions
+from jumpgrid_service._tables.positions.holdings import Holdings
+from jumpgrid_service._tables.positions.payoffs import WITH_NOTIONAL
 from jumpgrid_service._tables.reading.cells import is_blank, text_of
 from jumpgrid_service._tables.reading.numbers import holds_numbers, numbers, optional_numbers
 from jumpgrid_service._tables.reading.table import Column, Table, on_lines
 from jumpgrid_service._tables.terms import words
-from jumpgrid_service._tables.terms.settlement import Listings
 from jumpgrid_service._wire.refusals import shown
 
 _EMPTY = "is empty; fill it in, or remove the row"
+_CURRENCY_IN_HEADING = re.compile(r"[(\[]\s*([A-Z]{3}|[$€£¥])\s*[)\]]")
 
 
 class Size(NamedTuple):
@@ -21,20 +23,32 @@ class Size(NamedTuple):
     contracts: float
     multiplier: float
 
-
-def sizes(
-    table: Table, options: BookOptions, listings: Listings, is_option: Sequence[bool], notionals: Sequence[float | None]
-) -> list[Size]:
-    """`notionals` are those that give a row's size, in units of the underlying."""
-    is_crypto = any(each and each.venue == "crypto" for each in listings)
-    counts = _signed(table, _with_notionals(table, _counts(table, is_crypto=is_crypto), notionals))
-    return list(map(Size, counts, _multipliers(table, options, listings, is_option)))
+    @property
+    def units(self) -> float:
+        return self.contracts * self.multiplier
 
 
-def _counts(table: Table, *, is_crypto: bool) -> tuple[Column | None, list[float | None]]:
+def read_sizes(held: Holdings, options: BookOptions, payoffs: Sequence[Mapping[str, Any]]) -> list[Size]:
+    column, counts = _counts(held)
+    contracts = []
+    for row, (count, notional) in enumerate(zip(counts, _notionals(held, payoffs, counts), strict=True)):
+        if notional is not None:
+            contracts.append(abs(notional) * (-1 if min(count or 0, notional) < 0 else 1) * (count != 0))
+        elif count is None and column and "notional" not in payoffs[row]:  # An empty cell could as well mean 0 as 1.
+            raise column.fault_on(row, _EMPTY)
+        else:
+            contracts.append(1.0 if count is None else count)
+    return list(map(Size, _signed(held.table, contracts), _multipliers(held, options)))
+
+
+def _counts(held: Holdings) -> tuple[Column | None, list[float | None]]:
+    """The column of quantities, or the first of Long and Short; and each row's quantity."""
+    table = held.table
     # A column headed Position may hold the side.
     column = table.find("quantity", lambda each: not all(map(words.is_side, each.values)))
-    if column := column or (table.find("crypto_quantity") if is_crypto else None):
+    if column is None and any(each and each.venue == "crypto" for each in held.symbols):
+        column = table.find("crypto_quantity")
+    if column:
         return column, numbers(table, column)
     columns = [each for name in ("long", "short") for each in table.all(name)]
     # A lone column of ones and zeros says which side, not how many.
@@ -45,22 +59,54 @@ def _counts(table: Table, *, is_crypto: bool) -> tuple[Column | None, list[float
     return columns[0], [None if pair == (None, None) else (pair[0] or 0) - abs(pair[1] or 0) for pair in pairs]
 
 
-def _with_notionals(
-    table: Table, counted: tuple[Column | None, list[float | None]], notionals: Sequence[float | None]
-) -> list[float]:
-    column, counts = counted
-    found = []
-    for row, (count, notional) in enumerate(zip(counts, notionals, strict=True)):
-        if column and count is None and notional is None:  # An empty cell could as well mean 0 as 1.
-            raise column.fault(column.cells[row], _EMPTY)
-        if column and notional is not None and count is not None and abs(count) not in (0, 1, abs(notional)):
-            remedy = "give --column multiplier=HEADING if the notional is for each, or --column ignore=HEADING for one"
-            raise column.fault(column.cells[row], f"and the row's notional both look like its size; {remedy}", "column")
-        if count is None or notional is None:
-            found.append(next((each for each in (count, notional) if each is not None), 1.0))
-        else:
-            found.append(0.0 if count == 0 else abs(notional) * (-1 if min(count, notional) < 0 else 1))
+def _notionals(
+    held: Holdings, payoffs: Sequence[Mapping[str, Any]], counts: Sequence[float | None]
+) -> list[float | None]:
+    """The notionals that give their rows' sizes, in units of the underlying.
+
+    Some payoffs have a notional of their own. Beside the quantity of a stock or a listed option, it is a broker's sum.
+    """
+    table, found = held.table, list[float | None]([None] * len(counts))
+    rows = [
+        row
+        for row, payoff in enumerate(payoffs)
+        if payoff["type"] not in WITH_NOTIONAL
+        and (counts[row] is None or (held.is_option[row] and not held.symbols[row]))
+    ]
+    if not rows or (column := table.find("notional")) is None:
+        return found
+    written, stated = numbers(table, column), table.find("notional_currency")
+    in_heading = _CURRENCY_IN_HEADING.search(column.heading)
+    currencies = stated.texts if stated else [in_heading[1] if in_heading else ""] * len(counts)
+    is_only_size = all(each is None for each in counts) and any(written[row] is not None for row in rows)
+    for row in rows:
+        if (notional := written[row]) is None:
+            if is_only_size:
+                raise column.fault_on(row, _EMPTY)
+            continue
+        if abs(counts[row] or 0) not in (0, 1, abs(notional)) or "cash" in payoffs[row]:
+            remedy = "give --column multiplier=HEADING if it is for each unit, or else --column ignore=HEADING"
+            raise column.fault_on(row, f"is a second size beside the row's quantity or cash; {remedy}", "column")
+        if (unit := _worth_of_a_unit(currencies[row], held.names[row], payoffs[row])) is None:
+            remedy = "name the pair, such as EURUSD, as the underlying, or give a quantity instead"
+            raise column.fault_on(row, f"in {shown(currencies[row])} does not say how many units; {remedy}")
+        found[row] = notional / unit
+    if any(found) and not any(currencies):
+        table.notes.append(f"the column {shown(column.heading)} was read as units of the underlying")
     return found
+
+
+def _worth_of_a_unit(currency: str, underlying: str, payoff: Mapping[str, Any]) -> float | None:
+    """In the notional's currency. For a pair such as EURUSD that is 1 in the first, and the strike in the second."""
+    pair, currency = re.sub(r"\W", "", underlying).upper(), currency.upper()
+    pays_cash = payoff["type"] in ("digital", "touch") and payoff.get("pays") != "asset"
+    if is_blank(currency):
+        return 1.0
+    if pair.startswith(currency):
+        return None if pays_cash else 1.0
+    if pair[len("EUR") :] == currency:
+        return 1.0 if pays_cash else payoff.get("strike") or None
+    return None
 
 
 def _holds_sides(column: Column) -> bool:
@@ -74,26 +120,27 @@ def _signed(table: Table, counts: list[float]) -> list[float]:
     if (sides := table.find("direction", _holds_sides)) is None:
         return counts
     found = []
-    for count, sign, cell in zip(counts, sides.read(words.side), sides.cells, strict=True):
+    for row, (count, sign) in enumerate(zip(counts, sides.read(words.side), strict=True)):
         if sign is None and count != 0:
-            raise sides.fault(cell, _EMPTY)
+            raise sides.fault_on(row, _EMPTY)
         if (sign == 1 and count < 0) or (sign == 0 and count != 0):
-            raise sides.fault(cell, f"contradicts the row's quantity, {count:g}; correct one")
+            raise sides.fault_on(row, f"contradicts the row's quantity, {count:g}; correct one")
         found.append(abs(count) * (sign or 0))
     return found
 
 
-def _multipliers(table: Table, options: BookOptions, listings: Listings, is_option: Sequence[bool]) -> list[float]:
+def _multipliers(held: Holdings, options: BookOptions) -> list[float]:
+    table = held.table
     column = table.find("multiplier")
-    written = numbers(table, column) if column else [None] * len(listings)
+    written = numbers(table, column) if column else [None] * len(table.lines)
     found, lacking = [], []
-    for row, (multiplier, listing) in enumerate(zip(written, listings, strict=True)):
-        if multiplier is None and is_option[row]:
+    for row, (multiplier, listing) in enumerate(zip(written, held.listings, strict=True)):
+        if multiplier is None and held.is_option[row]:
             multiplier = options.multiplier
             if multiplier is None and column:
-                raise column.fault(column.cells[row], "is empty; fill it in, or give --multiplier", "multiplier")
+                raise column.fault_on(row, "is empty; fill it in, or give --multiplier", "multiplier")
             # A crypto venue's contract is for one coin.
-            if multiplier is None and listing and listing.venue != "crypto":
+            if multiplier is None and (listing or held.symbols[row]) and not (listing and listing.venue == "crypto"):
                 lacking.append(table.lines[row])
         found.append(1.0 if multiplier is None else multiplier)
     if lacking:
@@ -101,35 +148,6 @@ def _multipliers(table: Table, options: BookOptions, listings: Listings, is_opti
             f"warning: listed options have no multiplier ({on_lines(lacking)}), so each contract was counted as one "
             "unit; if the quantities are contracts, give --multiplier, such as --multiplier 100 for US stock options"
         )
-    if column and options.multiplier is not None and set(filter(None, written)) - {1, options.multiplier}:
+    if column and options.multiplier is not None and set(held.of_options(written)) - {None, options.multiplier}:
         table.notes.append(f"the column {shown(column.heading)} outranks --multiplier wherever it is filled in")
-    return found
-
-
-def notionals_in_units(
-    table: Table, names: Sequence[str], strikes: Sequence[float | None], is_size: Sequence[bool]
-) -> list[float | None]:
-    """The notionals of the rows whose payoff has none of its own, in units of the underlying.
-
-    For a pair such as EURUSD, a notional in its second currency is converted at the strike.
-    """
-    if not any(is_size) or (column := table.find("notional")) is None:
-        return [None] * len(names)
-    in_heading = re.search(r"[(\[]\s*([A-Z]{3}|[$€£¥])\s*[)\]]", column.heading)
-    stated = table.find("notional_currency")
-    currencies = stated.texts if stated else [in_heading[1] if in_heading else ""] * len(names)
-    found: list[float | None] = []
-    for row, notional in enumerate(numbers(table, column)):
-        pair, currency = re.sub(r"\W", "", names[row]).upper(), currencies[row].upper()
-        if not is_size[row] or notional is None:
-            found.append(None)
-        elif is_blank(currency) or pair.startswith(currency):
-            found.append(notional)
-        elif pair[3:] == currency and (strike := strikes[row]):
-            found.append(notional / strike)
-        else:
-            msg = f"line {table.lines[row]}: a notional in {shown(currency)} does not say how many units that is"
-            raise refusal(f"{msg}; name the pair, such as EURUSD, as the underlying, or give a quantity instead")
-    if any(found) and not any(currencies):
-        table.notes.append(f"the column {shown(column.heading)} was read as units of the underlying")
     return found

@@ -46,7 +46,7 @@ def delta_quotes(
     values = _vols(table, column, pillars)
     for row, (point, maturity) in enumerate(zip(pillars, times.maturities, strict=True)):
         if point is None or maturity is None or values[row] is None:
-            raise labels.fault(labels.cells[row], "needs a maturity, a delta and a vol; fill them in or remove the row")
+            raise labels.fault_on(row, "needs a maturity, a delta and a vol; fill them in or remove the row")
         smiles[maturity][point].append(row)
     quotes = []
     for maturity, rows in smiles.items():

@@ -84,13 +84,13 @@ def _row_labels(table: Table, others: Sequence[Column]) -> Column | None:
 
 
 def _runs_across(table: Table, down: Column, across: Column) -> bool:
-    """Whether the maturities head the columns. 25D may be a tenor or a delta, so the rows are asked first."""
+    """Whether the maturities head the columns. 30D may be a tenor or a delta, but 25D is a delta."""
     if any(down.key in table.headings.keys[name] for name in _MATURITY_FIELDS):
         return False
     if any(down.key in table.headings.keys[name] for name in _AXES):
         return True
     is_timed_down = any(_is_maturity(cell) and pillar(cell) is None for cell in down.values)
-    return not is_timed_down and all(map(_is_maturity, across.values))
+    return not is_timed_down and "25d" not in map(key, across.values) and all(map(_is_maturity, across.values))
 
 
 def _kind_of_axis(table: Table, options: ChainOptions, axis: Column, spot: float | None) -> str:

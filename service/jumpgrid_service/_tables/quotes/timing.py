@@ -45,11 +45,14 @@ class Timing(NamedTuple):
 
 def date_column(table: Table, file_name: str, *, is_needed: bool) -> Column | None:
     """The column of quote dates: under a usual heading, or else the only one of dates that nothing else explains."""
+    known = {*table.headings.known, *table.headings.named} - {"time"}
+    others = [each for each in table.columns if each.values and each.key not in known and not each.words & _OTHER_WORDS]
+    # A heading such as Snap Time is not a usual one, but its words say what it holds.
+    for each in (each for each in others if each.words & _QUOTE_WORDS and each.words & _TIME_WORDS):
+        table.headings.keys["date" if _holds_dates(each) else "time_of_day"].append(each.key)
     column = table.find("date", lambda each: not all(map(time_of_day, each.values)))
     if column or not is_needed or title_date(table, file_name):
         return column
-    known = {*table.headings.known, *table.headings.named} - {"time"}
-    others = [each for each in table.columns if each.values and each.key not in known and not each.words & _OTHER_WORDS]
     dated = [each for each in others if _holds_dates(each)]
     single = [each for each in dated if len({_first_day(cell) for cell in each.values}) == 1]
     if len({_first_day(each.values[0]) for each in single}) == 1:
@@ -129,7 +132,7 @@ def _quote_time(snapshot: Snapshot, listings: Listings, file_name: str, given: d
     table = snapshot.table
     if isinstance(given, datetime):
         return latest(snapshot.stamps) if snapshot.is_chosen else given
-    if (stamp := latest(snapshot.stamps) or title_date(table, file_name)) is None:
+    if (stamp := latest(snapshot.stamps) or title_date(table, file_name, is_needed=given is None)) is None:
         return given
     if given is not None and given != (snapshot.day or day_of(stamp)):
         table.notes.append(f"the table is dated {day_of(stamp)}, but the date given, {given}, was used")

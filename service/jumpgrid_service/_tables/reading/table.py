@@ -56,10 +56,13 @@ class Column:
         return list(map(meanings.get, self.cells))
 
     def fault(self, cell: Cell, msg: str, option: str | None = None) -> Refusal:
-        if isinstance(cell, Uncalculated):
+        """What is wrong with a cell, on the first row that has it."""
+        return self.fault_on(self.cells.index(cell), msg, option)
+
+    def fault_on(self, row: int, msg: str, option: str | None = None) -> Refusal:
+        if isinstance(cell := self.cells[row], Uncalculated):
             msg = "is a formula that has never been calculated; open the workbook in a spreadsheet, and save it again"
-        line = self.lines[self.cells.index(cell)]
-        return refusal(f"line {line}, column {shown(self.heading)}: {shown(text_of(cell))} {msg}", option)
+        return refusal(f"line {self.lines[row]}, column {shown(self.heading)}: {shown(text_of(cell))} {msg}", option)
 
 
 class Headings:

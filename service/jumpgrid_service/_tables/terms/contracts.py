@@ -21,7 +21,7 @@ THOUSANDTHS = 1000
 def _agreed(column: Column | None, written: Sequence[_T | None], in_symbols: Sequence[_T | None]) -> list[_T | None]:
     for row, (value, known) in enumerate(zip(written, in_symbols, strict=True)):
         if column and value is not None and known is not None and value != known:
-            raise column.fault(column.cells[row], f"contradicts the row's symbol, which says {known}; correct one")
+            raise column.fault_on(row, f"contradicts the row's symbol, which says {known}; correct one")
     return [known if value is None else value for value, known in zip(written, in_symbols, strict=True)]
 
 

@@ -75,7 +75,7 @@ def _dates(table: Table, symbols: Symbols, listings: Listings) -> list[date | No
             continue
         if abs(day_of(value) - day) > _ONE_DAY:
             remedy = "give --expiry-from symbol or --expiry-from column"
-            raise column.fault(column.cells[row], f"contradicts the symbol's expiry, {day}; {remedy}", "expiry_from")
+            raise column.fault_on(row, f"contradicts the symbol's expiry, {day}; {remedy}", "expiry_from")
         written[row] = day
         shifted.append(column.lines[row])
     if shifted:

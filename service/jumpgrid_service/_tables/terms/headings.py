@@ -9,6 +9,7 @@ _SHARED = {
     "root": "option_root root_symbol trading_class",
     "settles_at": "expiry_tod am_settlement am_pm",
     "currency": "currency_primary ccy",
+    "time_zone": "tz",
     "option_type": "call_put put_call put_cal cp cp_flag pc right type_option opt_type option_right contract_type "
     "call_or_put put_or_call type kind option side typ tipo",
     "strike": "strike_price exercise_price strikes strike_pr k basispreis 権利行使価格",

@@ -21,6 +21,7 @@ _EXPIRY_IN_NAME = re.compile(r"(?i)chain-ED-.+?-(\d\d-[a-z]{3}-\d{4})|(?<![a-z])
 _DATE_IN_NAME = re.compile(r"(?i)^rb_?e?(\d{8})")
 # Commas may split a date over this many cells: Thursday, November 19, 2026, 12:00 PM EST.
 _MOST_PIECES = 4
+_ORDER = "give --date-order dmy, --date-order mdy or --date"
 _NEXT_LABEL = re.compile(r"[^\W\d][^\d]*:|(?i:bid|ask)$")
 
 
@@ -42,15 +43,19 @@ def _one_reading(table: Table, text: str) -> date | None:
     return meant.pop() if len(meant) == 1 else None
 
 
-def _date_in(table: Table, pieces: list[str]) -> date | None:
-    """The date that the most pieces make. One whose time of day cannot be read is refused, not cut short."""
-    for count in range(len(pieces), 0, -1):
-        if day := _one_reading(table, " ".join(pieces[:count])):
-            clock = next((each for each in pieces[count : count + 1] if re.search(r"\d:\d\d", each)), None)
-            if clock and not isinstance(day, datetime):
-                raise refusal(f"the title's {shown(clock)} {unreadable(clock)}, or give --date", "date")
-            return day
-    return None
+def _date_in(table: Table, pieces: list[str], *, is_needed: bool = False) -> date | None:
+    """The date that the most pieces make. If it `is_needed`, one read in part or in two ways is refused."""
+    count = next((count for count in range(len(pieces), 0, -1) if _one_reading(table, " ".join(pieces[:count]))), 0)
+    found = _one_reading(table, " ".join(pieces[:count]))
+    if is_needed and not isinstance(found, datetime):
+        for text in (" ".join(pieces[count:end]) for end in range(count + 1, len(pieces) + 1)):
+            if not found and readings(text):
+                raise refusal(
+                    f"the title's date {shown(text)} may begin with the day or the month; {_ORDER}", "date_order"
+                )
+        if clock := next((each for each in pieces[count : count + 2] if re.search(r"\d:\d\d", each)), None):
+            raise refusal(f"the title's {shown(clock)} {unreadable(clock)}, or give --date", "date")
+    return found
 
 
 def _unlabelled(table: Table) -> tuple[list[str], list[str]]:
@@ -66,9 +71,9 @@ def title_spot(table: Table) -> float | None:
     return next(filter(None, (number_in(table, text) for text in texts)), None)
 
 
-def title_date(table: Table, file_name: str = "") -> date | None:
+def title_date(table: Table, file_name: str = "", *, is_needed: bool = True) -> date | None:
     candidates = [*_labelled(table, _DATE), _unlabelled(table)[1], _DATE_IN_NAME.findall(file_name)]
-    stamp = next(filter(None, (_date_in(table, pieces) for pieces in candidates)), None)
+    stamp = next(filter(None, (_date_in(table, pieces, is_needed=is_needed) for pieces in candidates)), None)
     # A midnight with no zone is how a spreadsheet writes a date.
     return day_of(stamp) if isinstance(stamp, datetime) and is_midnight(stamp) and not stamp.tzinfo else stamp
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from typing import Any, NamedTuple
 
 from jumpgrid import InputError
@@ -69,9 +69,11 @@ def snapshot(table: Table, column: Column | None, listings: Listings, wanted: da
     if column is None:
         return Snapshot(table, [None] * len(table.lines))
     written = _stamps(table, column, listings)
-    clocks = None if _precision(written) else _clock_column(table)
+    clocks = None if _precision(written) else _clock_column(table, is_needed=not isinstance(wanted, datetime))
     if clocks:
         written = _joined(written, clocks)
+    if zones := table.find("time_zone"):
+        written = [each and zoned(each, zone) for each, zone in zip(written, zones.read(_zone), strict=True)]
     if clocks and clocks.key == "hour" and any(each and each.venue == "crypto" for each in listings):
         table.notes.append("each row was taken at the end of its hour in UTC, as in Binance's hourly summaries")
         exact = [each and zoned(each, UTC) + timedelta(hours=1) for each in written]
@@ -109,15 +111,22 @@ def _clock(column: Column, cell: Cell) -> time | None:
     return time_of_day(cell)
 
 
-def _clock_column(table: Table) -> Column | None:
+def _zone(cell: Cell) -> tzinfo:
+    clock = time_of_day(f"12:00 {cell}")
+    if clock is None or clock.tzinfo is None:
+        raise ValueError("is not a known time zone; write it as UTC, -05:00 or America/New_York")
+    return clock.tzinfo
+
+
+def _clock_column(table: Table, *, is_needed: bool) -> Column | None:
     """The column that gives each row's time of day, beside one that gives its date."""
     for column in table.all("time_of_day"):
         unread = next((cell for cell in dict.fromkeys(column.cells) if _clock(column, cell) is None), None)
         if unread is None:
             return table.use(column)
         # A column headed just Time often holds the last trades, with dates for the older ones.
-        if column.key != "time" and not all(map(readings, column.values)):
-            raise column.fault(unread, "is not a time of day; write it as 15:45 ET, or give --column ignore=HEADING")
+        if is_needed and column.key != "time" and not all(map(readings, column.values)):
+            raise column.fault(unread, "is not a time of day; write it as 15:45 ET, or give --date with one")
     return None
 
 

@@ -27,8 +27,8 @@ _EXERCISES = _by_word(
 )
 _SIGNS = _by_word(
     {
-        1: "buy b bought bot long l purchased bto buy_to_open",
-        -1: "sell s sold sld short written write sto sell_to_open sell_short",
+        1: "buy buys b bought bot long l purchased bto buy_to_open",
+        -1: "sell sells s sold sld short written write sto sell_to_open sell_short",
         0: "zero flat",
     }
 )
