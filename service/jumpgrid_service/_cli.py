@@ -38,6 +38,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     _add_files(calibrate, "a /calibrate body, or a table of quotes")
     calibrate.add_argument("--model", help="a diffusion, and a jump law if any: local_vol+merton, heston, lsv+kou")
+    event = "a jump on this date, such as earnings, whose size is fitted; DATE=STDEV holds it. May be repeated"
+    calibrate.add_argument("--event", dest="events", metavar="DATE", action="append", default=[], help=event)
     calibrate.add_argument("--plot", metavar="FILE", help="draw the smiles and the surface: .png, .svg or .pdf")
     calibrate.add_argument("--start", metavar="FILE", help="an earlier reply, to start from and stay near")
     calibrate.add_argument("--forwards", choices=("market", "parity"), help="parity implies the dividend yields")

@@ -4,7 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from jumpgrid_service._commands import files, plot
+from jumpgrid_service._commands import events, files, plot
 from jumpgrid_service._commands.errors import CommandError, tell
 from jumpgrid_service._commands.routes import CALIBRATE, Routes
 from jumpgrid_service._reports.fit_sheets import calibration_sheets
@@ -32,6 +32,8 @@ def calibrate_file(flags: Namespace, options: ChainOptions, settings: Settings) 
         request = files.request(flags.file, content, others, options)
     if flagged:
         request = files.checked_object(request, flags.file) | flagged
+    if flags.events:
+        request = events.with_events(files.checked_object(request, flags.file), flags.events)
     reply = Routes(flags.url, settings).ask(CALIBRATE, request)
     files.write_reply(reply, flags.output, lambda: calibration_sheets(reply))
     if flags.plot is not None:
