@@ -3,7 +3,8 @@
 import math
 
 from scipy.integrate import quad
-from scipy.stats import ncx2, norm
+from scipy.special import ndtr
+from scipy.stats import ncx2
 
 
 def black_scholes(sign, spot, strike, maturity, rate, payout, sigma):
@@ -11,7 +12,7 @@ def black_scholes(sign, spot, strike, maturity, rate, payout, sigma):
     if forward <= 0:
         return math.exp(-rate * maturity) * max(-sign * strike, 0)
     d1 = math.log(forward / strike) / spread + spread / 2
-    return math.exp(-rate * maturity) * sign * (forward * norm.cdf(sign * d1) - strike * norm.cdf(sign * (d1 - spread)))
+    return math.exp(-rate * maturity) * sign * (forward * ndtr(sign * d1) - strike * ndtr(sign * (d1 - spread)))
 
 
 def expected(value, spot, time, rate, payout, sigma, kinks=()):

@@ -8,6 +8,7 @@ from jumpgrid._calibration.quotes.quote import Quote
 from jumpgrid._contracts import American, Payoff, Vanilla
 from jumpgrid._contracts.forward_start import ForwardStart
 from jumpgrid._diffusions import BlackScholes, Heston, Leverage, LocalVol
+from jumpgrid._events import JumpEvent
 from jumpgrid._jumps.kou import Kou
 from jumpgrid._jumps.merton import Merton
 from jumpgrid._jumps.tempered_stable import CGMY
@@ -56,6 +57,7 @@ EXAMPLES = (
     partial(_price, Model(_LSV, _KOU), _AMERICAN, greeks=("theta", "buckets")),
     partial(_price, Model(_SURFACE, _KOU), grid=Grid(space_steps=128, time_steps=8)),
     partial(_price, Model(_FLAT, _KOU, smile_dynamics="sticky_strike"), _AMERICAN, greeks=("gamma", "rho")),
+    partial(_price, Model(_FLAT, events=[JumpEvent(0.2, stdev=0.05)]), greeks=("buckets",)),
     _papers_schemes,
     partial(_price, Model(_SURFACE, _KOU), ForwardStart("put", 0.2, 1.0, 0.5), greeks=("buckets",)),
 )

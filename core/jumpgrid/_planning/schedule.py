@@ -18,7 +18,7 @@ from jumpgrid._planning.spikes import SHORTEST_SPAN, spike_times
 from jumpgrid._planning.tails import TailModel
 from jumpgrid._problem.model_events import MOMENT
 from jumpgrid._problem.problem import Problem
-from jumpgrid._stepping.layout import DATE, FLOORED
+from jumpgrid._stepping.layout import DATE, FLOORED, INSTANT
 
 # A curve's pillars become dates only up to this many pillars and events. Spikes always do.
 _MOST_PILLARS = 8
@@ -41,6 +41,8 @@ class TimePlan(NamedTuple):
     floored: tuple[bool, ...]
     # The jump step is staggered, so that one exponential serves steps of every length.
     staggered: bool = False
+    # The spans that only part a jump of the model from the rest of its date. The time loop passes over them.
+    instants: tuple[int, ...] = ()
 
 
 class Steps(NamedTuple):
@@ -105,6 +107,19 @@ def _dates(problem: Problem, events: Collection[float], follows_curves: bool) ->
     return _merged({0.0, *events}, spikes, pillars)
 
 
+def _instants(problem: Problem, dates: Sequence[float], events: Collection[float]) -> tuple[int, ...]:
+    """`TimePlan.instants`. A closed day on a trading clock is as short, but is no instant: its interest accrues."""
+    jumps, calendar_times = {event.time for event in problem.events}, problem.accrual.integrals(np.array(dates))
+    return tuple(
+        span
+        for span, ends in enumerate(pairwise(dates))
+        if ends[0] - ends[1] < 2 * MOMENT
+        and calendar_times[span] - calendar_times[span + 1] < _NEAR
+        and not jumps.isdisjoint(ends)
+        and all(end in events and end > 0 for end in ends)
+    )
+
+
 def schedule_of(
     problem: Problem, maturities: Sequence[float], cells: float, *, follows_curves: bool, graded: bool
 ) -> TimePlan:
@@ -125,9 +140,6 @@ def schedule_of(
         if later in events:
             next_event = later
         may_exercise = exercise_from is not None and earlier >= exercise_from
-        if jumps and later - earlier < 2 * MOMENT and earlier > 0 and not jumps.isdisjoint((later, earlier)):
-            # This span only parts a jump from the rest of its date. Exercise in it would undo the kinks' corrections.
-            may_exercise = False
         before_dividend = next_event < maturity and next_event not in (*problem.features.dates, exercise_from)
         # A put is not exercised shortly before a dividend, so shorter steps there would be wasted.
         has_moving_boundary = may_exercise and not (is_put and before_dividend)
@@ -142,6 +154,7 @@ def schedule_of(
         Timetable(dates, origins=tuple(origins), cells=tuple(counts)),
         events=tuple([date in events for date in dates[:-1]]),
         floored=tuple(floored),
+        instants=_instants(problem, dates, events) if jumps else (),
     )
 
 
@@ -153,16 +166,18 @@ def finer_today(schedule: TimePlan) -> TimePlan:
         Timetable(dates, origins=(*table.origins, None), cells=(*table.cells, 1)),
         events=(*schedule.events, False),
         floored=(*schedule.floored, schedule.floored[-1]),
+        instants=schedule.instants,
     )
 
 
 def _steps(schedule: TimePlan, count: int) -> Steps:
     counts = schedule.timetable.counts(count)
-    marks, first = np.full((count, 2), -1, np.int64), 0
+    marks, first = np.full((count, 3), -1, np.int64), 0
     for span, steps in enumerate(counts.tolist()):
         if schedule.events[span]:
             marks[first, DATE] = span
         marks[first : first + steps, FLOORED] = schedule.floored[span]
+        marks[first : first + steps, INSTANT] = span in schedule.instants
         first += steps
     return Steps(schedule.timetable.times(counts), marks)
 

@@ -14,8 +14,8 @@ from jumpgrid._calendar import SAME_DATE
 from jumpgrid._events import JumpEvent, NormalMixture
 from jumpgrid._problem.dated import Dates
 
-# A date's jumps and its dividend are spread over this many years (0.6 s) before it.
-MOMENT = 2e-8
+# A date's jumps and its dividend are spread over this many years (60 ms) before it.
+MOMENT = 2e-9
 
 
 class ModelEvent(NamedTuple):

@@ -11,8 +11,9 @@ from jumpgrid._kernels.diffusion.coefficients import Operator
 from jumpgrid._kernels.lanes import LANES
 from jumpgrid._kernels.products import Matrices
 
-# Fields of Timeline.marks: the agenda of the date at which a step starts, or -1; and whether one may exercise in it.
-DATE, FLOORED = range(2)
+# Fields of Timeline.marks: the agenda of the date at which a step starts, or -1; whether one may exercise in it; and
+# whether it only parts a jump of the model from the rest of its date, so that nothing moves in it.
+DATE, FLOORED, INSTANT = range(3)
 # Fields of Timeline.agenda: the places of the dividend and of the model's jump, or -1; whether one may exercise just
 # before the date; and then the contract's events. A date with a jump has neither a dividend nor events.
 DIVIDEND, MODEL_EVENT, EXERCISABLE, FIRST_EVENT = range(4)
@@ -35,7 +36,7 @@ BUMP = 1e-6
 
 class Timeline(NamedTuple):
     times: Floats  # the ends of the half steps, falling from the maturity to 0
-    marks: Ints  # [step, 2]
+    marks: Ints  # [step, field]
     agenda: Ints  # [date, field]; events are in the time loop's order, and end with -1
     model_events: Matrices  # one for each distinct law of the model's dated jumps
     # The loop asks whether to stop once in this many steps.

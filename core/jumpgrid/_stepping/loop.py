@@ -23,6 +23,7 @@ from jumpgrid._stepping.layout import (
     DATE,
     EXERCISABLE,
     FLOORED,
+    INSTANT,
     MODEL_EVENT,
     Bundle,
     Cases,
@@ -104,6 +105,11 @@ def take_steps(
             cross_date(setup, bundle, step, u, tape, scratch)
         if is_date:
             reset_barriers(space, terms, bundle, time=2 * step, floored=timeline.marks[step, FLOORED] > 0, u=u)
+        if timeline.marks[step, INSTANT]:
+            if tape.means.size:
+                copy_scaled(1.0, u, tape.means[2 * step])
+                copy_scaled(1.0, u, tape.means[2 * step + 1])
+            continue
         if needs_new_sources(splitting, follows_date=is_date):
             set_sources(jumps, splitting, step, dt, u, sources, scratch.jumps)
 

@@ -1,13 +1,13 @@
 """A jump of the model on a known date: one product with its matrix, in every layer."""
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels.compiler import leaf
+from jumpgrid._kernels.compiler import deferred
 from jumpgrid._kernels.planes import copy_scaled
 from jumpgrid._kernels.products import Matrices, multiply
 from jumpgrid._stepping.jump_step import JumpScratch
 
 
-@leaf
+@deferred
 def apply_model_event(
     matrices: Matrices, index: int, transposed: bool, size: int, u: Floats, scratch: JumpScratch
 ) -> None:

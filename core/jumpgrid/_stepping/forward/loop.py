@@ -34,7 +34,19 @@ from jumpgrid._stepping.jump_step import (
     jump_scratch,
     matrix_product,
 )
-from jumpgrid._stepping.layout import DATE, DRIFT, FLOORED, MODEL_EVENT, Bundle, Cases, SpaceGrid, Tape, Terms, Timeline
+from jumpgrid._stepping.layout import (
+    DATE,
+    DRIFT,
+    FLOORED,
+    INSTANT,
+    MODEL_EVENT,
+    Bundle,
+    Cases,
+    SpaceGrid,
+    Tape,
+    Terms,
+    Timeline,
+)
 from jumpgrid._stepping.loop import NO_TAPE
 from jumpgrid._stepping.model_events import apply_model_event
 
@@ -157,12 +169,13 @@ def _sweep(
                 apply_model_event(timeline.model_events, agenda[MODEL_EVENT], True, space.x.size, p, scratch)
                 cross_barriers(space, terms, p)
         dt, is_date = timeline.times[2 * step] - timeline.times[2 * step + 2], timeline.marks[step, DATE] >= 0
-        for half in range(2 * step + 1, 2 * step - 1, -1):
-            _diffuse(op, space, timeline, terms, bundle, half, p, by_sources, tape, gradient, work)
-            if half % 2 and splitting != NO_JUMPS:
-                _jump(jumps, splitting, step, dt, p, by_sources, scratch)
-        if splitting == BALANCED or (splitting > BALANCED and is_date):
-            _set_sources(jumps, splitting, step, dt, p, by_sources, scratch)
+        if not timeline.marks[step, INSTANT]:
+            for half in range(2 * step + 1, 2 * step - 1, -1):
+                _diffuse(op, space, timeline, terms, bundle, half, p, by_sources, tape, gradient, work)
+                if half % 2 and splitting != NO_JUMPS:
+                    _jump(jumps, splitting, step, dt, p, by_sources, scratch)
+            if splitting == BALANCED or (splitting > BALANCED and is_date):
+                _set_sources(jumps, splitting, step, dt, p, by_sources, scratch)
         if is_date:
             cross_barriers(space, terms, p)
     return True
