@@ -86,7 +86,7 @@ def _worth_solving(
         wanted = np.where((wanted & PRICE_ONLY > 0) & price_is_open, wanted, 0)
     if work.steps > _EXPENSIVE:
         # Work grows at least with the square of the scale, and this grid is already a level beyond the last.
-        best_gain = (2 * cost.REFINEMENT_LIMIT / sum(work)) ** (_BEST_ORDER / 2)
+        best_gain = (2 * cost.refinement_limit(solver.plan) / sum(work)) ** (_BEST_ORDER / 2)
         has_hope = (errors <= _HOPELESS * best_gain * criteria.tolerances) | (errors == np.inf)
         wanted = np.where(has_hope, wanted, 0)
     return wanted
@@ -118,7 +118,9 @@ def refine(
     for scale, size, work in chain(needed, to_try):
         if len(levels) >= FEWEST_LEVELS:
             wanted = _worth_solving(solver, work, len(levels), wanted, verdicts, criteria)
-            if not (wanted.any() and cost.fits(solver.problem, solver.plan, size, work, cost.REFINEMENT_LIMIT)):
+            if not (
+                wanted.any() and cost.fits(solver.problem, solver.plan, size, work, cost.refinement_limit(solver.plan))
+            ):
                 break
         levels.append(Solved(scale, size, solver.solve(size, wanted)))
         if len(levels) < FEWEST_LEVELS:

@@ -68,6 +68,7 @@ class _Terms:
             centre=start + earlier * returns.mean(),
             width=max(returns.std(), 0.1 * min(deviation, self.local_cap - self.local_floor))
             * math.sqrt(max(earlier, left)),
+            detail=2.0,
             # The typical volatility may be too low for some paths, and those meet the local bounds more often.
             kinks=tuple(self.kinks(left, 1.5 * deviation)),
             straight_below=min(self.global_bounds) - left * self.local_cap,

@@ -103,6 +103,8 @@ class Memory(NamedTuple):
     level: Level | None = None
     # Spots at which every fixing bends or steps. The grid is dense there.
     strikes: tuple[float, ...] = ()
+    # The value is as curved in ln S far down as it is near the spot, so the grid must not thin out there.
+    weighs_tails: bool = False
     # Fixings that the state does not include yet, each with its spot; None stands for today's.
     history: tuple[tuple[Fixing, float | None], ...] = ()
     # A fixing counts as at least this share of today's spot. Once the spot is known, `least_spot` holds the product.

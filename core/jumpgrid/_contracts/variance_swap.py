@@ -76,6 +76,7 @@ class VarianceSwap(Payoff):
             State(),
             cash_size=self.notional,
             owed=owed,
+            weighs_tails=True,
             history=tuple(zip(rules[:past], self.past_fixings, strict=True)),
             least_share=LEAST_SHARE,
         )

@@ -42,7 +42,7 @@ class Stretch:
         return np.hypot(away, self.width) * np.hypot(np.arcsinh(away / self.width) / _TAIL, 1.0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class StateShape:
     """An axis at every resolution. Between successive `breaks` lie `cells` base cells, if that piece `is_refined`."""
 

@@ -50,3 +50,29 @@ def add_scaled(weight: float, values: Floats, out: Floats) -> None:
 def copy_scaled(weight: float, values: Floats, out: Floats) -> None:
     for i in range(0, values.size, LANES):
         store(out, 0, i, weight * load(values, 0, i))
+
+
+@kernel
+def packed(columns: Floats) -> Floats:
+    """Planes that hold the `columns` [column, x, row] in a lane each if they have one row, or else a plane each."""
+    count, size, rows = columns.shape
+    in_a_plane = LANES if rows == 1 else 1
+    planes = new_planes((count + in_a_plane - 1) // in_a_plane, padded(size), rows * in_a_plane)
+    for column in range(count):
+        plane, first = planes[column // in_a_plane], column % in_a_plane * rows
+        for i in range(size):
+            for row in range(rows):
+                plane[i, first + row] = columns[column, i, row]
+    return planes
+
+
+@kernel
+def unpacked(planes: Floats, count: int, size: int, rows: int) -> Floats:
+    """The inverse of `packed`."""
+    columns, in_a_plane = np.empty((count, size, rows)), LANES if rows == 1 else 1
+    for column in range(count):
+        plane, first = planes[column // in_a_plane], column % in_a_plane * rows
+        for i in range(size):
+            for row in range(rows):
+                columns[column, i, row] = plane[i, first + row]
+    return columns

@@ -70,13 +70,11 @@ def _place_of(x: Floats, at: float) -> float:
 
 @kernel
 def samples_around(x: Floats, joins: Floats) -> tuple[Samples, Floats]:
-    """The samples for `joins` [column, join] in x; and the x of every point [column, point]."""
+    """The samples for `joins` [column, join] in x; and the x of each [column, sample]."""
     columns, most = len(joins), joins.shape[1] * _SAMPLES_A_JOIN
     samples = Samples(np.zeros((columns, most)), np.zeros((columns, most)), np.zeros((columns, x.size), np.bool_))
-    points, places = np.zeros((columns, x.size + most)), np.full(joins.shape[1] + 1, np.inf)
+    points, places = np.zeros((columns, most)), np.full(joins.shape[1] + 1, np.inf)
     for column in range(columns):
-        for i in range(x.size):
-            points[column, i] = x[i]
         for join in range(joins.shape[1]):  # An insertion sort.
             place, k = _place_of(x, joins[column, join]), join
             while k > 0 and places[k - 1] > place:
@@ -97,7 +95,7 @@ def samples_around(x: Floats, joins: Floats) -> tuple[Samples, Floats]:
                     at = start + _GAUSS_POINTS[k] * (end - start)
                     samples.places[column, count] = at
                     samples.weights[column, count] = _GAUSS_WEIGHTS[k] * (end - start)
-                    points[column, x.size + count] = _cubic(x, cell, at - cell)
+                    points[column, count] = _cubic(x, cell, at - cell)
                     count += 1
                 start = end
     return samples, points
@@ -166,15 +164,13 @@ def _exchange(
 
 
 @kernel
-def regrid(
-    samples: Samples, sources: Sources, worth: float, rows: int, after: Floats, before: Floats, transposed: bool
-) -> None:
+def regrid(samples: Samples, sources: Sources, worth: float, after: Floats, before: Floats, transposed: bool) -> None:
     """Add to `before` what its points read from `after`, and `worth` times their payments.
 
-    Both are [column, x, row], with their first `rows` rows in use. If `transposed`, it adds to `after` instead what a
+    Both are [column, x, row]. If `transposed`, it adds to `after` instead what a
     density in `before` sends there.
     """
-    axis, (columns, size) = sources.axis, samples.is_integrated.shape
+    axis, (columns, size, rows) = sources.axis, before.shape
     windows, scales = np.empty((axis.size, 2), np.int64), np.empty((axis.size, POINTS))
     _fill_windows(axis, sources.breaks, windows, scales)
     weights, line, known, cell, start, count = np.empty(POINTS), np.empty(rows), np.nan, 0, 0, 0
@@ -195,7 +191,7 @@ def regrid(
             if point < size:
                 for row in range(rows):
                     before[column, point, row] += paid
-                _exchange(after, first, used, point, weights, 1.0, before[column, point, :rows], transposed)
+                _exchange(after, first, used, point, weights, 1.0, before[column, point], transposed)
                 continue
             place, weight = samples.places[column, point - size], samples.weights[column, point - size]
             lowest, basis = int(place) - 1, _cubic_basis(place - int(place))

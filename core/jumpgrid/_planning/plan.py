@@ -89,6 +89,11 @@ class Plan:
             time=sum(self.schedule.timetable.cells),
         )
 
+    @property
+    def sweeps_from_bases(self) -> bool:
+        """Whether a period with bases and totals takes a forward sweep from each base, not a solve for each state."""
+        return bool(self.state and self.state.has_bases and self.variance is None and self.method.takes_any_grid)
+
     def state_fineness(self, size: Size) -> float:
         """The multiple of the state's base cells that goes with a grid of this `size`."""
         return StatePlan.fineness(size.space / sum(self.shape.cells))
@@ -178,12 +183,13 @@ def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = Fal
     problems = sorted(dict.fromkeys([target.problem for target in targets]), key=lambda problem: -problem.maturity)
     # The problems are alike, so the longest stands for all in the choices of method.
     problem, barrier = problems[0], problems[0].contract.barrier
+    memory = problem.contract.memory
     maturities, spots = sorted({each.maturity for each in problems}), _spots(targets)
     relative_tolerance = min(max(min([target.tolerance / exposure(target) for target in targets]), 1e-99), 1.0)
 
     if like and not problem.has_exercise_step:
         reference = like.reference
-    elif is_chain or (problem.contract.memory and not problem.features.strikes):
+    elif is_chain or (memory and not problem.features.strikes):
         reference = chain_reference(problem, maturities[0], spots)
     else:
         reference = reference_of(problems, spots.first)
@@ -191,7 +197,7 @@ def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = Fal
     vol = typical_vol(problem.vol, problem.maturity, reference, spots.first)
     vols = [each.vol for each in problems]
     tail_model = tail_model_of(vols, problem.law, problem.maturity, (reference, spots.lowest, spots.highest))
-    if problem.contract.memory:
+    if memory:
         tail_model = with_sharper_factors(tail_model, vols, spots.lowest)
     if problem.events:
         tail_model = tail_model._replace(events=tuple([event.law for event in problem.events]))
@@ -225,7 +231,7 @@ def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = Fal
         pin_strike=problem.has_exercise_step,
         allowed_truncation=_allowed_truncation(relative_tolerance),
         density=max(_DENSITY_FOR_MANY_ROWS if has_many_rows else 1.0, density_for_levels(problem, regime)),
-        thin_tails=on_surface,
+        thin_tails=on_surface and not (memory and memory.weighs_tails),
     )
 
     scheme, shape, extra_cells = _with_jumps(problem, domain, regime, method)

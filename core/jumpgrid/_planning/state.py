@@ -20,14 +20,18 @@ from jumpgrid._planning.scales import rounded_length, spread_of
 from jumpgrid._problem.fixings import fixings_of
 from jumpgrid._problem.problem import Problem
 
-# Base cells for each unit of the stretched coordinate, and the fewest in a piece between two kinks.
-_TOTAL_DENSITY, _LEVEL_DENSITY, _FEWEST_CELLS = 2.0, 1.0, 1.4
+# Base cells for each unit of the stretched coordinate: of a total, a base and an extreme.
+_TOTAL_DENSITY, _BASE_DENSITY, _EXTREME_DENSITY = 2.0, 0.9, 2.0
+# The integral over a continuous extreme needs this many times the nodes.
+_CONTINUOUS_DETAIL = 1.5
+# The base cells between two kinks, however near those are. That gives a parabola on the first grid.
+_FEWEST_CELLS = 1.4
+# A surface with this many knots within the spot's spread doubles the levels.
+_MANY_KNOTS = 16
 # An axis, or a piece of one, that is shorter than this share of its width is a single point.
 _POINT = 1e-7
 # Below this share of the spot, a level is worth too little to need nodes.
 _LEAST_LEVEL = 1e-6
-_EXTREME_DENSITY, _CONTINUOUS_DETAIL, _MANY_KNOTS = 2.0, 1.5, 16
-_GROWTH = 0.5
 
 
 @dataclass(frozen=True)
@@ -36,11 +40,15 @@ class StatePlan:
 
     level: StateShape | None
     totals: tuple[StateShape | None, ...]
+    # Every fixing resets the level.
+    has_bases: bool
+    # One level stands for all, so it serves only problems that are scale free.
+    is_scale_free: bool
 
     @staticmethod
     def fineness(scale: float) -> float:
         """The multiple of the base cells that goes with this multiple of the base grid."""
-        return float(scale**_GROWTH)
+        return math.sqrt(scale)
 
     @property
     def is_refined(self) -> bool:
@@ -87,7 +95,8 @@ def _detail(problem: Problem, reference: float, width: float) -> float:
     if problem.vol.table is None:
         return 1.0
     knots = np.count_nonzero(np.abs(problem.vol.table.log_spots - math.log(reference)) < width)
-    return min(1 + knots / _MANY_KNOTS, 2.0)
+    # A random variance blurs the surface's detail.
+    return min(1 + knots / _MANY_KNOTS, 1.3 if problem.vol.variance else 2.0)
 
 
 def _level_shape(problem: Problem, memory: Memory, reference: float, outlook: Outlook) -> StateShape | None:
@@ -97,7 +106,7 @@ def _level_shape(problem: Problem, memory: Memory, reference: float, outlook: Ou
     today = math.log(memory.state.level / reference) if memory.side else 0.0
     if problem.is_scale_free and not memory.level.is_continuous:
         # The value along the diagonal is then exactly a power of the spot, and one level gives its factor.
-        return _shape_of(Axis(today, today), _LEVEL_DENSITY)
+        return _shape_of(Axis(today, today), _BASE_DENSITY)
     lowest = max(outlook.lowest, memory.least_spot or _LEAST_LEVEL * reference)
     low = today if memory.side > 0 else min(math.log(lowest / reference), today)
     high = today if memory.side < 0 else max(math.log(outlook.highest / reference), today)
@@ -109,7 +118,7 @@ def _level_shape(problem: Problem, memory: Memory, reference: float, outlook: Ou
     if memory.side:
         # The extreme is most likely to be near today's, so the nodes crowd towards that.
         return _shape_of(Axis(low, high, today, width / 2, detail), _EXTREME_DENSITY)
-    return _shape_of(Axis(low, high, (first_forward + last_forward) / 2, width / 2, detail), _LEVEL_DENSITY)
+    return _shape_of(Axis(low, high, (first_forward + last_forward) / 2, width / 2, detail), _BASE_DENSITY)
 
 
 def state_plan(
@@ -137,4 +146,9 @@ def state_plan(
     )
     axes = [rule.axis(outlook._replace(earlier=place)) if place else None for place, (_, rule) in enumerate(fixings)]
     totals = tuple([axis and _shape_of(axis, _TOTAL_DENSITY) for axis in axes])
-    return StatePlan(_level_shape(problem, memory, reference, outlook), totals)
+    return StatePlan(
+        level=_level_shape(problem, memory, reference, outlook),
+        totals=totals,
+        has_bases=memory.level is not None and not memory.side,
+        is_scale_free=memory.level is not None and problem.is_scale_free,
+    )

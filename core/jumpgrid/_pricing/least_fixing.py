@@ -6,14 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from jumpgrid._accuracy.judge import PRICE_ONLY
-from jumpgrid._accuracy.valuation import OnGrid, Valuation
+from jumpgrid._accuracy.valuation import Bump, OnGrid, Valuation
 from jumpgrid._arrays import Floats
+from jumpgrid._contracts.layers import Contract, Line, Piece
 from jumpgrid._problem.problem import Problem
 from jumpgrid._results import Notice
 from jumpgrid._solving.choice import solver_for
 from jumpgrid._solving.greeks import PRICE
 
 _RAISED_BY = 10.0
+_LEAST_CHANCE = 1e-6
 
 
 def _raised(problem: Problem) -> Problem:
@@ -23,16 +25,28 @@ def _raised(problem: Problem) -> Problem:
     return replace(problem, contract=problem.contract._replace(memory=raised))
 
 
-def _changes(valuation: Valuation, least_spot: float) -> Floats:
-    """How much each price moves if the floor is raised. The coarsest grid shows that well enough."""
+def _prices(valuation: OnGrid, change: Bump) -> Floats:
+    """Of the changed problems, on the coarsest grid, which is fine enough for a warning."""
+    targets = [target._replace(problem=change(target.problem)) for target in valuation.targets]
+    solver = solver_for(targets, valuation.solver.plan, valuation.solver.count)
+    return solver.solve(valuation.levels[0].size, np.full(len(targets), PRICE_ONLY))[:, PRICE]
+
+
+def _ending_low(problem: Problem) -> Problem:
+    """With a contract that pays 1 if the spot ends under the raised floor."""
+    assert problem.contract.memory is not None
+    pieces = Piece(-math.inf, cash=1.0), Piece(_RAISED_BY * problem.contract.memory.least_spot)
+    return replace(problem, contract=Contract.paying(problem.maturity, pieces, least=(Line(),), most=Line(1.0)))
+
+
+def _changes(valuation: Valuation) -> Floats:
+    """How much each price moves if the floor is raised."""
     if not isinstance(valuation, OnGrid):
         return valuation.changes([_raised])[:, 0]
-    plan, coarsest, count = valuation.solver.plan, valuation.levels[0], len(valuation.targets)
-    if plan.reference * math.exp(plan.shape.pins[0]) > _RAISED_BY * least_spot:
-        return np.zeros(count)
-    targets = [target._replace(problem=_raised(target.problem)) for target in valuation.targets]
-    table = solver_for(targets, plan, valuation.solver.count).solve(coarsest.size, np.full(count, PRICE_ONLY))
-    return np.asarray(table[:, PRICE] - coarsest.table[:, PRICE])
+    # A spot that falls so far stays low, and the chance of that is far cheaper to find than the change itself.
+    if _prices(valuation, _ending_low).max() < _LEAST_CHANCE:
+        return np.zeros(len(valuation.targets))
+    return np.asarray(_prices(valuation, _raised) - valuation.levels[0].table[:, PRICE])
 
 
 def least_fixing_warnings(valuation: Valuation) -> dict[int, Notice]:
@@ -40,7 +54,7 @@ def least_fixing_warnings(valuation: Valuation) -> dict[int, Notice]:
     memory = valuation.targets[0].problem.contract.memory
     if memory is None or not memory.least_spot:
         return {}
-    changes = np.abs(_changes(valuation, memory.least_spot)).tolist()
+    changes = np.abs(_changes(valuation)).tolist()
     return {
         place: Notice(
             "fixing_floored",

@@ -13,6 +13,8 @@ from jumpgrid._problem.problem import Problem
 NEGLIGIBLE = 6e-6
 REFINEMENT_LIMIT = 4.0
 HARD_LIMIT = 40.0
+# A state multiplies the work of every grid, so a contract with a memory gets this many times the refinement limit.
+_MORE_FOR_MEMORY = 3.0
 MOST_DENSE_STEPS = 3_300
 MOST_REFINED_DENSE_STEPS = 1_800
 # Values on a grid; the solver keeps about a dozen arrays of this size.
@@ -38,7 +40,9 @@ def _layers(problem: Problem, plan: Plan, size: Size) -> tuple[float, float]:
     states = plan.states_on(size)
     if size.variance or problem.contract.barrier:
         return max(states), sum(states) / len(states)
-    return max(states), sum([math.ceil(min(count, size.space) / LANES) for count in states]) / len(states)
+    # The second period has the fewest totals, and there are no more bases than it has states.
+    most = states[1] if plan.sweeps_from_bases and len(states) > 1 else math.inf
+    return max(states), sum([math.ceil(min(count, most) / LANES) for count in states]) / len(states)
 
 
 def _fixing_work(plan: Plan, size: Size) -> float:
@@ -50,6 +54,11 @@ def values_on(problem: Problem, plan: Plan, size: Size) -> float:
     vol_rows = problem.vol.table.times.size if problem.vol.table else 0
     matrix_rows, (layers, _) = len(problem.event_laws) * size.space, _layers(problem, plan, size)
     return size.space * (max(size.variance, 1) * layers + vol_rows // 10 + matrix_rows // 4)
+
+
+def refinement_limit(plan: Plan) -> float:
+    """The most work for a grid beyond those that an estimate needs."""
+    return REFINEMENT_LIMIT * (_MORE_FOR_MEMORY if plan.state else 1.0)
 
 
 def is_dense(plan: Plan) -> bool:

@@ -35,14 +35,16 @@ class Frame(NamedTuple):
     escrow: float
 
     def spots(self, x: Floats) -> Floats:
-        spots = np.exp(x)
-        spots *= self.scale
-        spots += self.escrow
-        return spots
+        return self.scale * np.exp(x) + self.escrow
 
     def places(self, spots: Floats) -> Floats:
         """The x of each spot; far below the grid for one that no x gives."""
         return np.log(np.maximum((spots - self.escrow) / self.scale, 1e-300))
+
+
+def reading_weights(x: Floats, frame: Frame, levels: Floats) -> Floats:
+    """[level, x]: the weights that read a column at a spot equal to that level."""
+    return interpolation_matrix(x, np.clip(frame.places(levels), x[0], x[-1]), True)
 
 
 class _Diagonal:
@@ -54,7 +56,7 @@ class _Diagonal:
 
     def __init__(self, x: Floats, frame: Frame, states: States, power: int) -> None:
         levels, spots = states.levels, frame.spots(x)
-        self._read = interpolation_matrix(x, np.clip(frame.places(levels), x[0], x[-1]), True)
+        self._read = reading_weights(x, frame, levels)
         self._spread = np.ones((x.size, 1))
         if states.stretch and levels.size > 1:
             nodes, points = states.stretch.of(np.log(levels)), states.stretch.of(np.log(spots))
@@ -65,7 +67,7 @@ class _Diagonal:
     def of(self, values: Floats) -> Floats:
         """[total, x, row], from the values of all the states."""
         (levels, size), rows = self._read.shape, values.shape[2]
-        at_own_spots = self._read[:, None, None, :] @ values[:, :size].reshape(levels, -1, size, rows)
+        at_own_spots = self._read[:, None, None, :] @ values.reshape(levels, -1, size, rows)
         return np.asarray(self._spread @ at_own_spots[:, :, 0].transpose(1, 0, 2))
 
     def transposed(self, density: Floats) -> Floats:
@@ -85,8 +87,10 @@ class GridFixing:
         join_spots = np.empty((before.size, len(joins)))
         for place, join in enumerate(joins):
             join_spots[:, place, None] = join
-        self._samples, points = samples_around(x, frame.places(join_spots))
-        outcome = rule.outcome(np.maximum(frame.spots(points), memory.least_spot), state)
+        self._samples, sampled = samples_around(x, frame.places(join_spots))
+        spots = np.empty((before.size, x.size + sampled.shape[1]))
+        spots[:, : x.size], spots[:, x.size :] = (np.maximum(frame.spots(at), memory.least_spot) for at in (x, sampled))
+        outcome = rule.outcome(spots, state)
 
         # The points read from blocks of columns: one for each level if any keeps its own, and last the diagonal.
         after = after or before._replace(levels=before.levels[:0])
@@ -97,23 +101,24 @@ class GridFixing:
             self._diagonal = _Diagonal(x, frame, after, memory.level.power)
         own = np.abs(np.log(state.level / after.levels)).argmin(axis=1)[:, None] if self._keeps else 0
         blocks = np.where(goes_on, np.where(outcome.resets, self._keeps * after.levels.size, own), -1)
-        paid, blocks, positions = (_filled(part, points.shape) for part in (outcome.paid, blocks, outcome.total))
+        paid, blocks, positions = (_filled(part, spots.shape) for part in (outcome.paid, blocks, outcome.total))
         self._sources = Sources(paid, blocks, positions, *after.totals)
 
-    def values_before(self, values: Floats, worth: float, rows: int) -> Floats:
-        """A payment counts `worth` times. The first `rows` rows are in use."""
+    def values_before(self, values: Floats, worth: float) -> Floats:
+        """A payment counts `worth` times."""
         columns, size = self._samples.is_integrated.shape
-        parts = [values[:, :size]] if self._keeps or not self._diagonal else []
-        parts += [self._diagonal.of(values)] if self._diagonal else []
+        if self._diagonal:
+            diagonal = self._diagonal.of(values)
+            values = np.concatenate((values, diagonal)) if self._keeps else diagonal
         before = np.zeros((columns, size, values.shape[2]))
-        regrid(self._samples, self._sources, worth, rows, np.concatenate(parts), before, False)
+        regrid(self._samples, self._sources, worth, np.ascontiguousarray(values), before, False)
         return before
 
-    def density_after(self, density: Floats, rows: int) -> Floats:
+    def density_after(self, density: Floats) -> Floats:
         """The transpose of `values_before`, without its payments."""
         kept, size = self._keeps * self._states_after, self._samples.is_integrated.shape[1]
         sent = np.zeros((kept + self._sources.axis.size, size, density.shape[2]))
-        regrid(self._samples, self._sources, 0.0, rows, sent, np.ascontiguousarray(density[:, :size]), True)
+        regrid(self._samples, self._sources, 0.0, sent, np.ascontiguousarray(density), True)
         after = self._diagonal.transposed(sent[kept:]) if self._diagonal else np.zeros_like(sent[:kept])
         after[:kept] += sent[:kept]
         return after

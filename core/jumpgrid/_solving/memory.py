@@ -3,7 +3,9 @@
 import numpy as np
 
 from jumpgrid._arrays import Floats, Ints
+from jumpgrid._kernels.planes import packed
 from jumpgrid._planning.plan import Size
+from jumpgrid._problem.problem import Problem
 from jumpgrid._solving.greeks import bumps_by_outputs, tabulate
 from jumpgrid._solving.periods import Periods
 from jumpgrid._solving.solver import GridSolver
@@ -17,6 +19,14 @@ _TOGETHER = 4
 
 class MemorySolver(GridSolver):
     """For targets with one contract. The time loop knows nothing of it, and only carries its states between fixings."""
+
+    def _cases(self) -> tuple[list[Problem], Ints]:
+        problems, places = super()._cases()
+        # The plan's axes, and every fixing below, are those of the first.
+        assert all(problem.contract == problems[0].contract for problem in problems)
+        assert self.plan.state is not None
+        assert not self.plan.state.is_scale_free or all(problem.is_scale_free for problem in problems)
+        return problems, places
 
     def readings(self, size: Size, wanted: Ints) -> Floats:
         return self.readings_at(size, self.plan.state_fineness(size), wanted)
@@ -39,5 +49,5 @@ class MemorySolver(GridSolver):
                     before = periods.across_fixing(place, bundle, values[turn])
                     values[turn] = periods.across_period(place, bundle, before)
             for column, bundle, today in zip(columns, bundles, values, strict=True):
-                read_today(setup, bundle, column, self.probes, periods.planes_of(today + periods.memory.owed), readings)
+                read_today(setup, bundle, column, self.probes, packed(today + periods.memory.owed), readings)
         return readings

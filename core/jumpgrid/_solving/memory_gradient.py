@@ -7,6 +7,7 @@ import numpy as np
 
 from jumpgrid._arrays import Floats
 from jumpgrid._kernels.interruption import checkpoint
+from jumpgrid._kernels.planes import packed
 from jumpgrid._planning.plan import Size
 from jumpgrid._solving.extreme import replication, with_contract
 from jumpgrid._solving.periods import Periods
@@ -55,12 +56,16 @@ def _sweep_period(
 
     Returns the values at its start and the density at its end. Only a few states at a time are taped.
     """
-    if periods.is_by_transitions(len(values)):
+    if periods.rows == 1 and len(values) > values.shape[1]:
         # By linearity, a unit at each node meets the densities of all the states, weighted by their values there.
         units, weighted = np.eye(values.shape[1])[:, :, None], (values[:, :, 0].T @ density[:, :, 0])[:, :, None]
         transitions = _sweep_period(periods, place, bundle, units, weighted, gradient)[0][:, :, 0]
         return (values[:, :, 0] @ transitions)[:, :, None], (density[:, :, 0] @ transitions.T)[:, :, None]
-    u, p, steps = periods.planes_of(values), periods.planes_of(density), periods.periods[place].steps
+    u, p, steps = (
+        packed(np.ascontiguousarray(values)),
+        packed(np.ascontiguousarray(density)),
+        periods.periods[place].steps,
+    )
     halves, dates = periods.setup.timeline.times.size - 1, len(periods.setup.timeline.agenda)
     layers = max(_MOST_VALUES // (halves * u[0].size), 1)
     for first in range(0, len(u), layers):
@@ -82,7 +87,7 @@ def _gradient_of(periods: Periods, case: int, spot: float) -> Gradient:
     density, price = periods.values_of(reading, 1), 0.0
     for place, values in enumerate(_values_at_period_ends(periods, bundle)):
         if place:
-            density = periods.fixing(place - 1, bundle).density_after(density, periods.rows)
+            density = periods.fixing(place - 1, bundle).density_after(density)
         at_start, at_end = _sweep_period(periods, place, bundle, values, density, gradient)
         if place == 0:
             price = float((density * (at_start + periods.memory.owed)).sum())

@@ -14,17 +14,14 @@ from jumpgrid._arrays import Floats
 from jumpgrid._contracts.memory import Fixing, Memory
 from jumpgrid._grids.state import StateShape, Stretch, single_node
 from jumpgrid._kernels.interruption import checkpoint
-from jumpgrid._kernels.lanes import LANES
-from jumpgrid._kernels.planes import new_planes
+from jumpgrid._kernels.planes import packed, unpacked
 from jumpgrid._planning.plan import Plan
 from jumpgrid._problem.fixings import fixings_of
 from jumpgrid._problem.problem import Problem
-from jumpgrid._solving.fixing import Frame, GridFixing, States
+from jumpgrid._solving.fixing import Frame, GridFixing, States, reading_weights
+from jumpgrid._stepping.forward.loop import sweep
 from jumpgrid._stepping.layout import DATE, ESCROW_AFTER, FRAME, GROWTH, Bundle, Setup
 from jumpgrid._stepping.loop import advance
-
-# In one factor, it is cheaper to solve for a unit at each node than for over this many states a node.
-_STATES_A_NODE = 1.2
 
 
 class Period(NamedTuple):
@@ -48,6 +45,10 @@ def level_nodes(shape: StateShape, fineness: float, side: int, x: Floats) -> Flo
     return np.sort(np.append(snapped[side * (snapped - today) > abs(second - today) / 2], today))
 
 
+def _frame_at(bundle: Bundle, step: int) -> Frame:
+    return Frame(scale=bundle.clock.item(2 * step, FRAME), escrow=bundle.clock.item(2 * step, ESCROW_AFTER))
+
+
 class Periods:
     """`fineness` multiplies the state's base cells. The `setup` is that of a contract with no events."""
 
@@ -56,6 +57,7 @@ class Periods:
         assert plan.state is not None
         self.memory: Memory = problem.contract.memory
         self.setup, self.rows = setup, setup.op.variances.size
+        self._sweeps_from_bases = plan.sweeps_from_bases
         today = States(np.array([self.memory.state.level]), single_node(self.memory.state.total))
         later = today
         if shape := plan.state.level:
@@ -80,7 +82,7 @@ class Periods:
         """The fixing that ends period number `place`. Successive ones are often the same."""
         rule, steps, before = self.periods[place]
         after = self.periods[place + 1].states if place + 1 < len(self.periods) else None
-        frame = Frame(bundle.clock.item(2 * steps.start, FRAME), bundle.clock.item(2 * steps.start, ESCROW_AFTER))
+        frame = _frame_at(bundle, steps.start)
         key = rule, id(before), id(after), frame
         if self._last_fixing is None or self._last_fixing[0] != key:
             self._last_fixing = key, GridFixing(rule, self.memory, self.setup.space.x, frame, before, after)
@@ -88,26 +90,33 @@ class Periods:
 
     def nothing(self) -> Floats:
         """The values after the last fixing."""
-        return np.zeros((0, self.setup.space.x.size, 1 if self.rows == 1 else -(-self.rows // LANES) * LANES))
+        return np.zeros((0, self.setup.space.x.size, self.rows))
 
     def across_fixing(self, place: int, bundle: Bundle, values: Floats) -> Floats:
         """The values just before the fixing that ends period number `place`, from those just after."""
         time = 0 if self.memory.pays_at_maturity else 2 * self.periods[place].steps.start
-        return self.fixing(place, bundle).values_before(values, bundle.clock.item(time, GROWTH), self.rows)
+        return self.fixing(place, bundle).values_before(values, bundle.clock.item(time, GROWTH))
 
     def across_period(self, place: int, bundle: Bundle, values: Floats) -> Floats:
         """The values at the start of period number `place`, from those at its end."""
-        if self.is_by_transitions(len(values)):
-            transitions = self.across_period(place, bundle, np.eye(values.shape[1])[:, :, None])
-            return np.asarray(values[:, :, 0] @ transitions[:, :, 0])[:, :, None]
         checkpoint()
-        planes = self.planes_of(values)
-        advance(self.setup_for(planes), bundle, self.periods[place].steps, planes)
+        _, steps, states = self.periods[place]
+        if self._sweeps_from_bases and place and states.totals.nodes.size > 1:
+            return self._at_bases(steps, states, bundle, values)
+        planes = packed(values)
+        advance(self.setup_for(planes), bundle, steps, planes)
         return self.values_of(planes, len(values))
 
-    def is_by_transitions(self, states: int) -> bool:
-        """Whether a period is solved once for its matrix of transitions from node to node, which serves every state."""
-        return self.rows == 1 and states > _STATES_A_NODE * self.setup.space.x.size
+    def _at_bases(self, steps: range, states: States, bundle: Bundle, values: Floats) -> Floats:
+        """As `across_period`, but each state has only its value at its own base, repeated for every x.
+
+        That is all that the reset before can read. One density from each base then serves all the totals.
+        """
+        x, bases = self.setup.space.x, states.levels.size
+        planes = packed(reading_weights(x, _frame_at(bundle, steps.stop), states.levels).reshape(bases, -1, 1))
+        sweep(*self.setup_for(planes), bundle, planes, steps.stop, steps.start)
+        at_bases = values.reshape(bases, -1, x.size) @ self.values_of(planes, bases)
+        return np.broadcast_to(at_bases.reshape(-1, 1, 1), values.shape)
 
     def setup_for(self, planes: Floats) -> Setup:
         """With checkpoints as often as so many layers need."""
@@ -117,19 +126,6 @@ class Periods:
         steps = 1 + timeline.steps_per_checkpoint // len(planes)
         return self.setup._replace(timeline=timeline._replace(steps_per_checkpoint=steps))
 
-    def planes_of(self, values: Floats) -> Floats:
-        """From [state, x, row] to the time loop's [layer, x, row]."""
-        states, size, rows = values.shape
-        if self.rows > 1:
-            planes = new_planes(states, -(-size // LANES) * LANES, rows)
-            planes[:, :size] = values
-            return planes
-        planes = new_planes(-(-states // LANES), -(-size // LANES) * LANES, LANES)
-        for lane in range(min(states, LANES)):
-            planes[: -((lane - states) // LANES), :size, lane] = values[lane::LANES, :, 0]
-        return planes
-
     def values_of(self, planes: Floats, states: int) -> Floats:
-        """The inverse of `planes_of`."""
-        used = planes[:, : self.setup.space.x.size]
-        return used if self.rows > 1 else used.transpose(0, 2, 1).reshape(-1, used.shape[1], 1)[:states]
+        """From the time loop's [layer, x, row] to [state, x, row]."""
+        return unpacked(planes, states, self.setup.space.x.size, self.rows)

@@ -14,6 +14,7 @@ from jumpgrid._errors import InputError
 from jumpgrid._kernels.interruption import checkpoint
 from jumpgrid._kernels.lanes import LANES
 from jumpgrid._planning.plan import Plan
+from jumpgrid._problem.problem import Problem
 from jumpgrid._problem.resolve import Job, resolve
 from jumpgrid._request import Scenario
 from jumpgrid._results import Result
@@ -47,6 +48,22 @@ _NEW_HEDGE = 1.5
 # The share of the hedge's correction that may be wrong, since the hedge is today's.
 _CORRECTION_ERROR = 0.25
 _UNMOVED = Scenario("")
+
+
+def _differences(problem: Problem) -> dict[str, dict[tuple[int, int], float]]:
+    """Gamma jumps where the spot passes a continuous extreme, so there the spot moves only away from it."""
+    memory = problem.contract.memory
+    if not (memory and problem.contract.barrier):
+        return _DIFFERENCES
+    away = -memory.side
+    return _DIFFERENCES | {
+        "gamma": {(away * spot, 0): weight for spot, weight in enumerate((2, -5, 4, -1))},
+        "vanna": {
+            (away * spot, vol): away * weight * vol / 2
+            for spot, weight in enumerate((-1.5, 2, -0.5))
+            for vol in (-1, 1)
+        },
+    }
 
 
 def _scales(plan: Plan, jobs: Sequence[Job]) -> tuple[int, int]:
@@ -148,13 +165,14 @@ class Hedged:
         """As a share of the spot. It stays well inside the nearest kink, and is rounded so that refits are shared."""
         problem, spot, _ = self._targets[0]
         deviation = self._vol * math.sqrt(min((*problem.features.dates, problem.maturity)))
-        levels = problem.contract.barrier[:2] if problem.contract.barrier else ()
+        levels = problem.contract.barrier[:2] if problem.contract.barrier and not problem.contract.memory else ()
         bump = min([_SPOT_BUMP * deviation, 0.05, *[abs(level / spot - 1) / 5 for level in levels]])
         return float(2.0 ** math.floor(math.log2(max(bump, 1e-13))))
 
     def _second_order(self, plan: Plan, level: int, names: Sequence[str]) -> dict[str, Floats]:
         """On the coarse (0) or the fine grid (1). The bumps and the refit's steps halve with the grid's."""
-        moves = sorted({move for name in names for move in _DIFFERENCES[name]})
+        differences = _differences(self._targets[0].problem)
+        moves = sorted({move for name in names for move in differences[name]})
         by_spot = self._spot_bump() * (2 - level)
         by_vol = 2.0 ** math.floor(math.log2(_VOL_BUMP * self._vol)) * (2 - level)
         scenarios = [Scenario("", spot_factor=1 + spot * by_spot, vol_shift=vol * by_vol) for spot, vol in moves]
@@ -162,7 +180,7 @@ class Hedged:
         by_spot *= self._targets[0].spot
         areas = {"gamma": by_spot**2, "volga": by_vol**2, "vanna": by_spot * by_vol}
         return {
-            name: np.sum([weight * prices[move] for move, weight in _DIFFERENCES[name].items()], axis=0) / areas[name]
+            name: np.sum([weight * prices[move] for move, weight in differences[name].items()], axis=0) / areas[name]
             for name in names
         }
 
