@@ -1,7 +1,7 @@
 """Greeks with limits on their errors, in the caller's units."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,8 +17,9 @@ class Estimate(NamedTuple):
     errors: Floats
 
     @staticmethod
-    def extrapolated(coarse: Floats, fine: Floats, order: int) -> "Estimate":
-        """From two grids, one twice as fine as the other. The error is their whole difference."""
+    def extrapolated(by_grid: Sequence[Floats] | Floats, order: int) -> "Estimate":
+        """From two grids, the second twice as fine as the first. The error is their whole difference."""
+        coarse, fine = by_grid
         return Estimate(fine + (fine - coarse) / (2**order - 1), abs(fine - coarse))
 
     def widened(self, errors: Floats | float) -> "Estimate":

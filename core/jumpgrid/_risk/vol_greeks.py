@@ -54,7 +54,7 @@ def vol_greeks(jobs: Sequence[Job], valuation: Valuation, count: CacheCount) -> 
         _on_level(valuation, level, bump * finest / valuation.levels[level].scale, stencil)
         for level in (top - 2, top - 1, top)
     )
-    values, errors = Estimate.extrapolated(coarse, fine, plan.order)
+    values, errors = Estimate.extrapolated((coarse, fine), plan.order)
     # Two grids can agree by accident, so the one between them counts too.
     errors = np.maximum(errors, 2 * abs(fine - middle)) + _BUMP_SHARE**2 * abs(values)
     # The price's own error varies over about the size of the vol, and over the spread in the spot.

@@ -22,8 +22,8 @@ from jumpgrid._risk.scenarios import ScenarioPrice, scenario_prices
 from jumpgrid._risk.smile.black_terms import BlackTerms
 from jumpgrid._risk.smile.implied import Smile, SmileMove
 from jumpgrid._risk.smile.nodes import vegas_by_node
-from jumpgrid._risk.smile.route import ALLOWED_VOL_ERROR, SmileGreeks
-from jumpgrid._risk.smile.underlying import COARSE, Underlying
+from jumpgrid._risk.smile.route import ALLOWED_VOL_ERROR, DERIVATIVES, SmileGreeks
+from jumpgrid._risk.smile.underlying import COARSE, Underlying, without_vol_moves
 from jumpgrid._risk.vol_greeks import VOL_GREEKS, vol_greeks
 from jumpgrid._solving.discretised import CacheCount
 from jumpgrid._solving.greeks import OUTPUTS, PRICE, VEGA
@@ -32,17 +32,6 @@ from jumpgrid._solving.greeks import OUTPUTS, PRICE, VEGA
 _JUST_AFTER = 1e-9
 # With cash dividends, the solver takes this many Newton steps from the vol of the approximate formula.
 _NEWTON_STEPS = 2
-# How many derivatives in the spot each Greek amounts to, and how many in the vol.
-_ORDERS = {
-    "delta": (1, 0),
-    "gamma": (2, 0),
-    "theta": (2, 0),
-    "vega": (0, 1),
-    "rho": (1, 0),
-    "dividend_rho": (1, 0),
-    "vanna": (1, 1),
-    "volga": (0, 2),
-}
 
 
 def is_european_vanilla(job: Job) -> bool:
@@ -113,15 +102,12 @@ class _Option:
         return scenario.vol_factor * vol + scenario.vol_shift, scenario.vol_factor * error
 
     def error_from_vol(self, name: str) -> float:
-        """How far the vol's error may move a Greek: each derivative of a normal density brings a factor of 1 + |d|."""
-        by_spot, by_vol = _ORDERS[name]
-        deviation = max(self.vol * math.sqrt(self.maturity), 1e-6)
-        distance = 1 + abs(math.log(self.terms.forwards.item() / self.strikes.item())) / deviation + deviation
-        error = self.terms.vegas(self.strikes, np.array(self.vol)).item() * self.vol_error
-        error *= (distance / (self.job.spot * deviation)) ** by_spot * (distance**2 / max(self.vol, 1e-6)) ** by_vol
-        if name == "theta":
-            return error * (self.job.spot * self.vol) ** 2
-        return error * self.job.spot * self.maturity if name in ("rho", "dividend_rho") else error
+        """How far the vol's error may move a Greek. Far from the money a price varies over less than a deviation."""
+        vol, root_time = max(self.vol, 1e-6), math.sqrt(self.maturity)
+        deviation = vol * root_time
+        distance = abs(math.log(self.terms.forwards.item() / self.strikes.item())) / deviation + deviation
+        in_price = self.terms.vegas(self.strikes, np.array(self.vol)).item() * self.vol_error
+        return in_price * DERIVATIVES[name].amplification(self.job.spot, vol, self.maturity, deviation / (1 + distance))
 
 
 def _rough_vega(job: Job, strike: float, vol: float) -> float:
@@ -159,7 +145,7 @@ class Europeans:
             yield places, members, value([job.target for job in members], members[0].grid, self._count, outputs)
 
     def _black_greeks(self, names: Sequence[str]) -> tuple[dict[str, Estimate], list[dict[str, list[Any]]]]:
-        numbers = {name: np.zeros((2, len(self._options))) for name in names if name in _ORDERS}
+        numbers = {name: np.zeros((2, len(self._options))) for name in names if name in DERIVATIVES}
         buckets = dict[int, dict[str, list[Any]]]()
         for places, jobs, valuation in self._valued(self._options, names):
             values, errors, *_ = valuation.verdicts
@@ -218,8 +204,8 @@ class Europeans:
         vol_errors: dict[tuple[int, str], float] = {}
 
         def under_moved_vol(member: int, scenario: Scenario) -> Job:
-            job, spot_only = jobs[member], replace(scenario, vol_factor=1.0, vol_shift=0.0)
-            moved = resolve(job.item, job.vol, spot_only, may_rescale=False)
+            job = jobs[member]
+            moved = resolve(job.item, job.vol, without_vol_moves(scenario), may_rescale=False)
             vol, vol_errors[member, scenario.id] = self._options[places[member]].moved_vol(scenario, moved.spot)
             to_vol = replace(scenario, vol_factor=1.0, vol_shift=min(max(vol - job.vol.level, -MAX_VOL), MAX_VOL))
             return resolve(job.item, job.vol, to_vol, may_rescale=False)

@@ -5,6 +5,8 @@ import numpy as np
 from jumpgrid._arrays import Floats
 from jumpgrid._problem.resolve import Job
 
+_LIFE_SHARES, _LOG_MONEYNESS_IN_A_YEAR = np.array([0.25, 1.0]), np.linspace(-0.6, 0.6, 13)
+
 
 def hats(nodes: Floats, points: Floats) -> Floats:
     """[node, point]: the weights of linear interpolation between rising `nodes`, flat beyond the outer ones."""
@@ -17,3 +19,11 @@ def vegas_by_node(job: Job, times: Floats, strikes: Floats, vegas: Floats) -> Fl
     by_time = hats(np.array(job.grid.vega_times), job.target.problem.clock.calendar_time(times))
     by_strike = hats(np.log(job.grid.vega_moneyness), np.log(strikes / job.spot))
     return np.asarray(by_time @ vegas @ by_strike.T)
+
+
+def gross_vega(job: Job, times: Floats, strikes: Floats, vegas: Floats) -> float:
+    """The sum of the vegas' sizes on a few nodes that suit the job's life. A hedge's own strikes ripple in sign."""
+    maturity = max(job.target.problem.maturity, float(times[0]))
+    by_time = hats(maturity * _LIFE_SHARES, times)
+    by_strike = hats(np.sqrt(maturity) * _LOG_MONEYNESS_IN_A_YEAR, np.log(strikes / job.spot))
+    return float(abs(by_time @ vegas @ by_strike.T).sum())

@@ -16,13 +16,14 @@ from jumpgrid._arrays import Floats
 from jumpgrid._kernels.lanes import LANES
 from jumpgrid._planning.domain import shape_of
 from jumpgrid._planning.jump_method import AUTO
-from jumpgrid._planning.plan import Plan, borrow_grids, plan_for
+from jumpgrid._planning.plan import Plan, Size, borrow_grids, plan_for
 from jumpgrid._planning.schedule import finer_today
 from jumpgrid._planning.sharing import shared_solves
 from jumpgrid._problem.problem import Target
 from jumpgrid._request import Scenario
 from jumpgrid._risk.scenarios import Moved, is_nearby
 from jumpgrid._risk.smile.black_terms import BlackTerms
+from jumpgrid._risk.smile.contracts import Contracts
 from jumpgrid._risk.smile.hedge import Hedge, Portfolio
 from jumpgrid._risk.smile.nodes import hats
 from jumpgrid._risk.smile.underlying import Underlying
@@ -31,50 +32,19 @@ from jumpgrid._solving.choice import solver_for
 from jumpgrid._solving.discretised import CacheCount
 from jumpgrid._solving.greeks import PRICE
 
-# The first span of time is cut until it is at most this share of the contract's life.
-_FIRST_SPAN = 0.02
 # The misses are smooth in time, so they are measured at no more than this many expiries.
 _EXPIRIES = 16
 
 
-def hedge_plan(targets: Sequence[Target], lender: Plan | None = None) -> Plan:
-    """Grids that serve the contracts and their hedges alike; the `lender`'s, if they suit."""
-    plan = plan_for(targets, AUTO, like=lender)
-    if plan.domain.close:  # Europeans live on past a knock-out barrier.
-        domain = plan.domain._replace(close=False)
-        plan = replace(plan, domain=domain, shape=shape_of(domain))
-    # Options that expire soon carry much of the difference between the model's risk and Black's.
-    while plan.schedule.timetable.dates[-2] > _FIRST_SPAN * targets[0].problem.maturity:
-        plan = replace(plan, schedule=finer_today(plan.schedule))
-    return (borrow_grids(plan, lender) or plan) if lender else plan
-
-
-def sharing_grids(moved: Sequence[Moved]) -> Iterator[list[Moved]]:
-    """Those that can be columns of one solve, and whose refits have the same spots and times."""
-    alike = defaultdict(list)
-    for each in moved:
-        alike[each.scenario.time_shift, is_nearby(each.scenario) or (each.scenario.spot_factor,)].append(each)
-    for members in alike.values():
-        for places, _ in shared_solves([each.job.target for each in members], 0, by_depth=False):
-            yield [members[place] for place in places]
-
-
 class Revaluation:
-    """The `members` on the `plan`'s grid of this `scale`, each under its scenario's refit of `refit_scale`."""
+    """The `members`, which are some of the `contracts` in scenarios, each under its scenario's refit."""
 
-    def __init__(
-        self,
-        underlying: Underlying,
-        members: Sequence[Moved],
-        plan: Plan,
-        scale: int,
-        refit_scale: int,
-        count: CacheCount,
-    ) -> None:
-        self._members, self._plan, self._size, self._count = members, plan, plan.base.times(scale), count
+    def __init__(self, contracts: Contracts, members: Sequence[Moved], plan: Plan, size: Size) -> None:
+        underlying, count = contracts.underlying, contracts.count
+        self._members, self._plan, self._size, self._count = members, plan, size, count
         self._smile = underlying.smile(count)
         self._moves = {each.scenario: underlying.smile_move(each.scenario, each.job.spot) for each in members}
-        vols = {scenario: underlying.refitted(scenario, refit_scale, count) for scenario in self._moves}
+        vols = {scenario: underlying.refitted(scenario, count) for scenario in self._moves}
         self._targets = [
             each.job.target._replace(problem=replace(each.job.target.problem, vol=vols[each.scenario]))
             for each in members

@@ -12,6 +12,38 @@ from jumpgrid._risk.scenarios import ScenarioPrice
 ALLOWED_VOL_ERROR = 5e-4
 
 
+class Derivative(NamedTuple):
+    """What a scalar Greek is a derivative in, by how many times."""
+
+    spot: int = 0
+    vol: int = 0
+    time: int = 0
+    rate: int = 0
+
+    @property
+    def order(self) -> int:
+        """Time counts twice, since the pricing equation ties it to the second derivative in the spot."""
+        return self.spot + self.vol + 2 * self.time + self.rate
+
+    def amplification(self, spot: float, vol: float, maturity: float, width: float) -> float:
+        """How far the Greek moves for an error of 1 in prices that varies over this `width` in ln S."""
+        sharpness = vol**2 * maturity / width**2
+        by_market = (spot * width) ** -self.spot * (maturity / width) ** self.rate
+        return float(by_market * (sharpness / vol) ** self.vol * (sharpness / maturity) ** self.time)
+
+
+DERIVATIVES = {
+    "delta": Derivative(spot=1),
+    "gamma": Derivative(spot=2),
+    "theta": Derivative(time=1),
+    "vega": Derivative(vol=1),
+    "rho": Derivative(rate=1),
+    "dividend_rho": Derivative(rate=1),
+    "vanna": Derivative(spot=1, vol=1),
+    "volga": Derivative(vol=2),
+}
+
+
 class SmileGreeks(NamedTuple):
     """For each of a route's jobs. The lists are empty unless that Greek was asked for."""
 

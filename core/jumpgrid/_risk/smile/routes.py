@@ -16,6 +16,7 @@ from jumpgrid._request import Scenario
 from jumpgrid._results import Result
 from jumpgrid._risk.estimates import with_greeks
 from jumpgrid._risk.scenarios import ScenarioPrice
+from jumpgrid._risk.smile.contracts import Contracts
 from jumpgrid._risk.smile.europeans import Europeans, is_european_vanilla
 from jumpgrid._risk.smile.hedged import Hedged
 from jumpgrid._risk.smile.route import Route
@@ -51,7 +52,7 @@ def _routes(jobs: Sequence[Job], results: Sequence[Result], count: CacheCount) -
         on_surface = [resolve(jobs[place].item, underlying.vol, may_rescale=False) for place in members]
         for shared, _ in shared_solves([job.target for job in on_surface], 0):
             places, its_jobs = [members[each] for each in shared], [on_surface[each] for each in shared]
-            yield places, Hedged(underlying, its_jobs, [results[place] for place in places], count)
+            yield places, Hedged(Contracts(underlying, its_jobs, count), [results[place] for place in places])
 
 
 def _with_sum(by_node: Floats, vega: float) -> Floats:

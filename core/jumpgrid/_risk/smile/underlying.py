@@ -36,7 +36,7 @@ _HALVINGS, _STEPS_A_HALVING = 10, 3
 _JUST_AFTER = 1e-10
 # The grid is planned for strikes up to this many standard deviations away.
 _REACH = 3.0
-# The multiple of the base grid that serves scenarios. Implied vols are extrapolated from it and from twice as much.
+# The multiple of the base grid on which refits are made. Implied vols are extrapolated from it and from twice as much.
 COARSE = 2
 
 
@@ -49,6 +49,11 @@ def as_surface(vol: Volatility, spot: float) -> Volatility:
     log_spots, stepped = math.log(spot) + np.array([-1.0, 1.0]), bool(table and table.stepped)
     flat = VolTable.from_arrays(log_spots, times, np.repeat(column, 2, axis=1), stepped)
     return vol._replace(level=0.0, scale=1.0, table=flat)
+
+
+def without_vol_moves(scenario: Scenario) -> Scenario:
+    """Under a sticky smile those are moves of the implied vols, and `resolve` would apply them to the model's."""
+    return replace(scenario, vol_factor=1.0, vol_shift=0.0)
 
 
 def _horizon(job: Job) -> float:
@@ -149,21 +154,21 @@ class Underlying:
         strike_factor = moved_spot / self.today.spot if self.by_moneyness else 1.0
         return SmileMove(elapsed, strike_factor, scenario.vol_factor, scenario.vol_shift)
 
-    def refitted(self, scenario: Scenario, scale: int, count: CacheCount) -> Volatility:
+    def refitted(self, scenario: Scenario, count: CacheCount) -> Volatility:
         """The volatility that gives the scenario's implied vols, or comes nearest to them, from its date on.
 
         Scenarios with one `time_shift`, whose spots stay nearby, get tables with the same spots and times.
         """
         scenario = replace(scenario, id="")
-        table, _ = REFITS.fetch((self, scenario, scale), lambda: self._refit(scenario, scale, count))
+        table, _ = REFITS.fetch((self, scenario), lambda: self._refit(scenario, count))
         return Volatility(0.0, table=table, variance=self.vol.variance)
 
-    def _refit(self, scenario: Scenario, scale: int, count: CacheCount) -> VolTable:
-        moved = resolve(self.european, self.vol, replace(scenario, vol_factor=1.0, vol_shift=0.0)).target
+    def _refit(self, scenario: Scenario, count: CacheCount) -> VolTable:
+        moved = resolve(self.european, self.vol, without_vol_moves(scenario)).target
         move = self.smile_move(scenario, moved.spot)
         rolled = resolve(self.european, self.vol, Scenario("", time_shift=scenario.time_shift)).target
         plan = _plan(rolled if is_nearby(scenario) else rolled._replace(spot=moved.spot))
         # A surface that moves with the strikes is the best first guess.
         guess = replace(moved.problem, vol=moved.problem.vol.with_spots_times(move.strike_factor))
-        grid = VanillaGrid([moved._replace(problem=guess)], plan, _size(plan, scale), count)
-        return refit(grid, self.smile_on(scale, count).vols(grid.strikes, grid.times, move))
+        grid = VanillaGrid([moved._replace(problem=guess)], plan, _size(plan, COARSE), count)
+        return refit(grid, self.smile_on(COARSE, count).vols(grid.strikes, grid.times, move))
