@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from jumpgrid._arrays import Floats, Ints
 from jumpgrid._contracts.layers import Contract, Event, Piece, Right
 from jumpgrid._operators.volatility import VolTable
 from jumpgrid._planning.plan import Plan
+from jumpgrid._problem.forwards import Forwards
 from jumpgrid._problem.problem import Problem
 from jumpgrid._problem.terminal import terminal_pieces
 from jumpgrid._stepping.layout import CONTRACT, FIRST_EVENT, SURFACE, Cases, Terms
@@ -94,10 +96,15 @@ def agenda_of(problem: Problem, plan: Plan) -> Ints:
     return np.array([row + [-1] * (width - len(row)) for row in rows], dtype=np.int64)
 
 
+@lru_cache(maxsize=256)
+def _rates_at(pillars: tuple[float, ...], curve: Forwards) -> list[float]:
+    return [curve.at(time) for time in pillars]
+
+
 def _forwards_at(pillars: tuple[float, ...], problem: Problem) -> list[Sequence[float]]:
     """One case of `Cases.forwards`."""
     rate, carry, accrual = [
-        curve.rates if curve.starts == pillars else [curve.at(time) for time in pillars]
+        curve.rates if curve.starts == pillars else _rates_at(pillars, curve)
         for curve in (problem.rate, problem.carry, problem.accrual)
     ]
     return [rate, carry, accrual, [0.0] * len(pillars) if problem.is_future else accrual]

@@ -20,7 +20,7 @@ from jumpgrid._request import Scenario
 from jumpgrid._risk.buckets import MOST_TAPE
 from jumpgrid._risk.smile.hedge import Hedge, Portfolio
 from jumpgrid._risk.smile.nodes import gross_vega
-from jumpgrid._risk.smile.underlying import Underlying, without_vol_moves
+from jumpgrid._risk.smile.underlying import COARSE, FINE, Underlying, without_vol_moves
 from jumpgrid._solving.discretised import CacheCount
 from jumpgrid._solving.sensitivities import tape_size
 
@@ -46,11 +46,16 @@ def hedge_plan(targets: Sequence[Target], lender: Plan | None = None) -> Plan:
     return (borrow_grids(plan, lender) or plan) if lender else plan
 
 
+def _refinement(jobs: Sequence[Job]) -> float:
+    """How many times finer than by default their tolerances want grids. An extrapolated error is of third order."""
+    tightness = max(job.item.payoff._default_tolerance(job.item.market.spot) / job.tolerance for job in jobs)
+    return float(max(tightness, 1.0) ** (1 / 3))
+
+
 def two_sizes(plan: Plan, jobs: Sequence[Job]) -> tuple[Size, Size]:
     """A coarse grid and one twice as fine. A tighter tolerance makes both finer, as far as the memory allows."""
     problem, base = jobs[0].target.problem, plan.base
-    tightness = max(job.item.payoff._default_tolerance(job.item.market.spot) / job.tolerance for job in jobs)
-    wanted = max(_SPACE_STEPS / base.space, _TIME_STEPS / base.time, _LEAST_SCALE) * max(tightness, 1.0) ** (1 / 3)
+    wanted = max(_SPACE_STEPS / base.space, _TIME_STEPS / base.time, _LEAST_SCALE) * _refinement(jobs)
     scales = _SCALES_WITH_A_STATE if problem.contract.memory else _SCALES
     fitting = [scale for scale in scales if tape_size(problem, base.times(2 * scale)) <= MOST_TAPE]
     if not fitting:
@@ -67,6 +72,7 @@ class Contracts:
         self.targets = [job.target for job in jobs]
         self.plan = None if self.targets[0].problem.is_deterministic else hedge_plan(self.targets)
         self.sizes = two_sizes(self.plan, jobs) if self.plan else ()
+        self.refit_scale = FINE if _refinement(jobs) > 2 else COARSE
         self._portfolios: dict[int, list[Portfolio]] = {}
 
     def hedges(self, level: int) -> Iterator[Hedge]:

@@ -44,7 +44,10 @@ def first_order(contracts: Contracts, level: int, names: Sequence[str]) -> dict[
         greeks["vega"] = np.array([portfolio.vegas.sum() for portfolio in contracts.portfolios(level)])
     if "delta" in names or "theta" in names:
         # These two feel the surface's first rows. The contract's come from the hedge's grid, so that errors cancel.
-        solver, wanted = solver_for(contracts.targets, contracts.plan, contracts.count), 1 << PRICE | 1 << DELTA | 1 << THETA
+        solver, wanted = (
+            solver_for(contracts.targets, contracts.plan, contracts.count),
+            1 << PRICE | 1 << DELTA | 1 << THETA,
+        )
         table = solver.solve(contracts.sizes[level], np.full(len(contracts.jobs), wanted))
         own = {"delta": table[:, DELTA] + [job.paid.shares for job in contracts.jobs], "theta": table[:, THETA]}
         greeks |= {name: greeks[name] + values for name, values in own.items() if name in names}

@@ -60,7 +60,9 @@ class MovedPrices:
     def __init__(self, contracts: Contracts, results: Sequence[Result]) -> None:
         self._contracts, self._results, places = contracts, results, range(len(results))
         if contracts.plan:
-            self._unmoved = self._revalue([Moved(_UNMOVED, place, contracts.moved(place, _UNMOVED)) for place in places])
+            self._unmoved = self._revalue(
+                [Moved(_UNMOVED, place, contracts.moved(place, _UNMOVED)) for place in places]
+            )
         else:
             prices, zeros = np.array([[result.price for result in results]] * 2), np.zeros((2, len(results)))
             self._unmoved = _Revalued(prices, zeros, zeros, zeros[0], order=2)
@@ -97,7 +99,9 @@ class MovedPrices:
         for member, each in enumerate(members):
             today, pnl, missed = self._results[each.place], pnls.values.item(member), misses.item(member)
             # What these grids get wrong today cancels only as far as the price stays the same.
-            offset = abs(today.price - on_these_grids.item(each.place)) * abs(pnl) / (abs(today.price) + abs(pnl) + 1e-300)
+            offset = (
+                abs(today.price - on_these_grids.item(each.place)) * abs(pnl) / (abs(today.price) + abs(pnl) + 1e-300)
+            )
             error = today.diagnostics.error_estimate + pnls.errors.item(member) + offset + _CORRECTION_ERROR * missed
             paid, vega = each.job.in_units(0.0), moved.gross_vegas.item(member)
             price, error = bounded_price(each.job.target, today.price + pnl - paid, error, 0.0)

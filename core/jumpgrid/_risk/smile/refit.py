@@ -9,6 +9,7 @@ from jumpgrid._arrays import Floats
 from jumpgrid._kernels.compiler import kernel, leaf
 from jumpgrid._kernels.diffusion.coefficients import Operator, fill_variances
 from jumpgrid._kernels.interruption import checkpoint
+from jumpgrid._kernels.planes import copy_scaled
 from jumpgrid._operators.volatility import VolTable
 from jumpgrid._risk.smile.black_terms import BlackTerms
 from jumpgrid._risk.smile.vanilla_grid import VanillaGrid
@@ -16,7 +17,6 @@ from jumpgrid._stepping.forward.gradient import Gradient
 from jumpgrid._stepping.forward.loop import NO_GRADIENT, take_steps_forward
 from jumpgrid._stepping.layout import GROWTH, Bundle, Setup, Tape
 from jumpgrid._stepping.loop import NO_TAPE
-from jumpgrid._kernels.planes import copy_scaled
 
 # The refit takes a vol neither below the first nor above the second, unless the model's own is there already.
 _LOWEST_VOL, _HIGHEST_VOL = 0.01, 5.0
@@ -60,10 +60,15 @@ def _correct(
             mass_outside += mass
             if i == 0 or i == size - 1:
                 continue
-            least, wanted = _LEAST_DENSITY * (strikes[i + 1] - strikes[i - 1]) / (2 * strikes[i]), targets.masses[step, i]
+            least, wanted = (
+                _LEAST_DENSITY * (strikes[i + 1] - strikes[i - 1]) / (2 * strikes[i]),
+                targets.masses[step, i],
+            )
             mean_level = (max(weighted, 0.0) + least * levels[levels.size // 2]) / (max(mass, 0.0) + least)
             gain = 0.5 * dt * mean_level * targets.payoff_gammas[i]
-            change = ((targets.prices[step, i] - price) / gain - out[i] * (wanted - mass)) / max(wanted, mass / 4, least)
+            change = ((targets.prices[step, i] - price) / gain - out[i] * (wanted - mass)) / max(
+                wanted, mass / 4, least
+            )
             lowest, highest = min(_LOWEST_VOL**2 / mean_level, own[i]), max(_HIGHEST_VOL**2 / mean_level, own[i])
             out[i] = min(max(out[i] + change, lowest), highest)
 
@@ -89,10 +94,14 @@ def _fit_steps(
                 for lane in range(lanes):
                     bundle.vols[0, i * lanes + lane] = math.sqrt(variances[i])
             p = trial if is_trial else density
-            if not take_steps_forward(op, space, timeline, cases, terms, jumps, splitting, bundle, p, step + 1, step, tape, gradient):
+            if not take_steps_forward(
+                op, space, timeline, cases, terms, jumps, splitting, bundle, p, step + 1, step, tape, gradient
+            ):
                 return fitted[:0]
             if is_trial:
-                _correct(targets, step, trial[0], bundle.clock[2 * step, GROWTH], op.variances, dt, own[step], variances)
+                _correct(
+                    targets, step, trial[0], bundle.clock[2 * step, GROWTH], op.variances, dt, own[step], variances
+                )
                 for i in range(variances.size):
                     ratios[i] = (variances[i] + floor) / (own[step, i] + floor)
     return fitted

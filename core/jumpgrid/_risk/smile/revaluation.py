@@ -4,8 +4,7 @@ A refit never gives its implied vols exactly, and the contract's grid has errors
 that same grid, and the contract's hedge times their misses corrects the price. What is left is of second order.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,22 +13,15 @@ from scipy.interpolate import CubicSpline
 from jumpgrid._accuracy.judge import PRICE_ONLY
 from jumpgrid._arrays import Floats
 from jumpgrid._kernels.lanes import LANES
-from jumpgrid._planning.domain import shape_of
-from jumpgrid._planning.jump_method import AUTO
-from jumpgrid._planning.plan import Plan, Size, borrow_grids, plan_for
-from jumpgrid._planning.schedule import finer_today
-from jumpgrid._planning.sharing import shared_solves
-from jumpgrid._problem.problem import Target
+from jumpgrid._planning.plan import Plan, Size
 from jumpgrid._request import Scenario
-from jumpgrid._risk.scenarios import Moved, is_nearby
+from jumpgrid._risk.scenarios import Moved
 from jumpgrid._risk.smile.black_terms import BlackTerms
 from jumpgrid._risk.smile.contracts import Contracts
 from jumpgrid._risk.smile.hedge import Hedge, Portfolio
 from jumpgrid._risk.smile.nodes import hats
-from jumpgrid._risk.smile.underlying import Underlying
 from jumpgrid._risk.smile.vanilla_grid import VanillaGrid
 from jumpgrid._solving.choice import solver_for
-from jumpgrid._solving.discretised import CacheCount
 from jumpgrid._solving.greeks import PRICE
 
 # The misses are smooth in time, so they are measured at no more than this many expiries.
@@ -44,7 +36,7 @@ class Revaluation:
         self._members, self._plan, self._size, self._count = members, plan, size, count
         self._smile = underlying.smile(count)
         self._moves = {each.scenario: underlying.smile_move(each.scenario, each.job.spot) for each in members}
-        vols = {scenario: underlying.refitted(scenario, count) for scenario in self._moves}
+        vols = {scenario: underlying.refitted(scenario, contracts.refit_scale, count) for scenario in self._moves}
         self._targets = [
             each.job.target._replace(problem=replace(each.job.target.problem, vol=vols[each.scenario]))
             for each in members

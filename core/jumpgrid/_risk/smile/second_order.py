@@ -17,7 +17,7 @@ DIFFERENCES: dict[str, dict[tuple[int, int], float]] = {
     "volga": {(0, -1): 1, (0, 0): -2, (0, 1): 1},
     "vanna": {(1, 1): 0.25, (1, -1): -0.25, (-1, 1): -0.25, (-1, -1): 0.25},
 }
-# On the fine grid the spot moves by at most this share of a standard deviation, or of the way to a barrier, or of itself.
+# On the fine grid the spot moves by at most these shares of a standard deviation, of the way to a barrier, of itself.
 _OF_DEVIATION, _OF_DISTANCE, _OF_SPOT = 0.08, 0.2, 0.05
 # And the vols move by at most this share of the vol at the money.
 _OF_VOL = 0.03
@@ -29,7 +29,7 @@ def _rounded_down(bump: float) -> float:
 
 
 def _spot_bump(contracts: Contracts) -> float:
-    """As a share of the spot. The price is smooth only as far as a barrier, or the spot's spread until the next date."""
+    """As a share of the spot. A price is smooth only as far as a barrier, or as the spot spreads by the next date."""
     problem, spot, _ = contracts.targets[0]
     deviation = contracts.vol * math.sqrt(min((*problem.features.dates, problem.maturity)))
     levels = problem.contract.barrier[:2] if problem.contract.barrier and not problem.contract.memory else ()
@@ -44,7 +44,10 @@ def second_order(contracts: Contracts, level: int, names: Sequence[str]) -> dict
     moves, places = sorted({move for name in names for move in DIFFERENCES[name]}), range(len(contracts.jobs))
     scenarios = [Scenario("", spot_factor=1 + spot * by_spot, vol_shift=vol * by_vol) for spot, vol in moves]
     members = [Moved(each, place, contracts.moved(place, each)) for each in scenarios for place in places]
-    revalued, hedges = Revaluation(contracts, members, contracts.plan, contracts.sizes[level]), contracts.portfolios(level)
+    revalued, hedges = (
+        Revaluation(contracts, members, contracts.plan, contracts.sizes[level]),
+        contracts.portfolios(level),
+    )
     corrections = [revalued.corrections(member, hedges[each.place]).sum() for member, each in enumerate(members)]
     prices = dict(zip(moves, (revalued.prices + corrections).reshape(len(moves), -1), strict=True))
     spot_step = by_spot * contracts.targets[0].spot

@@ -36,8 +36,8 @@ _HALVINGS, _STEPS_A_HALVING = 10, 3
 _JUST_AFTER = 1e-10
 # The grid is planned for strikes up to this many standard deviations away.
 _REACH = 3.0
-# The multiple of the base grid on which refits are made. Implied vols are extrapolated from it and from twice as much.
-COARSE = 2
+# The multiples of the base grid from which implied vols are extrapolated. Either can serve a refit.
+COARSE, FINE = 2, 4
 
 
 def as_surface(vol: Volatility, spot: float) -> Volatility:
@@ -137,7 +137,7 @@ class Underlying:
         """The implied vols, extrapolated from two grids."""
 
         def extrapolated() -> Smile:
-            grid, fine = self._grid(2 * COARSE, count), self._vols_on(2 * COARSE, count)
+            grid, fine = self._grid(FINE, count), self._vols_on(FINE, count)
             shared = np.log(grid.strikes[::2])
             corrections = (fine[1::2, ::2] - self._vols_on(COARSE, count)) / 3
             # Where the two grids lose the far prices at different strikes, their difference is no guide.
@@ -154,21 +154,21 @@ class Underlying:
         strike_factor = moved_spot / self.today.spot if self.by_moneyness else 1.0
         return SmileMove(elapsed, strike_factor, scenario.vol_factor, scenario.vol_shift)
 
-    def refitted(self, scenario: Scenario, count: CacheCount) -> Volatility:
+    def refitted(self, scenario: Scenario, scale: int, count: CacheCount) -> Volatility:
         """The volatility that gives the scenario's implied vols, or comes nearest to them, from its date on.
 
         Scenarios with one `time_shift`, whose spots stay nearby, get tables with the same spots and times.
         """
         scenario = replace(scenario, id="")
-        table, _ = REFITS.fetch((self, scenario), lambda: self._refit(scenario, count))
+        table, _ = REFITS.fetch((self, scenario, scale), lambda: self._refit(scenario, scale, count))
         return Volatility(0.0, table=table, variance=self.vol.variance)
 
-    def _refit(self, scenario: Scenario, count: CacheCount) -> VolTable:
+    def _refit(self, scenario: Scenario, scale: int, count: CacheCount) -> VolTable:
         moved = resolve(self.european, self.vol, without_vol_moves(scenario)).target
         move = self.smile_move(scenario, moved.spot)
         rolled = resolve(self.european, self.vol, Scenario("", time_shift=scenario.time_shift)).target
         plan = _plan(rolled if is_nearby(scenario) else rolled._replace(spot=moved.spot))
         # A surface that moves with the strikes is the best first guess.
         guess = replace(moved.problem, vol=moved.problem.vol.with_spots_times(move.strike_factor))
-        grid = VanillaGrid([moved._replace(problem=guess)], plan, _size(plan, COARSE), count)
-        return refit(grid, self.smile_on(COARSE, count).vols(grid.strikes, grid.times, move))
+        grid = VanillaGrid([moved._replace(problem=guess)], plan, _size(plan, scale), count)
+        return refit(grid, self.smile_on(scale, count).vols(grid.strikes, grid.times, move))

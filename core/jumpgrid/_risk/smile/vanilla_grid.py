@@ -6,9 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from jumpgrid._arrays import Floats
+from jumpgrid._arrays import Floats, Ints
 from jumpgrid._contracts.layers import Contract, Line, Piece
+from jumpgrid._kernels.compiler import kernel
 from jumpgrid._kernels.diffusion.coefficients import CURVE_ABOVE
+from jumpgrid._kernels.interruption import checkpoint
 from jumpgrid._kernels.lanes import LANES
 from jumpgrid._planning.plan import Plan, Size
 from jumpgrid._problem.features import features_of
@@ -16,9 +18,11 @@ from jumpgrid._problem.problem import Problem, Target
 from jumpgrid._solving.discretised import CacheCount, Discretised
 from jumpgrid._stepping.bundle import bundle_of
 from jumpgrid._stepping.forward.ends import first_density
-from jumpgrid._stepping.forward.loop import sweep
+from jumpgrid._stepping.forward.gradient import Gradient
+from jumpgrid._stepping.forward.loop import NO_GRADIENT, take_steps_forward
 from jumpgrid._stepping.jump_step import NO_JUMPS, PLAIN
-from jumpgrid._stepping.layout import GROWTH, UNBUMPED
+from jumpgrid._stepping.layout import GROWTH, UNBUMPED, Bundle, Setup, Tape
+from jumpgrid._stepping.loop import NO_TAPE
 from jumpgrid._stepping.readout import VALUE
 
 
@@ -27,6 +31,26 @@ def _without_contract(problem: Problem) -> Problem:
     return replace(
         problem, contract=nothing, features=features_of(nothing), exercised_before_dividends=False, exercise_now=None
     )
+
+
+@kernel
+def _fill_masses(
+    setup: Setup, bundle: Bundle, density: Floats, steps: Ints, tape: Tape, gradient: Gradient, out: Floats
+) -> bool:
+    """Sweep the `density` forward, and add it up in `out` [target, step, x]. False if it was interrupted."""
+    op, space, timeline, cases, terms, jumps, splitting = setup
+    start, lines = len(timeline.marks), op.variances.size
+    for place, end in enumerate(steps):
+        if not take_steps_forward(
+            op, space, timeline, cases, terms, jumps, splitting, bundle, density, start, end, tape, gradient
+        ):
+            return False
+        start = end
+        for target in range(len(out)):
+            for i in range(space.x.size):
+                for row in range(target, target + lines):
+                    out[target, place, i] += density[0, i, row]
+    return True
 
 
 class VanillaGrid:
@@ -65,13 +89,10 @@ class VanillaGrid:
 
     def prices(self, steps: Sequence[int]) -> Floats:
         """[target, step, strike], by one forward sweep. The `steps` must fall, so that their expiries rise."""
-        density, size, start = self.today(), self.strikes.size, self.steps
-        masses = np.empty((len(self.targets), len(steps), size))
-        for place, step in enumerate(steps):
-            sweep(*self.setup, self.bundle, density, start, step)
-            rows, start = density[0, :size], step
-            masses[:, place] = rows.sum(axis=1) if self.setup.op.variances.size > 1 else rows[:, : len(masses)].T
-        masses *= self.bundle.clock[2 * np.asarray(steps), GROWTH : GROWTH + len(masses)].T[..., None]
+        masses, at_steps = np.zeros((len(self.targets), len(steps), self.strikes.size)), np.array(steps)
+        if not _fill_masses(self.setup, self.bundle, self.today(), at_steps, NO_TAPE, NO_GRADIENT, masses):
+            checkpoint()
+        masses *= self.bundle.clock[2 * at_steps, GROWTH : GROWTH + len(masses)].T[..., None]
         # Summing from the far end keeps the digits of small prices.
         gaps, prices, first = np.diff(self.strikes), np.zeros_like(masses), self.first_call
         puts = np.cumsum(np.cumsum(masses[..., :-1], axis=-1) * gaps, axis=-1)

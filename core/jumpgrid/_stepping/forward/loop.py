@@ -3,7 +3,7 @@
 import numpy as np
 
 from jumpgrid._arrays import Floats
-from jumpgrid._kernels.compiler import kernel, leaf
+from jumpgrid._kernels.compiler import deferred, kernel, leaf
 from jumpgrid._kernels.diffusion import transposed
 from jumpgrid._kernels.diffusion.coefficients import Operator
 from jumpgrid._kernels.interruption import checkpoint, is_interrupted
@@ -50,7 +50,7 @@ from jumpgrid._stepping.layout import (
 from jumpgrid._stepping.loop import NO_TAPE
 from jumpgrid._stepping.model_events import apply_model_event
 
-_NO_GRADIENT = Gradient(np.empty((0, 0, 0)), np.empty((0, 0)), np.empty((0, 0)), np.empty((0, 0)))
+NO_GRADIENT = Gradient(np.empty((0, 0, 0)), np.empty((0, 0)), np.empty((0, 0)), np.empty((0, 0)))
 
 
 @leaf
@@ -134,8 +134,9 @@ def _set_sources(
     by_sources[:] = 0.0
 
 
+@deferred
 @kernel
-def _sweep(
+def take_steps_forward(
     op: Operator,
     space: SpaceGrid,
     timeline: Timeline,
@@ -150,6 +151,7 @@ def _sweep(
     tape: Tape,
     gradient: Gradient,
 ) -> bool:
+    """`sweep`, for other kernels. False if it was interrupted."""
     layers, lines = p.shape[0], rows_in_use(op)
     by_sources = new_planes(layers if splitting >= BALANCED else 0, p.shape[1], p.shape[2])
     work, scratch, gains = workspace_for(op), jump_scratch(p), np.empty((0, 0, 0))
@@ -194,12 +196,14 @@ def sweep(
     start: int,
     end: int,
     tape: Tape = NO_TAPE,
-    gradient: Gradient = _NO_GRADIENT,
+    gradient: Gradient = NO_GRADIENT,
 ) -> None:
     """Carry the density `p` [layer, x, row] from just before the date at step `start` to just before that at `end`.
 
     Steps count from the maturity, so `end` is the smaller. With a `tape`, derivatives are added to `gradient`; without
     one the contract must have no rights.
     """
-    if not _sweep(op, space, timeline, cases, terms, jumps, splitting, bundle, p, start, end, tape, gradient):
+    if not take_steps_forward(
+        op, space, timeline, cases, terms, jumps, splitting, bundle, p, start, end, tape, gradient
+    ):
         checkpoint()
