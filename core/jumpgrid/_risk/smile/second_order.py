@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jumpgrid._arrays import Floats
+from jumpgrid._problem.problem import Problem
 from jumpgrid._request import Scenario
 from jumpgrid._risk.scenarios import Moved
 from jumpgrid._risk.smile.contracts import Contracts
@@ -21,6 +22,19 @@ DIFFERENCES: dict[str, dict[tuple[int, int], float]] = {
 _OF_DEVIATION, _OF_DISTANCE, _OF_SPOT = 0.08, 0.2, 0.05
 # And the vols move by at most this share of the vol at the money.
 _OF_VOL = 0.03
+
+
+def _differences(problem: Problem) -> dict[str, dict[tuple[int, int], float]]:
+    """Gamma jumps where the spot passes a continuous extreme, so there the spot moves only away from it."""
+    memory = problem.contract.memory
+    if not (memory and problem.contract.barrier):
+        return DIFFERENCES
+    away = -memory.side
+    slope = [(away * spot, away * weight) for spot, weight in enumerate((-1.5, 2, -0.5))]
+    return DIFFERENCES | {
+        "gamma": {(away * spot, 0): weight for spot, weight in enumerate((2, -5, 4, -1))},
+        "vanna": {(spot, vol): weight * vol / 2 for spot, weight in slope for vol in (-1, 1)},
+    }
 
 
 def _rounded_down(bump: float) -> float:
@@ -41,7 +55,8 @@ def second_order(contracts: Contracts, level: int, names: Sequence[str]) -> dict
     """For each job. The bumps halve with the grid's steps, so one extrapolation removes the errors of both."""
     assert contracts.plan is not None
     by_spot, by_vol = (2 - level) * _spot_bump(contracts), (2 - level) * _rounded_down(_OF_VOL * contracts.vol)
-    moves, places = sorted({move for name in names for move in DIFFERENCES[name]}), range(len(contracts.jobs))
+    differences = _differences(contracts.targets[0].problem)
+    moves, places = sorted({move for name in names for move in differences[name]}), range(len(contracts.jobs))
     scenarios = [Scenario("", spot_factor=1 + spot * by_spot, vol_shift=vol * by_vol) for spot, vol in moves]
     members = [Moved(each, place, contracts.moved(place, each)) for each in scenarios for place in places]
     revalued, hedges = (
@@ -53,6 +68,6 @@ def second_order(contracts: Contracts, level: int, names: Sequence[str]) -> dict
     spot_step = by_spot * contracts.targets[0].spot
     areas = {"gamma": spot_step**2, "volga": by_vol**2, "vanna": spot_step * by_vol}
     return {
-        name: np.sum([weight * prices[move] for move, weight in DIFFERENCES[name].items()], axis=0) / areas[name]
+        name: np.sum([weight * prices[move] for move, weight in differences[name].items()], axis=0) / areas[name]
         for name in names
     }
