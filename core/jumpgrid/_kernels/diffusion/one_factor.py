@@ -88,13 +88,21 @@ def _eliminate(behind: Floats, pivots: Floats, first: int, stride: int, size: in
         store(out, i, 0, last)
 
 
+@inlined
+def _substitute(ahead: Floats, pivots: Floats, first: int, stride: int, count: int, last: Any, values: Floats) -> None:
+    """Back substitution on `count` nodes from `first`. `last` is the solution at the node before."""
+    for taken in range(count):
+        i = first + stride * taken
+        last = load(values, i, 0) + (load(ahead, i, 0) * load(pivots, i, 0)) * last
+        store(values, i, 0, last)
+
+
 @leaf
 def _solve(factors: Floats, size: int, values: Floats) -> None:
-    above, pivots, last = factors[ABOVE], factors[UPWARD_PIVOT], spread(0.0)
+    """The Thomas algorithm, in place."""
+    pivots = factors[UPWARD_PIVOT]
     _eliminate(factors[BELOW], pivots, 0, 1, size, values, values)
-    for i in range(size - 1, -1, -1):
-        last = load(values, i, 0) + (load(above, i, 0) * load(pivots, i, 0)) * last
-        store(values, i, 0, last)
+    _substitute(factors[ABOVE], pivots, size - 1, -1, size, spread(0.0), values)
 
 
 @inlined
@@ -145,7 +153,8 @@ def _sweep_from(
         i = start - side * count
         pivot = load(pivots, i, 0)
         carried = load(ahead, i, 0) * pivot
-        unheld = last = load(out, i, 0) + carried * last
+        before = last
+        unheld = last = load(out, i, 0) + carried * before
         if obstacle.first <= i <= obstacle.last:
             spot = spots[i]
             floor = level + slope * spot
@@ -165,6 +174,10 @@ def _sweep_from(
                 last = greater(unheld, floor + premium)
                 if recording:
                     store(free[0], i, 0, greater(load(free[0], i, 0), freedom))
+            elif obstacle.side and not any_greater(floor, lesser(unheld, 0.0)):
+                # From here on every lane is out of the money, and is never exercised.
+                _substitute(ahead, pivots, i, -side, size - count, before, out)
+                return
         elif recording:
             store(free[0], i, 0, spread(1.0))
         store(out, i, 0, last)
