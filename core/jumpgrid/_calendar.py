@@ -67,12 +67,15 @@ def years_in_days(years: float) -> float:
     return years * DAYS_A_YEAR["ACT/365F"]
 
 
+_MAY_HOLD_DATES = (Timed, Dated, date, timedelta)
+
+
 def has_dates(part: object) -> bool:
     if not isinstance(part, Timed):
         return isinstance(part, (Dated, date, timedelta))
     for name in part._time_fields:
         value = getattr(part, name)
-        if value is not None and type(value) is not float and has_dates(value):
+        if isinstance(value, _MAY_HOLD_DATES) and has_dates(value):
             return True
     return False
 

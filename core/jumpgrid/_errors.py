@@ -146,5 +146,4 @@ def one_of(loc: Location | str, value: object, choices: tuple[str, ...]) -> str:
 
 def settle(frozen: object, **fields: object) -> None:
     """Store checked values on a frozen dataclass."""
-    for name, value in fields.items():
-        object.__setattr__(frozen, name, value)
+    vars(frozen).update(fields)

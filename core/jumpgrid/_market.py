@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from datetime import date
 from functools import cached_property
 from typing import Any, Literal
@@ -128,7 +128,8 @@ class Market(Timed):
     spot: float
     rate: float | Curve
     dividend_yield: float | Curve = 0.0
-    dividends: Sequence[Dividend] = ()
+    # Left out of the hash, which every item of a batch takes.
+    dividends: Sequence[Dividend] = field(default=(), hash=False)
     dividend_model: Literal["spot", "escrowed"] = "spot"
     valuation_date: date | Any = None
     day_count: str = "ACT/365F"

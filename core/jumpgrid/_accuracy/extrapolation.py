@@ -1,7 +1,6 @@
 """Richardson extrapolation: a limit and an estimate of its error, from values on successively finer grids."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,22 +13,24 @@ def richardson_weight(coarse_scale: float, fine_scale: float, order: float) -> f
     return float(1 / ((fine_scale / coarse_scale) ** order - 1))
 
 
-def observed_order(scales: Sequence[float], prices: Sequence[float]) -> float | None:
-    """The p for which three prices fit limit + C · scale^-p. None unless they converge from one side."""
-    if len(prices) < 3:
-        return None
+@leaf
+def observed_order(scales: Floats, prices: Floats, last: int) -> float:
+    """The p for which three prices up to `last` fit limit + C · scale^-p. NaN unless they converge from one side."""
+    if last < 2:
+        return math.nan
     # Scales run 2, 3, 4, 6, 8, …, so every second grid doubles. Those of a fixed grid's halvings double each time.
-    every_second_doubles = len(prices) >= 5 and scales[-1] == 2 * scales[-3] == 4 * scales[-5]
-    last_three = slice(-5, None, 2) if every_second_doubles else slice(-3, None)
-    (a, b, c), (first, second, third) = scales[last_three], prices[last_three]
-    if (second - first) * (third - second) <= 0 or abs(third - second) < 1e-13 * abs(third):
-        return None
-    ratio, order = (second - first) / (third - second), 2.0
+    stride = 2 if last >= 4 and scales[last] == 2 * scales[last - 2] == 4 * scales[last - 4] else 1
+    a, b, c = scales[last - 2 * stride], scales[last - stride], scales[last]
+    earlier_change = prices[last - stride] - prices[last - 2 * stride]
+    later_change = prices[last] - prices[last - stride]
+    if earlier_change * later_change <= 0 or abs(later_change) < 1e-13 * abs(prices[last]):
+        return math.nan
+    ratio, order = earlier_change / later_change, 2.0
     for _ in range(4):
         # The misfit's logarithm is nearly linear in the order, with the slope ln(c / a) / 2.
         order += math.log(ratio * (b**-order - c**-order) / (a**-order - b**-order)) / math.log(c / a) * 2
         if not 0.05 < order < 20:
-            return None
+            return math.nan
     return order
 
 

@@ -110,7 +110,7 @@ def refine(
     count, budget = len(solver.targets), Budget(solver)
     criteria = criteria_of(budget, outputs, like.levels if like else None)
     may_focus = may_focus and like is None and budget.has_boundary_on_nodes
-    wanted, verdicts = np.full(count, outputs & ~TIME_VALUE), Verdicts.empty(count)
+    wanted, verdicts = np.array([outputs & ~TIME_VALUE] * count), Verdicts.empty(count)
     levels: list[Solved] = []
     to_try = _grids_to_try(solver, like)
     needed = list(islice(to_try, FEWEST_LEVELS))

@@ -1,5 +1,6 @@
 """The values of targets that share a solve, and the means to value slightly different problems the same way."""
 
+import math
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Protocol
@@ -79,26 +80,25 @@ class OnGrid:
         self.targets, self.is_fixed = solver.targets, is_fixed(grid)
         solution = solve_fixed(solver, grid, outputs) if self.is_fixed else refine(solver, outputs, like)
         self.solver, self.levels, self.verdicts = solution
-        if not np.isfinite(self.verdicts.values[:, PRICE]).all():
+        if not math.isfinite(sum(self.verdicts.values[:, PRICE].tolist())):
             raise InputError("model", "takes values on the grid out of floating-point range; use milder parameters")
         self._complete_tables: dict[int, Floats] = {}
-        self._scales = [level.scale for level in self.levels]
-        self._prices = np.array([level.table[:, PRICE] for level in self.levels]).T.tolist()
-        self._weights = [richardson_weight(*scales, solver.plan.order) for scales in pairwise(self._scales)]
-        plan = self.solver.plan
-        self._states = [max(plan.states_on(level.size), default=None) for level in self.levels]
+        self._scales = np.array([level.scale for level in self.levels], dtype=float)
+        self._prices = np.array([level.table[:, PRICE] for level in self.levels]).T.copy()
+        # Each level's weight in the extrapolation from the one before.
+        order = self.solver.plan.order
+        self._weights = [richardson_weight(coarse.scale, fine.scale, order) for coarse, fine in pairwise(self.levels)]
 
     def history(self, target: int, unit: float, paid: float) -> tuple[tuple[Level, ...], float | None]:
-        count = self.verdicts.levels.item(target) + 1
-        prices = [unit * price + paid for price in self._prices[target][:count]]
-        levels = []
-        for place, price in enumerate(prices):
-            space, variance, time = self.levels[place].size
-            limit = None
-            if place and not self.is_fixed:
-                limit = price + self._weights[place - 1] * (price - prices[place - 1])
-            levels.append(Level(space, variance or None, time, price, limit, self._states[place]))
-        return tuple(levels), observed_order(self._scales[:count], prices)
+        last, prices = self.verdicts.levels.item(target), self._prices[target]
+        levels, before = [], 0.0
+        for place in range(last + 1):
+            (space, variance, time), price = self.levels[place].size, unit * prices.item(place) + paid
+            limit = price + self._weights[place - 1] * (price - before) if place and not self.is_fixed else None
+            levels.append(Level(space, variance or None, time, price, limit))
+            before = price
+        order = observed_order(self._scales, prices, last)
+        return tuple(levels), None if math.isnan(order) else order
 
     def table_on(self, level: int) -> Floats:
         """The level's table, with every target's price. It is solved again if some were done on a coarser grid."""

@@ -45,7 +45,7 @@ class Size(NamedTuple):
     time: int
 
     def times(self, scale: int) -> "Size":
-        return Size(*[steps * scale for steps in self])
+        return Size(self.space * scale, self.variance * scale, self.time * scale)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The totals of a book: value, Greeks by underlying, and P&L by scenario."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -70,17 +71,14 @@ def _places(item: Item, bucket: str) -> object:
     return surface.spots, surface.times
 
 
-def _terms(item: Item, greeks: Greeks) -> Iterator[tuple[tuple[str, ...], Any, object]]:
-    """Each Greek's path in the reply, its value, and what must be equal for two of them to be added."""
-    for name, value in vars(greeks).items():
-        if name == "buckets" and value is not None:
-            yield from (((name, key), np.array(each), _places(item, key)) for key, each in value.items())
-        elif name == "implied_vega" and value is not None:
-            yield (name, "values"), np.array(value["values"]), {axis: value[axis] for axis in ("moneyness", "times")}
-        elif isinstance(value, dict):
-            yield from (((name, key), each, None) for key, each in value.items())
-        elif value is not None:
-            yield (name,), value, None
+def _entries(item: Item, name: str, greek: dict[str, Any]) -> Iterator[tuple[str, Any, object]]:
+    """For a Greek with parts: each part's key, its value, and what must be equal for two of them to be added."""
+    if name == "buckets":
+        yield from ((key, np.array(each), _places(item, key)) for key, each in greek.items())
+    elif name == "implied_vega":
+        yield "values", np.array(greek["values"]), {axis: greek[axis] for axis in ("moneyness", "times")}
+    else:
+        yield from ((key, each, None) for key, each in greek.items())
 
 
 class _UnderlyingTally:
@@ -88,26 +86,31 @@ class _UnderlyingTally:
 
     def __init__(self) -> None:
         self.items, self.pnl = 0, _Sum()
-        self._greeks: dict[tuple[str, ...], tuple[_Sum, Any]] = {}
+        self._scalars: dict[str, list[float]] = defaultdict(list)
+        self._parts: dict[tuple[str, str], tuple[_Sum, Any]] = {}
 
     def add(self, item: Item, greeks: Greeks) -> None:
         self.items += 1
-        for path, value, places in _terms(item, greeks):
-            if path not in self._greeks:
-                self._greeks[path] = _Sum(), places
-            total, first_places = self._greeks[path]
-            if places == first_places:
-                total.add(item.quantity * value)
+        for name, greek in vars(greeks).items():
+            if greek is None:
+                continue
+            if not isinstance(greek, dict):
+                self._scalars[name].append(item.quantity * greek)
+                continue
+            for key, value, places in _entries(item, name, greek):
+                total, first_places = self._parts.setdefault((name, key), (_Sum(), places))
+                if places == first_places:
+                    total.add(item.quantity * value)
 
     def greeks(self) -> dict[str, Any]:
         """Those that every item has, shaped as an item's."""
-        named: dict[str, Any] = {}
-        for (*outer, name), (total, places) in self._greeks.items():
+        named: dict[str, Any] = {
+            name: math.fsum(terms) for name, terms in self._scalars.items() if len(terms) == self.items
+        }
+        for (name, key), (total, places) in self._parts.items():
             if total.terms == self.items:
-                owner = named.setdefault(outer[0], {}) if outer else named
-                if outer == ["implied_vega"]:
-                    owner.update(places)
-                owner[name] = total.total()
+                parts = named.setdefault(name, dict(places) if name == "implied_vega" else {})
+                parts[key] = total.total()
         return named
 
 

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
+from jumpgrid import _errors as check
 from jumpgrid._contracts.layers import Contract, Right
 from jumpgrid._events import NormalMixture
 from jumpgrid._jumps.law import JumpLaw
@@ -22,7 +24,7 @@ def is_deterministic(maturity: float, vol: Volatility, law: JumpLaw | None, even
     return maturity == 0 or (not events and not has_jumps(law) and vol.vanishes(maturity))
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Problem:
     """Everything that a price depends on, except the spot. Equal problems share one solve.
 
@@ -52,14 +54,23 @@ class Problem:
     # Calendar years to a model year. A rate on the calendar, times this, is the rate in model time.
     accrual: Forwards = field(default=ONE_FOR_ONE, compare=False)
 
-    @property
-    def maturity(self) -> float:
-        return self.contract.maturity
+    # These follow from the rest. They are read often, so they are worked out once.
+    maturity: float = field(init=False, compare=False)
+    # From when exercise is a constraint at every instant; None if it never is.
+    american_from: float | None = field(init=False, compare=False)
+    # The contract is a payment at the maturity, and nothing else.
+    is_undated: bool = field(init=False, compare=False)
+    cash_dividends: float = field(init=False, compare=False)
 
-    @property
-    def american_from(self) -> float | None:
-        """From when exercise is a constraint at every instant."""
-        return self.contract.right_from if self.contract.right and not self.exercised_before_dividends else None
+    def __post_init__(self) -> None:
+        contract, features = self.contract, self.features
+        check.settle(
+            self,
+            maturity=contract.maturity,
+            american_from=contract.right_from if contract.right and not self.exercised_before_dividends else None,
+            is_undated=self.is_european and not (features.barriers or features.dates or contract.memory),
+            cash_dividends=sum(map(itemgetter(0), self.dividends)),
+        )
 
     @property
     def is_deterministic(self) -> bool:
@@ -68,11 +79,6 @@ class Problem:
     @property
     def is_european(self) -> bool:
         return not self.features.rights and self.exercise_now is None
-
-    @property
-    def is_undated(self) -> bool:
-        """The contract is a payment at the maturity, and nothing else."""
-        return self.is_european and not (self.features.barriers or self.features.dates or self.contract.memory)
 
     @property
     def is_plain(self) -> bool:
@@ -93,10 +99,6 @@ class Problem:
     def has_exercise_step(self) -> bool:
         """Whether what exercise pays at every instant has a step in the spot."""
         return self.contract.right is not None and self.contract.right.is_limited
-
-    @property
-    def cash_dividends(self) -> float:
-        return sum([amount for amount, _ in self.dividends])
 
     @property
     def event_laws(self) -> tuple[NormalMixture, ...]:

@@ -1,5 +1,6 @@
 """From what the caller wrote to a problem: a scenario applied, dates merged, and today's events settled."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from jumpgrid._contracts import SAME_DATE
@@ -7,7 +8,7 @@ from jumpgrid._contracts.layers import Contract, Line, Right
 from jumpgrid._errors import InputError
 from jumpgrid._operators.volatility import Volatility
 from jumpgrid._problem.clock import clock_of
-from jumpgrid._problem.dated import DatedContract, DatedMarket, Dates, dated_contract, dated_market
+from jumpgrid._problem.dated import DatedContract, Dates, Dividends, dated_contract, dated_market
 from jumpgrid._problem.features import features_of
 from jumpgrid._problem.fixings import after_fixings, ahead_of_fixings
 from jumpgrid._problem.holding import Holding, remaining
@@ -81,15 +82,17 @@ def _remembered(item: Item, dated: DatedContract, spot: float) -> tuple[Contract
     return contract, Line(paid)
 
 
+@lru_cache(maxsize=1024)
 def _dividends_due(
-    market: DatedMarket, dated: DatedContract, keeps_zeros: bool
-) -> tuple[tuple[float, ...], list[tuple[float, float]]]:
-    last = dated.contract.maturity + SAME_DATE
-    due = [each for each in market.dividends if each[0] <= last and (each[1] or each[2] or keeps_zeros)]
-    if not due:
-        return (), []
-    dates = Dates(dated.dates)
-    return tuple([dates.merged(each[0]) for each in due]), [each[1:] for each in due]
+    dividends: Dividends, maturity: float, contract_dates: tuple[float, ...], keeps_zeros: bool
+) -> tuple[tuple[float, ...], tuple[tuple[float, float], ...]]:
+    """Their times, merged with the contract's dates; and the amount and the fraction of each."""
+    dates, times, payments = Dates(contract_dates), [], []
+    for time, amount, fraction in dividends:
+        if time <= maturity + SAME_DATE and (amount or fraction or keeps_zeros):
+            times.append(dates.merged(time))
+            payments.append((amount, fraction))
+    return tuple(times), tuple(payments)
 
 
 def _check_escrow(problem: Problem, spot: float) -> None:
@@ -146,7 +149,8 @@ def resolve(item: Item, vol: Volatility, scenario: Scenario = TODAY, *, may_resc
             outcome = "that of what it knocks in" if contract.maturity else "what the contract pays now"
             warnings.append(Notice("barrier_breached", f"the spot is at or past the barrier: the price is {outcome}"))
     keeps_zeros = scenario is TODAY and "buckets" in item.greeks
-    times, dividends = _dividends_due(market, dated, keeps_zeros) if contract.maturity else ((), [])
+    due = market.dividends if contract.maturity else ()
+    times, dividends = _dividends_due(due, dated.contract.maturity, dated.dates, keeps_zeros)
     waits = is_free_to_wait(contract, market.rate, market.carry)
     if waits and (not times or times[-1] <= contract.right_from or (contract.right and contract.right.shares < 0)):
         contract, waits = contract._replace(right=None, right_from=0.0), False
@@ -170,7 +174,7 @@ def resolve(item: Item, vol: Volatility, scenario: Scenario = TODAY, *, may_resc
         length = features.strikes[0]
         contract, unit = in_units_of_strike(contract, length)
         features, exercise_now = features_of(contract), scaled_right(exercise_now, length, unit)
-        dividends = [(amount / length, fraction) for amount, fraction in dividends]
+        dividends = tuple([(amount / length, fraction) for amount, fraction in dividends])
     problem = Problem(
         market.rate,
         market.carry,
@@ -179,7 +183,7 @@ def resolve(item: Item, vol: Volatility, scenario: Scenario = TODAY, *, may_resc
         contract,
         features,
         dividend_times=times,
-        dividends=tuple(dividends),
+        dividends=dividends,
         escrowed=escrowed,
         exercised_before_dividends=waits,
         exercise_now=exercise_now,

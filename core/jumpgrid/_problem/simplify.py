@@ -18,18 +18,20 @@ def as_one_touch(contract: Contract, rate: Forwards) -> Contract:
     return contract._replace(right=None, barrier=touch)
 
 
+def _can_be_positive(amount: float, rate: Forwards) -> bool:
+    return amount * (max(rate.rates) if amount > 0 else min(rate.rates)) > 0
+
+
 def is_free_to_wait(contract: Contract, rate: Forwards, carry: Forwards) -> bool:
     """Whether putting off exercise never costs anything between dividends, as for a call without a yield."""
     right, last = contract.right, len(contract.position) - 1
     if right is None or right.is_limited or (contract.barrier and last == 0):
         return False
-    if any(event.layer == 0 and event.times != (contract.maturity,) for event in contract.events):
+    # Waiting forgoes the interest on the cash that exercise pays, and the yield on the shares.
+    if _can_be_positive(right.cash, rate) or _can_be_positive(right.shares, rate.minus(carry)):
         return False
-    if sum(event.layer == 0 for event in contract.events) > 1:
-        return False
-    return all(right.cash * each <= 0 for each in rate.rates) and all(
-        right.shares * each <= 0 for each in rate.minus(carry).rates
-    )
+    dates = [event.times for event in contract.events if event.layer == 0]
+    return dates in ([], [(contract.maturity,)])
 
 
 def has_one_length(features: Features) -> bool:
@@ -37,6 +39,7 @@ def has_one_length(features: Features) -> bool:
     return len(features.strikes) == 1 and not (features.barriers or features.has_memory)
 
 
+@lru_cache(maxsize=1024)
 def in_units_of_strike(contract: Contract, length: float) -> tuple[Contract, float]:
     """The contract with spots in units of `length`, and the unit of its value."""
     pieces = [piece for event in contract.events for piece in event.pieces]
@@ -48,7 +51,6 @@ def scaled_right(right: Right | None, length: float, unit: float) -> Right | Non
     return right and Right(right.cash / unit, right.shares * length / unit, right.lower / length, right.upper / length)
 
 
-@lru_cache(maxsize=1024)
 def _scaled(contract: Contract, length: float, unit: float) -> Contract:
     per_share = length / unit
     events = [

@@ -1,6 +1,8 @@
 """Targets that share a plan, solved on any of its grids by the time loop."""
 
 from collections.abc import Sequence
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
@@ -43,7 +45,7 @@ class GridSolver:
         return list(cases), np.array(places)
 
     def readings(self, size: Size, wanted: Ints) -> Floats:
-        with_generator = any(bits >> THETA & 1 for bits in set(wanted.tolist()))
+        with_generator = bool(reduce(or_, wanted.tolist()) >> THETA & 1)
         readings = march(self.discretised.on(size), self.probes, bumps_by_outputs(self.sources)[wanted], with_generator)
         for place in self._exercisable:
             exercise_now(self.targets[place], readings[:, place])

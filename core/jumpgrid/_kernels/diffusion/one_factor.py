@@ -6,6 +6,8 @@ Values are [x, lane]. Each lane is a problem of its own, so four recurrences run
 import math
 from typing import Any
 
+import numpy as np
+
 from jumpgrid._arrays import Floats
 from jumpgrid._kernels.compiler import deferred, inlined, leaf
 from jumpgrid._kernels.diffusion.coefficients import (
@@ -145,10 +147,11 @@ def _sweep_from(
     rise, turn = load(line, 2, 0) - load(line, 0, 0), load(line, 3, 0) - load(line, 1, 0)
     share = 1.0 if stage else GAMMA
     level, slope = load(line, 0, 0) + share * rise, load(line, 1, 0) + share * turn
-    # The trapezoidal stage meets the boundary twice.
+    # The cost of waiting for one stage is linear in the spot. The trapezoidal stage meets the boundary twice.
     gain, meetings = IMPLICIT * obstacle.pastes_smoothly, 1.0 if stage else 2.0
     cost_level, cost_slope, cost_source = gain * rise, gain * (turn - dt * drift * slope), gain * dt
-    last, recording = spread(0.0), free.size > 0
+    last = zero = spread(0.0)
+    recording = free.size > 0
     for count in range(size):
         i = start - side * count
         pivot = load(pivots, i, 0)
@@ -156,28 +159,29 @@ def _sweep_from(
         before = last
         unheld = last = load(out, i, 0) + carried * before
         if obstacle.first <= i <= obstacle.last:
-            spot = spots[i]
+            spot = spots[np.uint64(i)]
             floor = level + slope * spot
             last, gap = greater(unheld, floor), unheld - floor
             cost = cost_level + cost_slope * spot - cost_source * load(source, i, 0)
-            coupling = greater(load(ahead, i, 0) + load(behind, i, 0), _TINY)
+            # Pasting matters only while gap · coupling < widest, and gap > -widest · pivot. Below that, the node lies
+            # well inside the exercise region.
             widest = meetings * cost
-            if recording or any_greater(lesser(widest - gap * coupling, gap + widest * pivot), spread(0.0)):
-                # Well inside the exercise region the gap is below -widest · pivot, and must give no premium.
-                share_of_neighbour, k = (
-                    meetings * lesser(carried, 0.9 * pivot * coupling),
-                    min(max(i - side, 0), size - 1),
-                )
-                following = load(out, k, 0) + load(ahead, k, 0) * load(pivots, k, 0) * floor
-                next_gap = following - level - slope * spots[k]
-                premium, freedom = _pasted(gap, next_gap, cost, coupling, share_of_neighbour)
-                last = greater(unheld, floor + premium)
-                if recording:
-                    store(free[0], i, 0, greater(load(free[0], i, 0), freedom))
-            elif obstacle.side and not any_greater(floor, lesser(unheld, 0.0)):
-                # From here on every lane is out of the money, and is never exercised.
-                _substitute(ahead, pivots, i, -side, size - count, before, out)
-                return
+            above_lowest = gap + widest * pivot
+            if recording or any_greater(above_lowest, zero):
+                coupling = greater(load(ahead, i, 0) + load(behind, i, 0), _TINY)
+                if recording or any_greater(lesser(widest - gap * coupling, above_lowest), zero):
+                    share_of_neighbour = meetings * lesser(carried, 0.9 * pivot * coupling)
+                    k = min(max(i - side, 0), size - 1)
+                    following = load(out, k, 0) + load(ahead, k, 0) * load(pivots, k, 0) * floor
+                    next_gap = following - level - slope * spots[k]
+                    premium, freedom = _pasted(gap, next_gap, cost, coupling, share_of_neighbour)
+                    last = greater(unheld, floor + premium)
+                    if recording:
+                        store(free[0], i, 0, greater(load(free[0], i, 0), freedom))
+                elif obstacle.side and not any_greater(floor, lesser(unheld, zero)):
+                    # From here on every lane is out of the money, and so is never exercised.
+                    _substitute(ahead, pivots, i, -side, size - count, before, out)
+                    return
         elif recording:
             store(free[0], i, 0, spread(1.0))
         store(out, i, 0, last)
