@@ -13,7 +13,7 @@ from jumpgrid._calibration.correction import fit_by_solver
 from jumpgrid._calibration.fx.by_strike import Conventions, QuotesByStrike, has_deltas
 from jumpgrid._calibration.options import FORWARDS, MAX_SMOOTHNESS
 from jumpgrid._calibration.parametric.fitter import ParametricFitter
-from jumpgrid._calibration.pricer import ChainPricer, Progress, Stop, never
+from jumpgrid._calibration.pricing.pricer import ChainPricer, Progress
 from jumpgrid._calibration.quotes.chain import OptionChain
 from jumpgrid._calibration.quotes.implied import implied_vols_of
 from jumpgrid._calibration.quotes.parity import find_pairs, forward_warnings, parity_market, spot_warnings
@@ -27,6 +27,7 @@ from jumpgrid._calibration.surface.parameters import parameters_beneath
 from jumpgrid._calibration.targets import Fitter, Targets
 from jumpgrid._calibration.template import Template, smile_dynamics_of
 from jumpgrid._errors import InputError
+from jumpgrid._kernels.interruption import Stop, never
 from jumpgrid._market import Market
 from jumpgrid._request import Model
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Floats
-from jumpgrid._calibration.pricer import ChainPricer
+from jumpgrid._calibration.pricing.pricer import ChainPricer
+from jumpgrid._calibration.pricing.repricing import Repriced, reprice, rough_vols
 from jumpgrid._calibration.quotes.screening import Screening
-from jumpgrid._calibration.repricing import Repriced, reprice
 from jumpgrid._calibration.targets import Fit, Fitter, Targets
 
 _MOST_ROUNDS = 6
@@ -31,21 +31,24 @@ class _Round(NamedTuple):
 
 def fit_by_solver(fitter: Fitter, targets: Targets, screening: Screening, pricer: ChainPricer) -> tuple[Fit, Repriced]:
     """The best fit of all rounds, and the solver's prices of every quote that has not expired."""
-    chain, live = targets.chain, screening.chain.maturity > 0
-    # Europeans that are left out cost next to nothing in the same solve. Americans wait for the last model.
-    each_round = screening.used | (live & screening.chain.is_european)
+    chain = targets.chain
     negligible = _NEGLIGIBLE_SPREADS if targets.has_spreads else _NEGLIGIBLE_VOL
     share = _SHARE_IF_EXACT if fitter.is_exact else _SHARE_OF_MISFIT
 
     def size(errors: Floats) -> float:
         return float(np.mean((np.abs(errors) / targets.unit)[~targets.is_ceiling]))
 
-    gaps, rounds = np.zeros(chain.size), list[_Round]()
+    fit, rounds = fitter.fit(targets.vol), list[_Round]()
+    iterations = fit.iterations
+    # Rough premiums take in most of an American's gap, so that the first accurate prices are usually the last.
+    gaps = rough_vols(fit.model, screening, targets.places, fit.vols, pricer) - fit.vols
     for _ in range(_MOST_ROUNDS):
-        fit = fitter.fit(targets.vol - gaps)
+        if gaps.any():
+            fit = fitter.fit(targets.vol - gaps)
+            iterations += fit.iterations
         if rounds and fit.model == rounds[-1].fit.model:
             break
-        repriced = reprice(fit.model, screening, each_round, pricer, Repriced.unknown(live.size))
+        repriced = reprice(fit.model, screening, pricer)
         # A ceiling is too far out of the money, and too rough a bound, to need correcting.
         vols = np.where(targets.is_ceiling, fit.vols, repriced.vol[targets.places])
         rounds.append(_Round(size(vols - targets.vol), fit, repriced))
@@ -59,5 +62,5 @@ def fit_by_solver(fitter: Fitter, targets: Targets, screening: Screening, pricer
         gaps += moves
     # An exact fitter's last round is the least-squares fit, even where an earlier one has a smaller mean error.
     _, fit, repriced = rounds[-1] if fitter.is_exact else min(rounds, key=lambda entry: entry.misfit)
-    fit = replace(fit, iterations=sum(entry.fit.iterations for entry in rounds))
-    return fit, reprice(fit.model, screening, live & ~each_round, pricer, repriced)
+    fit = replace(fit, iterations=iterations)
+    return fit, repriced

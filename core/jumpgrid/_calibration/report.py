@@ -7,11 +7,11 @@ from time import perf_counter
 import numpy as np
 
 from jumpgrid._arrays import Flags, Floats
-from jumpgrid._calibration.pricer import DEFAULT_TOLERANCE
+from jumpgrid._calibration.pricing.pricer import DEFAULT_TOLERANCE
+from jumpgrid._calibration.pricing.repricing import Repriced
 from jumpgrid._calibration.quotes.chain import optional
 from jumpgrid._calibration.quotes.quote import Quote
 from jumpgrid._calibration.quotes.screening import Screening
-from jumpgrid._calibration.repricing import Repriced
 from jumpgrid._calibration.results import Calibration, FitDiagnostics, FittedQuote
 from jumpgrid._calibration.targets import Fit
 from jumpgrid._results import Notice

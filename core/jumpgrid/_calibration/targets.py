@@ -8,7 +8,7 @@ import numpy as np
 
 from jumpgrid import _black
 from jumpgrid._arrays import Flags, Floats, Ints
-from jumpgrid._calibration.quotes.chain import OptionChain
+from jumpgrid._calibration.quotes.chain import OptionChain, evenly
 from jumpgrid._calibration.quotes.screening import Screening
 from jumpgrid._request import Model
 from jumpgrid._results import Notice
@@ -95,10 +95,6 @@ class Targets:
         return chain.maturity[[places[0] for places in expiries]], np.array(vols)
 
 
-def evenly(count: int, most: int) -> Ints:
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(np.int64))
-
-
 def _positive(values: Floats) -> Floats:
     root = np.sqrt(values * values + 4 * _VALUE_NOISE**2)
     return np.where(values > 0, (root + values) / 2, 2 * _VALUE_NOISE**2 / (root + np.abs(values)))
@@ -110,9 +106,9 @@ def vols_of(chain: OptionChain, values: Floats) -> Floats:
     return _black.otm_deviation(chain.moneyness, np.minimum(_positive(values), highest)) / chain.root_time
 
 
-def vol_slopes(chain: OptionChain, values: Floats, vols: Floats) -> Floats:
-    """The derivative of `vols_of` at these values, whose `vols` are known."""
-    positive = _positive(values)
+def vol_slopes(chain: OptionChain, values: Floats) -> Floats:
+    """The derivative of `vols_of` at these values."""
+    positive, vols = _positive(values), vols_of(chain, values)
     vegas = chain.root_time * _black.otm_slope(chain.moneyness, vols * chain.root_time)
     return positive / (2 * positive - values) / vegas
 

@@ -257,13 +257,18 @@ def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = Fal
     )
 
 
+def on_domain(plan: Plan, domain: Domain) -> Plan:
+    """`plan` with its nodes spread as in `domain`, which has the same ends. Its jump scheme must take any grid."""
+    shape = shape_of(domain)
+    return replace(plan, shape=shape, truncation_error=_truncation_error(plan.domain, shape))
+
+
 def focused(plan: Plan, boundaries: Sequence[float]) -> Plan | None:
     """`plan` with more nodes around today's exercise `boundaries`; None unless they lie close together."""
     focus = focus_on(boundaries, plan.regime.spread.core)
     if not focus or not plan.method.takes_any_grid:
         return None
-    shape = shape_of(plan.domain._replace(centres=(*plan.domain.centres, *focus)))
-    return replace(plan, shape=shape, truncation_error=_truncation_error(plan.domain, shape))
+    return on_domain(plan, plan.domain._replace(centres=(*plan.domain.centres, *focus)))
 
 
 def _are_alike(plan: Plan, other: Plan) -> bool:

@@ -1,7 +1,6 @@
 """The forward sweep, expiry by expiry, for a calibration that tries many surface rows on one grid."""
 
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,11 +9,12 @@ import numpy as np
 
 from jumpgrid._arrays import Floats
 from jumpgrid._contracts import Vanilla
+from jumpgrid._grids.space import Centre
 from jumpgrid._kernels.lanes import LANES
 from jumpgrid._market import Market
 from jumpgrid._operators.volatility import Volatility
 from jumpgrid._planning.jump_method import AUTO
-from jumpgrid._planning.plan import Plan, Size, plan_for
+from jumpgrid._planning.plan import Plan, Size, on_domain, plan_for
 from jumpgrid._problem.problem import Problem
 from jumpgrid._problem.resolve import resolve
 from jumpgrid._request import Item, Model
@@ -28,6 +28,8 @@ from jumpgrid._stepping.readout import VALUE
 
 # The base steps of the first span.
 _EARLY_CELLS = 6
+# A factor on the usual number of nodes, which balances the errors of space and time on fitted surfaces.
+_DENSITY = 2.5
 
 
 class Densities(NamedTuple):
@@ -37,6 +39,17 @@ class Densities(NamedTuple):
     columns: int
     planes: list[Floats]
     bundles: list[Bundle]
+
+
+def dense_along_forward(plan: Plan, problem: Problem, density: float) -> Plan:
+    """A chain's `plan` with `density` times the nodes near the spot, few in the far tails, and more where carry leads.
+
+    On a fitted surface nearly all of a price's error comes from the space step.
+    """
+    centres, drift = plan.domain.centres, problem.carry.integral(problem.maturity)
+    if abs(drift) > plan.regime.spread.core:
+        centres += (Centre(at=round(drift / 2, 2), width=round(abs(drift) / 2, 2) + centres[0].width),)
+    return on_domain(plan, plan.domain._replace(centres=centres, density=density, thin_tails=True))
 
 
 def _with_early_steps(plan: Plan) -> Plan:
@@ -50,49 +63,52 @@ def _with_early_steps(plan: Plan) -> Plan:
     return replace(plan, schedule=plan.schedule._replace(timetable=replace(table, cells=cells), staggered=False))
 
 
-class DensitySweep:
-    """One grid for calls and puts between the `strikes` at the `maturities`, with its steps times the two scales.
+class ChainPlan(NamedTuple):
+    """A family of grids for the calls and puts of a chain. The `longest` of them is resolved as `problem`.
 
     Under the escrowed model the densities are of the spot less all the dividends due by the last maturity.
     """
 
-    def __init__(
-        self,
-        market: Market,
-        model: Model,
-        maturities: Sequence[float],
-        strikes: tuple[float, float],
-        space_scale: int,
-        time_scale: int,
-    ) -> None:
-        vol, self._spot = Volatility.of(model.diffusion, whole=True), market.spot
+    longest: Item
+    problem: Problem
+    plan: Plan
+    # Each maturity as the problem counts time, which on a trading clock is not the calendar's way.
+    model_times: dict[float, float]
+
+    @staticmethod
+    def of(market: Market, model: Model, maturities: Sequence[float], strikes: tuple[float, float]) -> "ChainPlan":
+        """For options at the `maturities`, between the lowest and the highest of the `strikes`."""
         items = [
             Item(market, model, Vanilla("call", strike, time), greeks=())
             for time in sorted(maturities)
             for strike in strikes
         ]
+        vol = Volatility.of(model.diffusion, whole=True)
         targets = [resolve(item, vol, may_rescale=False).target for item in items]
-        plan = _with_early_steps(plan_for(targets, AUTO, is_chain=True))
-        self.size = Size(plan.base.space * space_scale, plan.base.variance * space_scale, plan.base.time * time_scale)
-        self._longest = items[-1]
-        self._model_times = {0.0: 0.0} | {
-            item.payoff.maturity: target.problem.maturity for item, target in zip(items, targets, strict=True)
-        }
-        self._set_up(targets[-1].problem, plan)
+        problem = targets[-1].problem
+        plan = _with_early_steps(dense_along_forward(plan_for(targets, AUTO, is_chain=True), problem, _DENSITY))
+        times = {item.payoff.maturity: target.problem.maturity for item, target in zip(items, targets, strict=True)}
+        return ChainPlan(items[-1], problem, plan, times)
 
-    def _set_up(self, problem: Problem, plan: Plan) -> None:
-        self._problem, self._plan = problem, plan
-        self._setup = Discretised([problem], plan, CacheCount()).on(self.size)
+
+class DensitySweep:
+    """Carries densities from expiry to expiry, on the grid of this `size`.
+
+    It is for the model that the grids were planned for, or for a nearby `model`.
+    """
+
+    def __init__(self, grids: ChainPlan, size: Size, model: Model | None = None) -> None:
+        problem, plan = grids.problem, grids.plan
+        if model:
+            vol = Volatility.of(model.diffusion, whole=True)
+            problem = resolve(replace(grids.longest, model=model), vol, may_rescale=False).target.problem
+            plan = plan if model.jumps == grids.problem.law else plan.with_law(model.jumps)
+        self.size, self._problem, self._model_times = size, problem, grids.model_times | {0.0: 0.0}
+        self._spot = grids.longest.market.spot
+        self._setup = Discretised([problem], plan, CacheCount()).on(size)
         dates = plan.schedule.timetable.dates
-        steps = {dates[date]: step for date, step in first_steps(self._setup).items()} | {0.0: self.size.time}
+        steps = {dates[date]: step for date, step in first_steps(self._setup).items()} | {0.0: size.time}
         self._steps = {maturity: steps[time] for maturity, time in self._model_times.items()}
-
-    def with_model(self, model: Model) -> "DensitySweep":
-        """The same grid for a nearby model."""
-        other, vol = copy(self), Volatility.of(model.diffusion, whole=True)
-        problem = resolve(replace(self._longest, model=model), vol, may_rescale=False).target.problem
-        other._set_up(problem, self._plan if model.jumps == self._problem.law else self._plan.with_law(model.jumps))
-        return other
 
     def start(self) -> Densities:
         op, space, timeline, cases, _, jumps, _ = self._setup

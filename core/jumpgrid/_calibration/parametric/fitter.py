@@ -9,7 +9,7 @@ from jumpgrid._calibration.parametric.fourier import FourierGuide, has_fourier_p
 from jumpgrid._calibration.parametric.parameter_space import ParameterSpace
 from jumpgrid._calibration.parametric.search import QUICK, THOROUGH, Descent, Misfit, Pull, Search
 from jumpgrid._calibration.parametric.undetermined import undetermined_warnings
-from jumpgrid._calibration.sweep import ChainSweep
+from jumpgrid._calibration.pricing.sweep import SweepGuide
 from jumpgrid._calibration.targets import Fit, Targets, vols_of
 from jumpgrid._calibration.template import Template
 from jumpgrid._request import Model
@@ -47,7 +47,7 @@ class ParametricFitter:
 
     def _guide_for(self, targets: Targets) -> Callable[[Model], Floats]:
         """The vols of the targets as Europeans under a model."""
-        values = (FourierGuide(targets.chain) if self.is_exact else ChainSweep(targets.chain, self._model())).values
+        values = (FourierGuide(targets.chain) if self.is_exact else SweepGuide(targets.chain, self._model())).values
         return lambda model: vols_of(targets.chain, values(model))
 
     def fit(self, wanted: Floats) -> Fit:

@@ -7,10 +7,10 @@ import numpy as np
 from jumpgrid._arrays import Floats
 from jumpgrid._calibration.parametric.exponent import CONTOUR, FREQUENCIES, FREQUENCY_EDGES, jump_exponent
 from jumpgrid._calibration.parametric.filon import Complexes, wave_weights
-from jumpgrid._calibration.pricer import checkpoint
 from jumpgrid._calibration.quotes.chain import OptionChain
 from jumpgrid._diffusions import BlackScholes, Diffusion, Heston
 from jumpgrid._jumps.law import JumpLaw
+from jumpgrid._kernels.interruption import checkpoint
 from jumpgrid._request import Model
 
 _SOURCE = CONTOUR * (CONTOUR - 1)

@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 
 from jumpgrid._arrays import Floats
 from jumpgrid._calibration.parametric.parameter_space import ParameterSpace
-from jumpgrid._calibration.pricer import checkpoint
+from jumpgrid._kernels.interruption import checkpoint
 from jumpgrid._request import Model
 
 # A model's errors, whose squares are to be least in sum.

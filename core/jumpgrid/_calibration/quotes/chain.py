@@ -12,7 +12,7 @@ from jumpgrid import _black
 from jumpgrid._arrays import Flags, Floats, Ints
 from jumpgrid._calendar import Time, years_in_days
 from jumpgrid._calibration.quotes.quote import Quote
-from jumpgrid._contracts.exercise import European, Exercise
+from jumpgrid._contracts.exercise import EUROPEAN, European, Exercise
 from jumpgrid._contracts.payoff import SAME_DATE
 from jumpgrid._errors import InputError
 from jumpgrid._market import Market
@@ -23,6 +23,11 @@ from jumpgrid._problem.forwards import Forwards, carry_of
 def optional(values: Floats) -> list[float | None]:
     """None in place of NaN."""
     return [value if value == value else None for value in values.tolist()]
+
+
+def evenly(count: int, most: int) -> Ints:
+    """At most `most` of the places from 0 to `count` - 1, evenly spread and with both ends."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(np.int64))
 
 
 def forwards_of(market: Market, times: Floats) -> Floats:
@@ -91,6 +96,9 @@ class OptionChain:
 
     def on(self, market: Market) -> "OptionChain":
         return replace(self, market=market)
+
+    def as_europeans(self) -> "OptionChain":
+        return replace(self, exercise=np.full(self.size, EUROPEAN), is_european=np.ones(self.size, dtype=bool))
 
     @property
     def size(self) -> int:

@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from jumpgrid._arrays import Floats, Ints
-from jumpgrid._calibration.pricer import ChainPricer, checkpoint
+from jumpgrid._calibration.pricing.pricer import ChainPricer
 from jumpgrid._calibration.quotes.chain import OptionChain, optional
 from jumpgrid._calibration.quotes.inversion import invert, prices_at, resolution
 from jumpgrid._calibration.results import ImpliedVol
 from jumpgrid._errors import MAX_VOL, InputError
+from jumpgrid._kernels.interruption import checkpoint
 
 # In spots: a price this close to its floor is taken to be on it when the range of vols is looked for.
 _FLAT = 1e-6

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Floats, Ints
-from jumpgrid._calibration.pricer import ChainPricer, Prices
-from jumpgrid._calibration.quotes.chain import OptionChain
+from jumpgrid._calibration.pricing.pricer import ChainPricer, Prices
+from jumpgrid._calibration.quotes.chain import OptionChain, forwards_of
+from jumpgrid._contracts.payoff import SAME_DATE
 from jumpgrid._diffusions import BlackScholes
 from jumpgrid._errors import MAX_VOL
+from jumpgrid._problem.forwards import carry_of
 from jumpgrid._request import Model
 
 # The solver's estimate is several times its error, so asking for 0.5 bp of vol leaves about 0.1 bp.
@@ -59,6 +61,23 @@ def prices_at(chain: OptionChain, vols: Floats, pricer: ChainPricer) -> Floats:
     prices, rest = chain.black_prices(vols), np.flatnonzero(~chain.has_closed_form)
     prices[rest] = _solved(chain.take(rest), vols[rest], pricer).value
     return prices
+
+
+def floors_of(chain: OptionChain, pricer: ChainPricer) -> Floats:
+    """The price of each option at zero vol. It takes no work where the spot's path then stays out of the money."""
+    market = chain.market
+    dividend_times = np.array([paid.time for paid in market.dividends])
+    # The path turns only at the curves' pillars and at dividends.
+    turns = np.sort(np.concatenate((carry_of(market).starts, dividend_times, dividend_times - 2 * SAME_DATE)))
+    turns = turns[(turns >= 0) & (turns <= chain.maturity.max(initial=0))]
+    path, last = forwards_of(market, turns), np.searchsorted(turns, chain.maturity, side="right") - 1
+    furthest = np.where(chain.sign > 0, np.maximum.accumulate(path)[last], np.minimum.accumulate(path)[last])
+    floors, rest = (
+        np.zeros(chain.size),
+        np.flatnonzero((chain.intrinsic > 0) | (chain.sign * (furthest - chain.strike) > 0)),
+    )
+    floors[rest] = prices_at(chain.take(rest), np.zeros(rest.size), pricer)
+    return floors
 
 
 def _tolerances(chain: OptionChain, at: Inverted, precision: float) -> Floats:
@@ -126,7 +145,7 @@ def invert(
     leeway: Floats | float = PRECISION,
 ) -> Inverted:
     """`near` holds the vols of nearby prices. A vol whose error is known to be within `leeway` takes no more solves."""
-    floor = near.floor if near else prices_at(chain, np.zeros(chain.size), pricer)
+    floor = near.floor if near else floors_of(chain, pricer)
     solvable = prices > floor + resolution(chain)
     vol = np.where(solvable, chain.black_vols(prices), np.nan)
     vega = chain.black_vegas(vol)

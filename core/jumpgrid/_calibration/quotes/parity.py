@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Flags, Floats, Ints
-from jumpgrid._calibration.pricer import ChainPricer
+from jumpgrid._calibration.pricing.pricer import ChainPricer
 from jumpgrid._calibration.quotes.chain import OptionChain, forwards_of
 from jumpgrid._calibration.quotes.inversion import prices_at
 from jumpgrid._errors import MAX_VOL, InputError

@@ -5,12 +5,14 @@ from collections import Counter
 import numpy as np
 
 from jumpgrid._arrays import Flags, Floats, Ints
-from jumpgrid._calibration.pricer import DEFAULT_TOLERANCE, ChainPricer, checkpoint
+from jumpgrid._calibration.pricing.pricer import DEFAULT_TOLERANCE, ChainPricer
 from jumpgrid._calibration.quotes.ceilings import binding_ceilings, lone_asks
 from jumpgrid._calibration.quotes.chain import OptionChain
-from jumpgrid._calibration.quotes.inversion import PRECISION, Inverted, invert, prices_at, resolution
+from jumpgrid._calibration.quotes.inversion import PRECISION, Inverted, floors_of, invert, prices_at, resolution
 from jumpgrid._calibration.quotes.outliers import stands_out
+from jumpgrid._calibration.quotes.smile_inversion import invert_smiles
 from jumpgrid._errors import MAX_VOL, PERCENT_HINT, InputError
+from jumpgrid._kernels.interruption import checkpoint
 
 # Vendors write vols such as 0.00001 where they have none.
 _PLACEHOLDER_VOL = 0.002
@@ -111,7 +113,7 @@ class Screening:
         part = chain.take(places)
         spreads = part.black_vols(part.ask) - part.black_vols(part.mid)
         self.leeway[places] = leeway = np.fmax(_SHARE_OF_SPREAD * spreads, PRECISION)
-        self.mids.put(places, mids := invert(part, part.mid, pricer, leeway=leeway))
+        self.mids.put(places, mids := invert_smiles(part, pricer, leeway))
         self.vol[places] = mids.vol
         for vols, side in ((self.bid_vol, part.bid), (self.ask_vol, part.ask)):
             vols[places] = invert(part, side, pricer, mids, 2 * leeway).vol
@@ -128,7 +130,7 @@ class Screening:
         chain = self.chain
         places = np.flatnonzero(self.used & ~chain.is_european & (chain.intrinsic > 0) & np.isnan(chain.mid))
         part = chain.take(places)
-        excess = prices_at(part, part.given_vol, pricer) - prices_at(part, np.zeros(part.size), pricer)
+        excess = prices_at(part, part.given_vol, pricer) - floors_of(part, pricer)
         self._leave_out(places[excess <= DEFAULT_TOLERANCE * chain.market.spot], _NO_TIME_VALUE)
 
     def _settle_repeats(self, places: Ints) -> None:

@@ -6,19 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Floats
-from jumpgrid._calibration.pricer import ChainPricer
+from jumpgrid._calibration.pricing.pricer import ChainPricer
+from jumpgrid._calibration.pricing.sweep import FOR_SLOPES, FOR_VALUES, RowSweep, parts_with_plans
 from jumpgrid._calibration.surface.calendar import with_calendar_room
 from jumpgrid._calibration.surface.knots import Lattice, knots_for, reach
 from jumpgrid._calibration.surface.penalty import penalty_for, weight_for
 from jumpgrid._calibration.surface.row import SurfaceRow
 from jumpgrid._calibration.surface.start import start_row
-from jumpgrid._calibration.sweep import ChainSweep
 from jumpgrid._calibration.targets import Fit, Targets
 from jumpgrid._diffusions import MAX_LEVERAGE, Heston, Leverage, LocalVol
 from jumpgrid._errors import MAX_VOL
 from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._request import Model
 
+_BUMP = 1e-5
 # Without spreads, the loss turns from square to linear at this vol error.
 _VOL_UNIT = 3e-3
 # A local vol stays between these multiples of its expiry's vol at the money; but it may always reach `_HIGH_VOL`.
@@ -38,17 +39,18 @@ def _basis(knots: Floats, spots: Floats) -> Floats:
 
 
 class _NextExpiry(NamedTuple):
-    """The `RowPricer` of the sweep's next expiry, for a row whose knots have this `basis`."""
+    """The `RowPricer` of the sweeps' next expiry, for a row whose knots have this `basis`."""
 
-    sweep: ChainSweep
+    for_values: RowSweep
+    for_slopes: RowSweep
     basis: Floats
 
     def values(self, logs: Floats) -> Floats:
-        return np.asarray(self.sweep.try_rows(np.exp(logs)[None] @ self.basis)[0])
+        return np.asarray(self.for_values.try_rows(np.exp(logs)[None] @ self.basis)[0])
 
-    def slopes(self, logs: Floats) -> Floats:
-        values = self.sweep.try_rows(np.exp(logs + 1e-5 * np.eye(logs.size + 1, logs.size)) @ self.basis)
-        return np.asarray((values[:-1] - values[-1]).T / 1e-5)
+    def slopes(self, logs: Floats) -> tuple[Floats, Floats]:
+        values = self.for_slopes.try_rows(np.exp(logs + _BUMP * np.eye(logs.size + 1, logs.size)) @ self.basis)
+        return values[-1], (values[:-1] - values[-1]).T / _BUMP
 
 
 class SurfaceFitter:
@@ -93,7 +95,10 @@ class SurfaceFitter:
         ]
         self._spots = np.unique(np.concatenate([row.knots for row in self._rows]))
         self._bases = [_basis(row.knots, self._spots) for row in self._rows]
-        self._sweep = ChainSweep(targets.chain, self._model())
+        parts = list(parts_with_plans(targets.chain, self._model()))
+        # In two factors, derivatives are much cheaper on a coarser grid of their own.
+        scales = (FOR_VALUES, FOR_SLOPES) if heston else (FOR_VALUES,)
+        self._sweeps = [RowSweep(targets.chain, parts, each) for each in scales]
 
     def _model(self) -> Model:
         table = [(np.exp(row.logs) @ basis).tolist() for row, basis in zip(self._rows, self._bases, strict=True)]
@@ -105,7 +110,8 @@ class SurfaceFitter:
     def fit(self, wanted: Floats) -> Fit:
         rows, earlier, vols = self._rows, sum(row.iterations for row in self._rows), []
         wanted = with_calendar_room(self._targets, wanted)
-        self._sweep.restart()
+        for sweep in self._sweeps:
+            sweep.restart()
         for index, places in enumerate(self._places):
             self._pricer.report("fitting expiries", index, len(rows))
             vols.append(self._fit_row(index, wanted[places]))
@@ -124,6 +130,7 @@ class SurfaceFitter:
             row.logs = np.clip(prior, *row.limits)
         places = reach(np.log(row.knots / row.targets.chain.forward[0]), self._deviations[index])
         penalty, basis = penalty_for(places, prior, self._weight, is_anchored=anchor is not None), self._bases[index]
-        vols = row.fit(_NextExpiry(self._sweep, basis), wanted, penalty)
-        self._sweep.keep(np.exp(row.logs) @ basis)
+        vols = row.fit(_NextExpiry(self._sweeps[0], self._sweeps[-1], basis), wanted, penalty)
+        for sweep in self._sweeps:
+            sweep.keep(np.exp(row.logs) @ basis)
         return vols

@@ -29,8 +29,8 @@ class RowPricer(Protocol):
 
     def values(self, logs: Floats) -> Floats: ...
 
-    def slopes(self, logs: Floats) -> Floats:
-        """[quote, knot]: the derivatives of the values."""
+    def slopes(self, logs: Floats) -> tuple[Floats, Floats]:
+        """The values, perhaps on a coarser grid, and their derivatives [quote, knot]."""
 
 
 @dataclass(eq=False)
@@ -57,16 +57,16 @@ class SurfaceRow:
         """Moves the row towards the `wanted` vols, and returns the vols that it reached."""
         chain = self.targets.chain
 
-        def errors_at(logs: Floats) -> tuple[Floats, Floats, Floats]:
-            values = pricer.values(logs)
-            vols = vols_of(chain, values)
-            return values, vols, (vols - wanted) / self.unit
+        def errors_at(logs: Floats) -> tuple[Floats, Floats]:
+            vols = vols_of(chain, pricer.values(logs))
+            return vols, (vols - wanted) / self.unit
 
-        values, vols, errors = errors_at(self.logs)
+        vols, errors = errors_at(self.logs)
         cost, damping, is_fresh, self.converged = self._cost(errors, penalty, self.logs), 0.0, False, False
         for _ in range(_MOST_STEPS):
             if self.jacobian is None:
-                self.jacobian = pricer.slopes(self.logs) * (vol_slopes(chain, values, vols) / self.unit)[:, None]
+                values, slopes = pricer.slopes(self.logs)
+                self.jacobian = slopes * (vol_slopes(chain, values) / self.unit)[:, None]
                 self.iterations, is_fresh = self.iterations + 1, True
             logs = self._step(self.jacobian, errors, penalty, damping)
             predicted_gain = cost - self._cost(errors + self.jacobian @ (logs - self.logs), penalty, logs)
@@ -76,9 +76,9 @@ class SurfaceRow:
                 self.converged = True
                 break
             trial = errors_at(logs)
-            gain = cost - self._cost(trial[2], penalty, logs)
+            gain = cost - self._cost(trial[1], penalty, logs)
             if gain > 0:
-                self.logs, (values, vols, errors), cost, is_fresh = logs, trial, cost - gain, False
+                self.logs, (vols, errors), cost, is_fresh = logs, trial, cost - gain, False
                 damping /= 4
             elif is_fresh:
                 damping = max(8 * damping, abs(predicted_gain) / np.sum((logs - self.logs) ** 2))

@@ -17,7 +17,8 @@ from jumpgrid._calibration.parametric.exponent import jump_moment
 from jumpgrid._calibration.parametric.fourier import FourierGuide
 from jumpgrid._calibration.parametric.parameter_space import ParameterSpace
 from jumpgrid._calibration.parametric.search import QUICK, Pull, Search
-from jumpgrid._calibration.targets import Targets, evenly
+from jumpgrid._calibration.quotes.chain import evenly
+from jumpgrid._calibration.targets import Targets
 from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._request import Model
 

@@ -1,4 +1,4 @@
-"""Calibration's one door to the PIDE solver."""
+"""A chain's options as items of a batch."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -7,32 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jumpgrid._accuracy.extrapolation import extrapolate
-from jumpgrid._arrays import Floats
+from jumpgrid._arrays import Floats, Ints
 from jumpgrid._calibration.quotes.chain import OptionChain
 from jumpgrid._contracts.vanilla import Vanilla
 from jumpgrid._errors import InputError
 from jumpgrid._kernels.interruption import Stop, checkpoint, never, stopped_by
+from jumpgrid._market import Market
+from jumpgrid._operators.volatility import Volatility
 from jumpgrid._pricing.api import price_batch
 from jumpgrid._pricing.batch import solve, split
 from jumpgrid._pricing.blas import single_threaded_blas
+from jumpgrid._problem.resolve import Job, resolve
 from jumpgrid._request import Grid, Item, Model
 from jumpgrid._results import ItemResult
-from jumpgrid._solving.density import DensitySweep
-
-__all__ = [
-    "DEFAULT_TOLERANCE",
-    "ChainPricer",
-    "DensitySweep",
-    "Prices",
-    "Progress",
-    "Stop",
-    "checkpoint",
-    "extrapolate",
-    "never",
-]
 
 Progress = Callable[[str, int, int], None]
+STAGE = "pricing the quotes"
 # In spots, for a vanilla.
 DEFAULT_TOLERANCE = 1e-5
 # A batch's bookkeeping cannot be stopped, and takes 0.1 s for this many items.
@@ -46,6 +36,39 @@ class Prices(NamedTuple):
     error: Floats
     vega: Floats
     refusal: InputError | None
+
+
+class Estimates(NamedTuple):
+    """Values, and estimates of their errors."""
+
+    value: Floats
+    error: Floats
+
+    def take(self, index: Ints) -> "Estimates":
+        return Estimates(self.value[index], self.error[index])
+
+    def put(self, index: Ints, part: "Estimates") -> None:
+        self.value[index], self.error[index] = part
+
+
+def _item(chain: OptionChain, index: int, model: Model, tolerance: float | None, greeks: tuple[str, ...] = ()) -> Item:
+    terms = chain.strike.item(index), chain.maturity.item(index)
+    payoff = Vanilla("call" if chain.sign[index] > 0 else "put", *terms, exercise=chain.exercise[index])
+    return Item(chain.market, model, payoff, None if tolerance is None else Grid(tolerance=tolerance), greeks)
+
+
+class Resolver:
+    """Resolves options for a solver under one model, whose surface it converts only once."""
+
+    def __init__(self, market: Market, model: Model, *, may_rescale: bool) -> None:
+        self._model = market._calendar.in_years(model, "model")
+        self._vol, has_cash = Volatility.of(self._model.diffusion), any(paid.amount for paid in market.dividends)
+        # If so, the options are stated in units of their strikes; otherwise all are in the market's units.
+        self.scales_with_strike = may_rescale and not (self._vol.depends_on_spot or has_cash)
+
+    def jobs(self, chain: OptionChain, tolerances: Floats) -> list[Job]:
+        items = (_item(chain, index, self._model, tolerance) for index, tolerance in enumerate(tolerances.tolist()))
+        return [resolve(item, self._vol, may_rescale=self.scales_with_strike) for item in items]
 
 
 @dataclass(frozen=True)
@@ -80,10 +103,8 @@ class ChainPricer:
         for first in range(0, chain.size, _MOST_ITEMS):
             places, items = order[first : first + _MOST_ITEMS], []
             for index in places:
-                terms = chain.strike.item(index), chain.maturity.item(index)
-                payoff = Vanilla("call" if chain.sign[index] > 0 else "put", *terms, exercise=chain.exercise[index])
-                grid = None if tolerances is None else Grid(tolerance=tolerances.item(index))
-                items.append(Item(chain.market, models[index], payoff, grid, greeks))
+                tolerance = None if tolerances is None else tolerances.item(index)
+                items.append(_item(chain, index, models[index], tolerance, greeks))
             for indices, outcomes in self._solved(items):
                 for index, outcome in zip(indices, outcomes, strict=True):
                     refusal = refusal or outcome.error
@@ -91,6 +112,13 @@ class ChainPricer:
                         table[:, places[index]] = result.price, result.diagnostics.error_estimate, result.greeks.vega
                 self.report(stage, done := done + len(outcomes), chain.size)
         return Prices(table[0], table[1], table[2], refusal)
+
+    def under_one_model(self, chain: OptionChain, model: Model, tolerances: Floats) -> Estimates:
+        """Raises `InputError` if the solver refuses an option."""
+        found = self.prices(STAGE, chain, [model] * chain.size, tolerances)
+        if found.refusal:
+            raise found.refusal
+        return Estimates(found.value, found.error)
 
     def _solved(self, items: list[Item]) -> Iterator[tuple[Sequence[int], list[ItemResult]]]:
         if self.stop is never:

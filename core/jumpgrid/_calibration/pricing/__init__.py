@@ -1,0 +1,1 @@
+"""Prices of the quotes from the PIDE solver: through the batch, and faster for a whole chain under one model."""
