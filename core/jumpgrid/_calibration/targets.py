@@ -59,9 +59,9 @@ class Targets:
         return Targets(chain, places, vol, half, unit, is_ceiling, has_spreads)
 
     def take(self, index: Ints) -> "Targets":
-        columns = self.places, self.vol, self.half_spread, self.unit
-        places, vol, half_spread, unit = (column[index] for column in columns)
-        return Targets(self.chain.take(index), places, vol, half_spread, unit, self.is_ceiling[index], self.has_spreads)
+        vol, half_spread, unit = self.vol[index], self.half_spread[index], self.unit[index]
+        chain, places = self.chain.take(index), self.places[index]
+        return Targets(chain, places, vol, half_spread, unit, self.is_ceiling[index], self.has_spreads)
 
     def without_ceilings(self) -> "Targets":
         return self.take(np.flatnonzero(~self.is_ceiling))

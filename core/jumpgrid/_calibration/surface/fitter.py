@@ -20,6 +20,8 @@ from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._request import Model
 
 _BUMP = 1e-5
+# In forwards: no quote that is used is worth less.
+_LEAST_VALUE = 1e-7
 # Without spreads, the loss turns from square to linear at this vol error.
 _VOL_UNIT = 3e-3
 # A local vol stays between these multiples of its expiry's vol at the money; but it may always reach `_HIGH_VOL`.
@@ -49,7 +51,12 @@ class _NextExpiry(NamedTuple):
         return np.asarray(self.for_values.try_rows(np.exp(logs)[None] @ self.basis)[0])
 
     def slopes(self, logs: Floats) -> tuple[Floats, Floats]:
-        values = self.for_slopes.try_rows(np.exp(logs + _BUMP * np.eye(logs.size + 1, logs.size)) @ self.basis)
+        rows, sweep = np.exp(logs + _BUMP * np.eye(logs.size + 1, logs.size)) @ self.basis, self.for_slopes
+        if sweep is not self.for_values:
+            # A quote that is lost in the coarser grid's noise would show the wrong way to go.
+            fine, coarse = self.values(logs), sweep.try_rows(rows[-1:])[0]
+            sweep = self.for_values if ((fine > _LEAST_VALUE) & (coarse < fine / 3)).any() else sweep
+        values = sweep.try_rows(rows)
         return values[-1], (values[:-1] - values[-1]).T / _BUMP
 
 

@@ -98,6 +98,6 @@ def parameters_beneath(template: Template, targets: Targets, start: Model | None
     jumps, warnings = _jumps(template, targets, start)
     if not is_leverage:
         return Parameters(None, jumps, warnings)
-    model, more_warnings = fit.best(replace(template, jumps=jumps and Part.holding("jumps", jumps)))
+    model, more_warnings = fit.best(replace(template, jumps=Part.holding("jumps", jumps) if jumps else None))
     assert isinstance(model.diffusion, Heston)
     return Parameters(model.diffusion, jumps, warnings + more_warnings)

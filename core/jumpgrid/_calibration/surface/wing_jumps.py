@@ -98,7 +98,7 @@ def wing_jumps(space: ParameterSpace, targets: Targets, start: Model | None) -> 
 def _drawn_to_start(wings: _Wings, space: ParameterSpace, point: Floats, start: Model) -> Floats:
     """Jumps that price the wings part of the way from those at `point` to those of `start`, which may be of any law."""
     today, earlier = wings.shares(space.template.build(space.values(point)).jumps), wings.shares(start.jumps)
-    ratio = max(wings.weights @ earlier, 1e-12) / max(wings.weights @ today, 1e-12)
+    ratio = max(float(wings.weights @ earlier), 1e-12) / max(float(wings.weights @ today), 1e-12)
     way = (1 + _FEW_FAR_QUOTES / (_FEW_FAR_QUOTES + wings.far_count)) / 2
     way /= 1 + math.log(ratio, _FADING_FACTOR) ** 4
     wanted, highest = today + way * (earlier - today), np.maximum(today, _HIGHEST_SHARE)
