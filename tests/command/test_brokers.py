@@ -67,6 +67,11 @@ def test_lots_count_where_they_have_no_summary():
     assert [item["quantity"] for item in read(only_lots).body["items"]] == [-200, 100, 50]
 
 
+def test_a_lot_is_its_summarys_however_the_symbol_is_spaced():
+    spaced = brokers.FLEX.replace("ACME  261218C", "ACME\xa0261218C", 1)
+    assert [item["quantity"] for item in read(spaced).body["items"]] == [-200, 100, 50]
+
+
 def test_another_stock_is_priced_at_its_own_price():
     other = brokers.WORKSTATION.replace("Total,", "ZETA,10,40.00,+1%,300,400,30,4\nTotal,")
     items = read(other, MODEL, spot=101).body["items"]

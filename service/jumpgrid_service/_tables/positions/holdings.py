@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TypeVar
 
 from jumpgrid_service._tables.options import refusal
-from jumpgrid_service._tables.reading.cells import Cell, is_blank, key, text_of
+from jumpgrid_service._tables.reading.cells import Cell, is_blank, key, plain, text_of
 from jumpgrid_service._tables.reading.numbers import holds_numbers, possible_values
 from jumpgrid_service._tables.reading.table import Column, Table
 from jumpgrid_service._tables.terms import settlement, words
@@ -71,8 +71,9 @@ def _without_lots(table: Table) -> Table:
     if (column := table.find("detail")) is None:
         return table
     levels = list(map(key, column.cells))
-    naming = [each for name in ("symbol", "underlying", "strike", "maturity") for each in table.all(name)]
-    contracts = [tuple(text_of(each.cells[row]) for each in naming) for row in range(len(levels))]
+    terms = (each for name in ("underlying", "option_type", "strike", "maturity") for each in table.all(name))
+    naming = table.all("symbol")[:1] or list(terms)
+    contracts = [tuple(plain(each.cells[row]) for each in naming) for row in range(len(levels))]
     summarised = {each for each, level in zip(contracts, levels, strict=True) if level == "summary"}
     if summarised:
         # Some statements name the contract on its summary only.

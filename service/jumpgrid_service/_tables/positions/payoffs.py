@@ -7,7 +7,7 @@ from typing import Any
 from jumpgrid_service._tables.positions.holdings import Holdings
 from jumpgrid_service._tables.positions.levels import amounts, is_relative, levels, ratios
 from jumpgrid_service._tables.positions.lists import is_json, json_in, number_lists, time_lists, times
-from jumpgrid_service._tables.reading.cells import Cell, key, text_of
+from jumpgrid_service._tables.reading.cells import Cell, key, plain, text_of
 from jumpgrid_service._tables.reading.numbers import is_number, numbers
 from jumpgrid_service._tables.reading.table import Column, Table
 from jumpgrid_service._tables.terms import contracts, words
@@ -35,7 +35,7 @@ _OWNERS = {
 
 
 def _word(cell: Cell) -> str:
-    return re.sub(r"[- ]+", "_", text_of(cell).lower())
+    return re.sub(r"[- ]+", "_", plain(cell).lower())
 
 
 def _truth(cell: Cell) -> bool:

@@ -29,19 +29,20 @@ def _is_label(cell: Cell) -> bool:
 
 def header_score(headings: Headings, cells: Sequence[Cell]) -> int:
     """How much a line looks like a matrix's header. A line of vols is told from one by beginning with its label."""
-    if len(cells) < 2 or _is_label(cells[0]):
+    known = headings.count_in(cells)
+    if len(cells) < 2 or (not known and _is_label(cells[0])):
         return 0
-    labels = [cell for cell in cells[1:200] if _is_label(cell)]
+    labels = list(filter(_is_label, cells[:200]))
     levels = [possible_values(cell)[-1] for cell in labels if is_number(cell)]
     steps = [after - before for before, after in pairwise(levels)]
     is_ordered = all(step > 0 for step in steps) or all(step < 0 for step in steps)
     is_enough = len(labels) > 1 or (labels and not levels and pillar(labels[0]))
-    return len(labels) + max(headings.count_in(cells), 1) if is_enough and is_ordered else 0
+    return len(labels) + max(known, 1) if is_enough and (is_ordered or known) else 0
 
 
 def unrolled(table: Table, options: ChainOptions, spot: float | None) -> Table | None:
     """The matrix as a table with a row for each vol. None if its other side has no labels either."""
-    labelled = [each for each in table.columns[1:] if _is_label(each.heading)]
+    labelled = [each for each in table.columns if _is_label(each.heading)]
     others = [each for each in table.columns if each.values and not any(each is column for column in labelled)]
     down = _row_labels(table, others)
     if down is None or not labelled:
@@ -124,7 +125,7 @@ def _kind_of_axis(table: Table, options: ChainOptions, axis: Column, spot: float
 
 
 def _check_are_vols(table: Table, options: ChainOptions, column: Column) -> None:
-    sizes = [each for each in numbers(table, column) if each and each > 0]
+    sizes = [each for each in numbers(table, column.only(lambda cell: not has_percent_sign(cell))) if each and each > 0]
     if options.quoted_in is None and sizes and max(sizes) > _MOST_VOL_RATIO * min(sizes):
         span = f"the matrix runs from {min(sizes):g} to {max(sizes):g}, which is unlike implied vols"
         raise refusal(f"{span}; give --quoted-in vol, or --quoted-in currency with --option-type", "quoted_in")

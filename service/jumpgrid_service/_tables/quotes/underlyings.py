@@ -1,6 +1,7 @@
 """A calibration is of one underlying: the rows of a chain that belong to it."""
 
 from jumpgrid_service._tables.options import listed, refusal
+from jumpgrid_service._tables.reading.cells import plain
 from jumpgrid_service._tables.reading.numbers import is_number
 from jumpgrid_service._tables.reading.table import Table
 from jumpgrid_service._tables.terms.symbols import is_us_series, symbol, symbols, underlying_of
@@ -18,7 +19,7 @@ def _namings(table: Table) -> list[list[str]]:
     for column in table.all("underlying"):
         is_few = len(column.values) <= _MOST_DISTINCT * len(column.cells)
         if is_few and not any((is_number(cell) and "." in str(cell)) or symbol(cell) for cell in column.values):
-            names = [text.upper() for text in column.texts]
+            names = list(map(plain, column.cells))
             found.append([underlying_of(name) if is_us_series(name) else name for name in names])
     return found or [[""] * len(table.lines)]
 
@@ -28,8 +29,8 @@ def of_one_underlying(table: Table, wanted: str | None) -> Table:
     distinct = sorted(set(namings[0]) - {""})
     if wanted is not None and distinct:
         for names in namings:
-            if wanted.upper() in names:
-                return table.where(name == wanted.upper() for name in names)
+            if plain(wanted) in names:
+                return table.where(name == plain(wanted) for name in names)
         raise refusal(f"--underlying {shown(wanted)} is not in the table, only {listed(distinct)}", "underlying")
     # After a split or a merger, the old contracts trade on as AAPL1, and deliver something else.
     adjusted = {name for name in distinct if name[-1].isdigit() and name[:-1] in distinct}

@@ -39,8 +39,13 @@ class Sheet(NamedTuple):
 
 def key(cell: Cell) -> str:
     """A name less its case, accents, punctuation, bracketed unit, and the .1 that pandas gives a repeat."""
-    name = re.sub(r"(?<=\w)\W*[(\[].*[)\]]\W*$|\.\d$", "", str(cell)[:80].strip())
-    return "".join(char for char in unicodedata.normalize("NFKD", name).casefold() if char.isalnum())
+    name = re.sub(r"(?<=\w)\W*[(\[].*[)\]]\W*$|\.\d$", "", unicodedata.normalize("NFKD", str(cell)[:80]).strip())
+    return "".join(char for char in name.casefold() if char.isalnum())
+
+
+def plain(cell: Cell) -> str:
+    """The text in capitals, with one kind of letter, space and apostrophe."""
+    return " ".join(unicodedata.normalize("NFKC", text_of(cell)).replace("’", "'").upper().split())
 
 
 def text_of(cell: Cell) -> str:

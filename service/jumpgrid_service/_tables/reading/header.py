@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from itertools import zip_longest
 
 from jumpgrid_service._tables.options import TableOptions, listed, refusal
-from jumpgrid_service._tables.reading.cells import MOST_TITLE_LINES, Cell, Line, Sheet, is_blank, text_of
+from jumpgrid_service._tables.reading.cells import MOST_TITLE_LINES, Cell, Line, Sheet, is_blank, plain, text_of
 from jumpgrid_service._tables.reading.files import HeaderScore, read_sheets
 from jumpgrid_service._tables.reading.statements import section_of
 from jumpgrid_service._tables.reading.table import Column, Headings, Table, on_lines
@@ -62,7 +62,7 @@ def _under(sheet: Sheet, start: int, headings: Headings, options: TableOptions) 
     rows: list[Line] = []
     remarks: list[Line] = []
     for line in sheet.lines[start + 1 : _end(sheet, start, headings, notes)]:
-        if line.cells != header:
+        if not _repeats(header, line.cells):
             (remarks if _is_remark(line.cells) else rows).append(line)
     if not rows:
         raise refusal(f"there are no rows under the header on line {sheet.lines[start].number}")
@@ -78,6 +78,12 @@ def _under(sheet: Sheet, start: int, headings: Headings, options: TableOptions) 
     return Table(title, columns, headings, options, above, sheet.separator, sheet.counts_days_from_1904, notes)
 
 
+def _repeats(header: Sequence[Cell], cells: Sequence[Cell]) -> bool:
+    return len(cells) == len(header) and all(
+        plain(one) == plain(other) for one, other in zip(header, cells, strict=True)
+    )
+
+
 def _end(sheet: Sheet, start: int, headings: Headings, notes: list[str]) -> int | None:
     """Where another report begins, if the file strings several together, as Interactive Brokers' Flex queries do.
 
@@ -85,19 +91,24 @@ def _end(sheet: Sheet, start: int, headings: Headings, notes: list[str]) -> int 
     refused.
     """
     header = sheet.lines[start]
-    if is_blank(first := header.cells[0]) or isinstance(first, float):
+    if not _WORD.search(first := plain(header.cells[0])):
         return None
     others = [
         index
         for index, (_, cells) in enumerate(sheet.lines)
-        if cells[0] == first and cells != header.cells and all(_WORD.search(str(cell)) for cell in cells[:_SURE_SCORE])
+        if plain(cells[0]) == first
+        and len(cells) >= _SURE_SCORE
+        and not _repeats(header.cells, cells)
+        and all(
+            _WORD.search(text_of(cell)) and not any(map(str.isdigit, text_of(cell))) for cell in cells[:_SURE_SCORE]
+        )
     ]
     for line in (sheet.lines[index] for index in others):
         if headings.count_in(line.cells) >= _SURE_SCORE:
             raise refusal(f"lines {header.number} and {line.number} each begin a table; save the one you want alone")
-    end = next((index for index in others if index > start and len(sheet.lines[index].cells) >= _SURE_SCORE), None)
+    end = next((index for index in others if index > start), None)
     if end is not None:
-        if any(line.cells == header.cells for line in sheet.lines[end:]):
+        if any(_repeats(header.cells, line.cells) for line in sheet.lines[end:]):
             raise refusal(f"line {sheet.lines[end].number} begins another report amid the table; save the table alone")
         notes.append(f"left out as another report: line {sheet.lines[end].number} and those below it")
     return end

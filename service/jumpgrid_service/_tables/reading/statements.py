@@ -18,7 +18,8 @@ def section_of(sheet: Sheet, names: Collection[str]) -> Sheet:
         return sheet
     title: list[Line] = []
     header = Line(0, ())
-    rows: dict[int, dict[Cell, Cell]] = {}
+    rows: dict[int, dict[str, Cell]] = {}
+    headings: dict[str, Cell] = {}
     sections: dict[str, None] = {}
     for number, cells in (line for line in sheet.lines if len(line.cells) > 2):
         section, kind = text_of(cells[1 - role]), key(cells[role])
@@ -27,15 +28,15 @@ def section_of(sheet: Sheet, names: Collection[str]) -> Sheet:
         if key(section) == _TITLE_SECTION and kind == "data":
             title.append(Line(number, cells[2:]))
         elif key(section) in names and kind == "header":
+            # Each asset class may have a header of its own.
             header = Line(number, cells[2:])
+            headings |= {key(cell): cell for cell in header.cells}
         elif key(section) in names and kind == "data":
-            rows[number] = dict(zip(header.cells, cells[2:], strict=False))
+            rows[number] = dict(zip(map(key, header.cells), cells[2:], strict=False))
     if not rows:
         raise refusal(f"the statement has no open positions, only {listed(sections)}; export it with that section")
-    # Each asset class may have a header of its own.
-    headings = list(dict.fromkeys(heading for row in rows.values() for heading in row))
     lines = [Line(number, [row.get(heading, "") for heading in headings]) for number, row in rows.items()]
-    return sheet._replace(lines=[*title, Line(header.number, headings), *lines])
+    return sheet._replace(lines=[*title, Line(header.number, list(headings.values())), *lines])
 
 
 def _holds_roles(sheet: Sheet, place: int) -> bool:

@@ -19,7 +19,7 @@ from jumpgrid_service._wire.refusals import shown
 _MOST_WHOLE_YEARS, _MOST_YEARS = 10, 30
 # A time zone moves an expiry by a day.
 _ONE_DAY = timedelta(days=1)
-_CONTRACT_MONTH = re.compile(r"(19|20)\d\d-?(0[1-9]|1[0-2])")
+_CONTRACT_MONTH = re.compile(r"(19|20)\d\d-?(0[1-9]|1[0-2])(\.0)?")
 _BUSINESS_DAYS = 252
 # How a heading names its unit, and how many of that make a year. The first that fits counts.
 _UNITS = ((r"(?<![a-z])b ?day|business|trading", _BUSINESS_DAYS), ("day", years_in_days(1)), ("month", 12), ("year", 1))
@@ -41,10 +41,9 @@ class Expiries(NamedTuple):
 
 def read_expiries(table: Table, symbols: Symbols, listings: Listings) -> Expiries:
     found = Expiries(_dates(table, symbols, listings), _years(table), _days(table))
-    undated = [not (end or length) for end, length in zip(found.dates, found.lengths, strict=True)]
-    for column in table.all("maturity") if any(undated) else ():
-        for cell, lacks_date in zip(column.cells, undated, strict=True):
-            if lacks_date and _is_contract_month(cell):
+    if not any(found.dates) and not any(found.lengths):
+        for column in table.all("maturity"):
+            for cell in filter(_is_contract_month, column.values):
                 raise column.fault(cell, "is a contract month, which does not give the day; write it as YYYY-MM-DD")
     return found
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from jumpgrid import InputError
 from jumpgrid._engine import exchange
 from jumpgrid_service._tables.options import refusal
-from jumpgrid_service._tables.reading.cells import Cell, key
+from jumpgrid_service._tables.reading.cells import Cell, key, plain
 from jumpgrid_service._tables.reading.dates import day_of, is_midnight, zoned
 from jumpgrid_service._tables.reading.table import Table
 from jumpgrid_service._tables.terms.symbols import AM_SETTLED, OSAKA_INDICES, Symbol, Venue, is_us_series
@@ -61,7 +61,7 @@ def _names(table: Table, name: str) -> list[str]:
     if not columns:
         return [""] * len(table.lines)
     column = table.use(columns[0]) if name == "root" else columns[0]
-    return [each or "" for each in column.read(lambda cell: str(cell).strip().upper().lstrip("^$."))]
+    return [each or "" for each in column.read(lambda cell: plain(cell).lstrip("^$."))]
 
 
 def _is_at_open(cell: Cell) -> bool:

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from jumpgrid._engine import exchange
-from jumpgrid_service._tables.reading.cells import Cell
+from jumpgrid_service._tables.reading.cells import Cell, plain
 from jumpgrid_service._tables.reading.table import Column, Table
 
 Venue = Literal["us", "crypto", "osaka"]
@@ -56,7 +56,7 @@ _FORMS = (
 )
 _PATTERNS = [(form, re.compile(form.pattern)) for form in _FORMS]
 # Most cells are numbers or dates, and this rules them out at little cost.
-_MAY_BE_SYMBOL = re.compile(r"\s*(?:\d\d\s|\W{0,2})[A-Za-z][^\d]{0,20}\d.{5,40}")
+_MAY_BE_SYMBOL = re.compile(r"\s*(?:\d\d\s|\W{0,2})[^\W\d][^\d]{0,20}\d.{5,40}")
 
 # US index options. The first are settled on the opening prices, and their series below at the close.
 AM_SETTLED = frozenset({"SPX", "NDX", "RUT", "DJX", "VIX", "VIXW"})
@@ -93,7 +93,7 @@ def symbol(cell: Cell) -> Symbol | None:
 
 @lru_cache(maxsize=1 << 15)
 def _parsed(written: str) -> Symbol | None:
-    text = " ".join(written.upper().lstrip("'").split())
+    text = plain(written).lstrip("'")
     for form, pattern in _PATTERNS:
         if match := pattern.fullmatch(text):
             with suppress(ValueError):  # It only looked like a symbol.
