@@ -131,6 +131,14 @@ def test_a_hedge_carries_its_delta_and_its_scenario_pnl(run):
     assert totals["scenario_pnl"]["crash"] == pytest.approx(10 * (crashed - now) + 2500, abs=1)
 
 
+def test_the_results_are_a_table_of_the_same_positions(run):
+    Path("book.csv").write_text(brokers.FIDELITY)
+    assert run("price book.csv --rate 0 --multiplier 100 --greeks --output results.csv")[0] == 0
+    again = read(Path("results.csv").read_text(), spot=SPOT, date="2026-09-18")
+    assert [item["quantity"] for item in again.body["items"]] == [-200, 100, 50]
+    assert again.market_prices == pytest.approx({0: CALL, 1: PUT})
+
+
 def test_beside_options_on_a_future_the_future_costs_nothing_and_has_a_delta_of_one(run):
     Path("book.csv").write_text("type,strike,maturity,implied_vol,quantity\ncall,80,1,0.3,1\nfuture,,,,-2\n")
     call, future = json.loads(run("price book.csv --spot 80 --rate 0.05 --future")[1])["results"]

@@ -12,9 +12,6 @@ from tqdm import tqdm
 
 from jumpgrid import _engine
 from jumpgrid_service._commands.errors import BAD_INPUT, NO_SERVICE, CommandError
-from jumpgrid_service._handlers.batch import Batch
-from jumpgrid_service._handlers.calibrate import calibrate_reply, implied_vol_reply
-from jumpgrid_service._handlers.single import dump, price_one
 from jumpgrid_service._settings import Settings
 from jumpgrid_service._stopping import Stop
 from jumpgrid_service._wire.refusals import Refusal, printable
@@ -27,12 +24,16 @@ _SECONDS_BEFORE_CLOCK = 2
 class Routes:
     def __init__(self, url: str | None, settings: Settings) -> None:
         self._url, self._settings = url, settings
-        _engine.PROPAGATORS.resize(settings.cache_bytes)
 
     def ask(self, path: str, document: Any, as_written: bytes | None = None) -> Any:
         """The decoded reply; raises `Refusal`. A service gets `as_written`, so that its messages describe the file."""
         if self._url is not None:
             return self._remote(self._url, path, document, as_written or orjson.dumps(document))
+        # The solver takes seconds to load, which a file that is refused should not wait for.
+        from jumpgrid_service._handlers.calibrate import calibrate_reply, implied_vol_reply
+        from jumpgrid_service._handlers.single import dump, price_one
+
+        _engine.PROPAGATORS.resize(self._settings.cache_bytes)
         if path == BATCH:
             return orjson.loads(self._batch(document))
         if path == PRICE:
@@ -43,6 +44,8 @@ class Routes:
         return orjson.loads(dump(reply))
 
     def _batch(self, document: object) -> bytes:
+        from jumpgrid_service._handlers.batch import Batch
+
         batch, bar_lock = Batch(document, _engine.never), threading.Lock()
         with _options_bar(sum(len(group.indices) for group in batch.groups)) as bar:
 

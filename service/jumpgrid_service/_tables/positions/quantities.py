@@ -45,7 +45,9 @@ def _counts(held: Holdings) -> tuple[Column | None, list[float | None]]:
     """The column of quantities, or the first of Long and Short; and each row's quantity."""
     table = held.table
     # A column headed Position may hold the side.
-    column = table.find("quantity", lambda each: not all(map(words.is_side, each.values)))
+    column = table.find(
+        "quantity", lambda each: not all(map(words.is_side, each.values)) and not _is_total(table, each)
+    )
     if column is None and any(each and each.venue == "crypto" for each in held.symbols):
         column = table.find("crypto_quantity")
     if column:
@@ -57,6 +59,19 @@ def _counts(held: Holdings) -> tuple[Column | None, list[float | None]]:
         return None, [None] * len(table.lines)
     pairs = zip(optional_numbers(table, "long"), optional_numbers(table, "short"), strict=True)
     return columns[0], [None if pair == (None, None) else (pair[0] or 0) - abs(pair[1] or 0) for pair in pairs]
+
+
+def _is_total(table: Table, column: Column) -> bool:
+    """Whether the column is another's contracts times the multiplier, as the quantity in jumpgrid's own results is."""
+    others = [each for each in table.all("quantity") if each is not column]
+    multipliers = optional_numbers(table, "multiplier") if others else []
+    if set(multipliers) <= {None, 1}:
+        return False
+    totals = numbers(table, column, strict=False)
+    return any(
+        totals == [count and count * (multiplier or 1) for count, multiplier in zip(counts, multipliers, strict=True)]
+        for counts in (numbers(table, each, strict=False) for each in others)
+    )
 
 
 def _notionals(
