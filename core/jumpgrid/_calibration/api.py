@@ -10,6 +10,9 @@ import numpy as np
 
 from jumpgrid import _errors as check
 from jumpgrid._calibration.correction import fit_by_solver
+from jumpgrid._calibration.events.steps import first_guesses, missing_event_warnings
+from jumpgrid._calibration.events.to_fit import past_event_warnings
+from jumpgrid._calibration.events.under_surface import smoothing_events
 from jumpgrid._calibration.fx.by_strike import Conventions, QuotesByStrike, has_deltas
 from jumpgrid._calibration.options import FORWARDS, MAX_SMOOTHNESS
 from jumpgrid._calibration.parametric.fitter import ParametricFitter
@@ -76,6 +79,7 @@ def calibrate(
     `model` is a name such as "heston", "local_vol+merton" or "lsv+kou"; or a mapping such as
     `{"diffusion": {"type": "local_vol"}, "jumps": {"type": "merton", "stdev": 0.1}}`, in which what is left out is
     fitted and what is given is held. Either part may be a finished object, such as `Merton(0.1, -0.1, 0.1)`.
+    The mapping may list `"events"`, such as `[{"time": "2027-01-29"}]`; a `stdev` left out of one is fitted.
     `quotes` are `Quote`s, dicts of their fields, or a DataFrame; one that cannot be used is left out with its reason.
     `start` is an earlier fit, to start from and stay near. With `forwards="parity"` the dividend yield is implied
     from calls and puts. `smoothness` is a factor on a surface's roughness penalty.
@@ -90,7 +94,7 @@ def calibrate(
     check.instance("start", start, (Model, Calibration, type(None)), "an earlier fit, or its model")
     by_parity = check.one_of("forwards", forwards, FORWARDS) == "parity"
     smoothness = check.number("smoothness", smoothness, 0, MAX_SMOOTHNESS)
-    template, listed = Template.of(model, market.spot), read_quotes(quotes)
+    template, listed = Template.of(model, market), read_quotes(quotes)
     smile_dynamics = smile_dynamics_of(model)
     if not listed:
         raise InputError("quotes", "is empty; give at least one quote")
@@ -116,12 +120,16 @@ def calibrate(
             warnings = forward_warnings(pairs, pricer)
         screening.settle(pricer)
         targets = Targets.of(screening)
+        if template.fits_events:
+            template = replace(template, events=first_guesses(template.events, targets))
+        warnings += past_event_warnings(template.events) if template.events else missing_event_warnings(targets)
         fitter: Fitter
         if template.surface:
             pricer.report("fitting parameters", 0, 1)
             heston, jumps, parameter_warnings = parameters_beneath(template, targets, start)
-            fitter = SurfaceFitter(heston, jumps, targets, pricer, start, smoothness)
-            warnings += parameter_warnings
+            events, event_warnings = smoothing_events(template.events, jumps, targets, pricer)
+            fitter = SurfaceFitter(heston, jumps, targets, pricer, start, smoothness, events)
+            warnings += parameter_warnings + event_warnings
         else:
             fitter = ParametricFitter(template, targets, start)
         fit, repriced = fit_by_solver(fitter, targets, screening, pricer)

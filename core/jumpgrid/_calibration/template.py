@@ -2,17 +2,22 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from difflib import get_close_matches
 from typing import Any, NamedTuple, get_args, get_type_hints
 
 from jumpgrid import _errors as check
+from jumpgrid._calibration.events.to_fit import LEAST_STDEV, OpenEvent, open_events
 from jumpgrid._diffusions import CEV, BlackScholes, Diffusion, Heston, Leverage, LocalVol
 from jumpgrid._errors import InputError, Location
+from jumpgrid._events import MAX_EVENT_STDEV
 from jumpgrid._jumps.law import JumpLaw, Search
+from jumpgrid._market import Market
 from jumpgrid._request import SMILE_DYNAMICS, Model
 
 FIT = "fit"
+# A search that started from a smaller event would see no slope in its stdev.
+_LEAST_TYPICAL_STDEV = 0.02
 _SHORT_NAMES = {"lsv": {"type": "heston", "leverage": FIT}, "bs": {"type": "black_scholes"}}
 # Each jump law has its own `_search`.
 _DIFFUSION_SEARCH: dict[type, Search] = {
@@ -144,6 +149,10 @@ def smile_dynamics_of(model: object) -> Any:
     return check.one_of(("model", "smile_dynamics"), given or Model.smile_dynamics, SMILE_DYNAMICS)
 
 
+def _event_path(place: int) -> tuple[str, ...]:
+    return "events", str(place), "stdev"
+
+
 @dataclass(frozen=True)
 class Template:
     """`surface` is the kind of surface to fit, if any; `diffusion` is then the rest of the diffusion."""
@@ -151,33 +160,49 @@ class Template:
     diffusion: Part
     jumps: Part | None
     surface: type[LocalVol] | type[Leverage] | None = None
+    events: tuple[OpenEvent, ...] = ()
 
     @staticmethod
-    def of(model: object, spot: float) -> "Template":
+    def of(model: object, market: Market) -> "Template":
         if isinstance(model, str):
             model = named_model(model)
         check.instance("model", model, (Mapping, Model), "a name such as 'heston+merton', a mapping or a Model")
         given = _given(
-            ("model",), _stated(model) if isinstance(model, Model) else model, ["diffusion", "jumps", "smile_dynamics"]
+            ("model",),
+            _stated(model) if isinstance(model, Model) else model,
+            ["diffusion", "jumps", "events", "smile_dynamics"],
         )
         diffusion = _part("diffusion", given.get("diffusion"))
         jumps = _part("jumps", given["jumps"]) if "jumps" in given else None
-        held = diffusion.held
+        events, held = open_events(given.get("events", ()), market._calendar), diffusion.held
         if diffusion.kind is CEV:
-            held.setdefault("reference_spot", spot)
+            held.setdefault("reference_spot", market.spot)
         if isinstance(held.get("leverage"), str):
             check.one_of(("model", "diffusion", "leverage"), held.pop("leverage").lower(), (FIT,))
-            return Template(diffusion, jumps, Leverage)
+            return Template(diffusion, jumps, Leverage, events)
         if diffusion.kind is LocalVol and "vols" not in held:
             for name, value in held.items():
                 if name != "time_interpolation" or value != "step":
                     message = "a fitted surface has its own spots, and a step row for each expiry; leave this out"
                     raise InputError(("model", "diffusion", name), f"{message}, or give vols to hold the surface")
-            return Template(diffusion, jumps, LocalVol)
-        return Template(diffusion, jumps)
+            return Template(diffusion, jumps, LocalVol, events)
+        return Template(diffusion, jumps, None, events)
 
     def free(self) -> list[Parameter]:
-        return self.diffusion.free() + (self.jumps.free() if self.jumps else [])
+        stdevs = [
+            Parameter(_event_path(place), LEAST_STDEV, max(each.stdev, _LEAST_TYPICAL_STDEV), MAX_EVENT_STDEV)
+            for place, each in enumerate(self.events)
+            if each.gaps
+        ]
+        return self.diffusion.free() + (self.jumps.free() if self.jumps else []) + stdevs
+
+    @property
+    def fits_events(self) -> bool:
+        return any(each.gaps for each in self.events)
+
+    def holding_events(self) -> "Template":
+        """With each event held at its present size."""
+        return replace(self, events=tuple(OpenEvent(each.event) for each in self.events))
 
     @property
     def holds_jumps(self) -> bool:
@@ -189,4 +214,8 @@ class Template:
         return bool(self.jumps and self.jumps.free())
 
     def build(self, values: Mapping[tuple[str, ...], float]) -> Model:
-        return Model(self.diffusion.build(values), self.jumps.build(values) if self.jumps else None)
+        events = [
+            (each.with_stdev(values[_event_path(place)]) if each.gaps else each).event
+            for place, each in enumerate(self.events)
+        ]
+        return Model(self.diffusion.build(values), self.jumps.build(values) if self.jumps else None, events=events)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import date
 from typing import Any
 
 import orjson
@@ -112,6 +113,9 @@ def calibrate_reply(document: Any, stop: Stop, progress: Progress | None = None)
     parts = {"spot": fit.market.spot, "dividend_yield": fit.market.dividend_yield, "model": fit.model}
     wire = orjson.loads(encode(parts))
     model = wire.pop("model")
+    for event, given in zip(model.get("events", ()), request.model.events or (), strict=True):
+        if isinstance(given.time, date):  # A date stays one, so that a saved event keeps its day.
+            event["time"] = given.time.isoformat()
     return {
         "market": {**document["market"], **wire} if request.forwards == "parity" else document["market"],
         "model": model,

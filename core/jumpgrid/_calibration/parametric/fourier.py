@@ -5,10 +5,12 @@ from functools import lru_cache
 import numpy as np
 
 from jumpgrid._arrays import Floats
+from jumpgrid._calibration.events.to_fit import is_due
 from jumpgrid._calibration.parametric.exponent import CONTOUR, FREQUENCIES, FREQUENCY_EDGES, jump_exponent
 from jumpgrid._calibration.parametric.filon import Complexes, wave_weights
 from jumpgrid._calibration.quotes.chain import OptionChain
 from jumpgrid._diffusions import BlackScholes, Diffusion, Heston
+from jumpgrid._events import JumpEvent
 from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._kernels.interruption import checkpoint
 from jumpgrid._request import Model
@@ -51,6 +53,8 @@ class FourierGuide:
         maturities = chain.trading_time[starts]
         self._weights = [_weights(moneyness) for moneyness in np.split(chain.moneyness, starts[1:])]
         self._maturities, self._bounds = maturities[:, None], np.exp(np.minimum(chain.moneyness, 0))
+        self._expiries = chain.maturity[starts, None]
+        self._events_factor = lru_cache(maxsize=8)(self._of_events)
         self._diffusion_factor = lru_cache(maxsize=8)(self._of_diffusion)
         self._jump_factor = lru_cache(maxsize=8)(self._of_jumps)
 
@@ -63,9 +67,16 @@ class FourierGuide:
     def _of_jumps(self, law: JumpLaw | None) -> Complexes:
         return _moments(self._maturities * jump_exponent(law))
 
+    def _of_events(self, events: tuple[JumpEvent, ...]) -> Complexes:
+        factor = np.ones((self._expiries.size, CONTOUR.size), dtype=complex)
+        for event in events:
+            factor *= np.where(is_due(event, self._expiries), _moments(event._law.exponents(CONTOUR)).sum(axis=0), 1.0)
+        return factor
+
     def values(self, model: Model) -> Floats:
         """As in `_black.otm_value`: out of the money, undiscounted, per unit of forward."""
-        return self._values(self._diffusion_factor(model.diffusion) * self._jump_factor(model.jumps))
+        moments = self._diffusion_factor(model.diffusion) * self._jump_factor(model.jumps)
+        return self._values(moments * self._events_factor(tuple(model.events)) if model.events else moments)
 
     def values_over(self, vols: Floats, law: JumpLaw | None) -> Floats:
         """The same for these jumps over a constant vol, which is given for each maturity."""

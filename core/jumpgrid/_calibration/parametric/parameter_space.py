@@ -54,7 +54,12 @@ class ParameterSpace:
         """The free parameters' values in those parts of `model` that are of the template's own kinds."""
         found: dict[tuple[str, ...], float] = {}
         for path in self.paths:
-            if type(getattr(model, path[0], None)) is getattr(self.template, path[0]).kind:
+            if path[0] == "events":
+                # An earlier fit's events are known by their order, since their times have moved since.
+                earlier = model.events if model and len(model.events) == len(self.template.events) else None
+                if earlier and (stdev := earlier[int(path[1])].stdev):
+                    found[path] = stdev
+            elif type(getattr(model, path[0], None)) is getattr(self.template, path[0]).kind:
                 value: object = reduce(lambda owner, name: getattr(owner, name, None), path, model)
                 if isinstance(value, float):
                     found[path] = value

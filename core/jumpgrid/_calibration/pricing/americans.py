@@ -25,7 +25,7 @@ _FIRST_STRIKES, _ROUGH_STRIKES = 12, 8
 
 def suits_premiums(chain: OptionChain, model: Model) -> bool:
     """Whether these options, none of them European, are better priced here than by the batch."""
-    is_plain = model.jumps is None and isinstance(model.diffusion, BlackScholes)
+    is_plain = model.jumps is None and not model.events and isinstance(model.diffusion, BlackScholes)
     return chain.size >= _MANY and not is_plain and bool((chain.exercise == American()).all())
 
 

@@ -36,7 +36,7 @@ def _tolerances(screening: Screening) -> Floats:
 
 def _vols(model: Model, screening: Screening, places: Ints, prices: Floats, pricer: ChainPricer) -> Floats:
     """A quote that is left out gets a vol only if that takes no solve."""
-    if model.jumps is None and isinstance(model.diffusion, BlackScholes):
+    if model.jumps is None and not model.events and isinstance(model.diffusion, BlackScholes):
         return np.full(places.size, model.diffusion.sigma)
     chain = screening.chain.take(places)
     vols = np.where(chain.has_closed_form, chain.black_vols(prices), np.nan)

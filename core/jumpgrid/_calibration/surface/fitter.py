@@ -1,5 +1,6 @@
 """Fits a local vol or a leverage under given jumps: one row for each expiry, constant since the expiry before."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from jumpgrid._calibration.surface.start import start_row
 from jumpgrid._calibration.targets import Fit, Targets
 from jumpgrid._diffusions import MAX_LEVERAGE, Heston, Leverage, LocalVol
 from jumpgrid._errors import MAX_VOL
+from jumpgrid._events import JumpEvent
 from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._request import Model
 
@@ -73,9 +75,10 @@ class SurfaceFitter:
         pricer: ChainPricer,
         start: Model | None = None,
         smoothness: float = 1.0,
+        events: Sequence[JumpEvent] = (),
     ) -> None:
         self._heston, self._jumps, self._pricer = heston, jumps, pricer
-        self._targets = targets
+        self._targets, self._events = targets, events
         self._weight = smoothness * weight_for(targets)
         self._times, vols = targets.at_the_money()
         self._deviations = vols * np.sqrt(self._times)
@@ -111,8 +114,8 @@ class SurfaceFitter:
         table = [(np.exp(row.logs) @ basis).tolist() for row, basis in zip(self._rows, self._bases, strict=True)]
         surface = self._spots.tolist(), self._times.tolist(), table
         if self._heston:
-            return Model(replace(self._heston, leverage=Leverage(*surface, "step")), self._jumps)
-        return Model(LocalVol(*surface, "step"), self._jumps)
+            return Model(replace(self._heston, leverage=Leverage(*surface, "step")), self._jumps, events=self._events)
+        return Model(LocalVol(*surface, "step"), self._jumps, events=self._events)
 
     def fit(self, wanted: Floats) -> Fit:
         rows, earlier, vols = self._rows, sum(row.iterations for row in self._rows), []

@@ -82,7 +82,9 @@ class _HestonFit:
 
 def _jumps(template: Template, targets: Targets, start: Model | None) -> tuple[JumpLaw | None, list[Notice]]:
     # The wings are priced over a diffusion of their own, so this one only fills its place.
-    space = ParameterSpace(Template(Part.holding("diffusion", BlackScholes(0.0)), template.jumps))
+    space = ParameterSpace(
+        Template(Part.holding("diffusion", BlackScholes(0.0)), template.jumps, events=template.events)
+    )
     point = wing_jumps(space, targets, start) if template.fits_jumps else space.typical
     return space.template.build(space.values(point)).jumps, space.limit_warnings(point)
 
@@ -95,6 +97,7 @@ def parameters_beneath(template: Template, targets: Targets, start: Model | None
     if template.fits_jumps and (model := fit.exact(with_heston)):
         assert isinstance(model.diffusion, Heston)
         return Parameters(model.diffusion if is_leverage else None, model.jumps, [])
+    template = template.holding_events()
     jumps, warnings = _jumps(template, targets, start)
     if not is_leverage:
         return Parameters(None, jumps, warnings)

@@ -8,17 +8,20 @@ thus follow the cheapest quotes at each strike, which move little from day to da
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from jumpgrid import _black
 from jumpgrid._arrays import Floats
+from jumpgrid._calibration.events.to_fit import is_due
 from jumpgrid._calibration.parametric.exponent import jump_moment
 from jumpgrid._calibration.parametric.fourier import FourierGuide
 from jumpgrid._calibration.parametric.parameter_space import ParameterSpace
 from jumpgrid._calibration.parametric.search import QUICK, Pull, Search
 from jumpgrid._calibration.quotes.chain import evenly
 from jumpgrid._calibration.targets import Targets
+from jumpgrid._events import JumpEvent
 from jumpgrid._jumps.law import JumpLaw
 from jumpgrid._request import Model
 
@@ -45,18 +48,18 @@ _LEAST_GAIN = 1e-4
 class _Wings:
     """A sample of the quotes, with the weight that each has in the rule."""
 
-    def __init__(self, targets: Targets) -> None:
+    def __init__(self, targets: Targets, events: Sequence[JumpEvent]) -> None:
         expiries = targets.expiries()
         later = expiries[_FIRST_EXPIRIES:]
         chosen = expiries[:_FIRST_EXPIRIES] + [later[index] for index in evenly(len(later), _OTHER_EXPIRIES)]
         sample = targets.take(targets.thinned(chosen, _STRIKES))
         chain, (times, vols) = sample.chain, targets.at_the_money()
         at_the_money = np.interp(chain.maturity, times, vols)
-        self._guide, self._calm_vols = (
-            FourierGuide(chain),
-            _CALM_SHARE * np.interp(np.unique(chain.maturity), times, vols),
-        )
-        self._calm = _black.otm_value(chain.moneyness, _CALM_SHARE * at_the_money * chain.root_time)
+        # Dated events are as certain as the calm diffusion, so all their variance counts with it.
+        dated = sum(each._law.variance * is_due(each, chain.maturity) for each in events) / chain.root_time**2
+        calm_vols = np.sqrt(_CALM_SHARE**2 * np.maximum(at_the_money**2 - dated, 0) + dated)
+        self._guide, self._calm_vols = FourierGuide(chain), calm_vols[np.unique(chain.maturity, return_index=True)[1]]
+        self._calm = _black.otm_value(chain.moneyness, calm_vols * chain.root_time)
         asks = _black.otm_value(chain.moneyness, (sample.vol + sample.half_spread) * chain.root_time)
         # A lone ask is only a bound, so the jumps may take nearly all of it.
         self._room = np.maximum(asks - self._calm, asks / 4) / np.where(sample.is_ceiling, _WANTED_SHARE, 1)
@@ -89,7 +92,7 @@ class _Wings:
 
 def wing_jumps(space: ParameterSpace, targets: Targets, start: Model | None) -> Floats:
     """The point of `space` that the rule picks. Only the jumps' parameters are free in it."""
-    wings, typical = _Wings(targets), space.starts(space.typical, 1)[0]
+    wings, typical = _Wings(targets, [each.event for each in space.template.events]), space.starts(space.typical, 1)[0]
     search = Search(space, 0.0, [Pull(typical, _TYPICAL_WEIGHT)], _LEAST_GAIN)
     point = search.explore(wings.misfit, typical, QUICK).point
     return _drawn_to_start(wings, space, point, start) if start and start.jumps else point

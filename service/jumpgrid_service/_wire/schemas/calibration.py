@@ -13,16 +13,26 @@ from pydantic import (
 )
 
 import jumpgrid as jg
-from jumpgrid._engine import ATM_CONVENTIONS, DELTA_CONVENTIONS, FIT, FORWARDS, MAX_SMOOTHNESS, MAX_YEARS, named_model
+from jumpgrid._engine import (
+    ATM_CONVENTIONS,
+    DELTA_CONVENTIONS,
+    FIT,
+    FORWARDS,
+    MAX_EVENTS,
+    MAX_SMOOTHNESS,
+    MAX_YEARS,
+    named_model,
+)
 from jumpgrid._engine import MAX_QUOTES as MAX_QUOTES
 from jumpgrid_service._wire.schemas.base import TIME, Schema, about, any_case_type
 from jumpgrid_service._wire.schemas.diffusions import Diffusion, Leverage
+from jumpgrid_service._wire.schemas.events import JumpEvent, Outcome
 from jumpgrid_service._wire.schemas.jumps import Jumps, TemperedSide
 from jumpgrid_service._wire.schemas.market import Market
 from jumpgrid_service._wire.schemas.payoffs import Exercise
 from jumpgrid_service._wire.schemas.replies import Error, Notice
 from jumpgrid_service._wire.schemas.requests import Model, SmileDynamics
-from jumpgrid_service._wire.schemas.values import Choice, Delta, Id, Number, Time, chooser, fault
+from jumpgrid_service._wire.schemas.values import Choice, Delta, Id, ListOf, Number, Time, chooser, fault
 
 _VOL = "a decimal a year"
 _DeltaConvention = Annotated[
@@ -74,13 +84,15 @@ class _Open(Schema):
     wire_only = frozenset()
 
 
-def _open(schema: type[Schema]) -> Any:
-    """`schema` with every parameter optional, so that a new diffusion or jump law needs no entry here."""
+def _open(schema: type[Schema], only: str | None = None) -> Any:
+    """`schema` with every parameter optional, or `only` that one. A new diffusion or jump law needs no entry here."""
     fields: dict[str, Any] = {}
     for name, field in schema.model_fields.items():
         parts: Any = field.asdict()
-        kind = _OPEN_FIELDS.get(field.annotation) or Annotated[(field.annotation, *parts["metadata"], Field())]
-        fields[name] = kind, Field(**parts["attributes"] | ({} if name == "type" else {"default": None}))
+        is_open = name != "type" and (only in (None, name) or not field.is_required())
+        kind = _OPEN_FIELDS.get(field.annotation) if is_open else None
+        kind = kind or Annotated[(field.annotation, *parts["metadata"], Field())]
+        fields[name] = kind, Field(**parts["attributes"] | ({"default": None} if is_open else {}))
     description = f"{schema.__doc__} What is left out is fitted, and what is given is held."
     return create_model(f"{schema.__name__}ToFit", __base__=_Open, __doc__=description, **fields)
 
@@ -105,11 +117,18 @@ _OpenDiffusion: Any = _any_open(Diffusion)
 _OpenJumps: Any = _any_open(Jumps)
 
 
+_OPEN_FIELDS[ListOf[Outcome] | None] = ListOf[_open(Outcome, only="stdev")] | None  # type: ignore[misc]
+_OpenEvent: Any = _open(JumpEvent, only="stdev")
+
+
 class ModelToFit(_Open):
     """A model as for /price, in which what is left out is fitted. `"leverage": "fit"` in a `heston` fits a leverage."""
 
     diffusion: Annotated[_OpenDiffusion, about("The continuous part.")]
     jumps: Annotated[_OpenJumps | None, about("The jump law. Default none.")] = None
+    events: Annotated[
+        ListOf[_OpenEvent] | None, about("Jumps on known dates. A `stdev` left out is fitted.", maxItems=MAX_EVENTS)
+    ] = None
     smile_dynamics: SmileDynamics = None
 
 
