@@ -27,7 +27,7 @@ BERMUDAN = jg.Vanilla("put", 100, 1, exercise=jg.Bermudan([0.25, 0.5, 0.75]))
         (lambda: jg.KnockOut(lower=110, upper=90), "upper: must be above lower"),
         (lambda: jg.Vanilla("put", 100, 1, exercise=jg.Bermudan([2])), "exercise.times.0: .*after the maturity"),
         (lambda: jg.price(MARKET, jg.BlackScholes(0.2), PUT), "model: must be a Model"),
-        (lambda: jg.price(MARKET, MODEL, PUT, greeks=["vanna"]), "greeks.0: must be one of"),
+        (lambda: jg.price(MARKET, MODEL, PUT, greeks=["charm"]), "greeks.0: must be one of"),
         (lambda: jg.price(MARKET, MODEL, PUT, jg.Grid(variance_steps=8)), "grid.variance_steps: only a heston"),
         (lambda: jg.price(MARKET, MODEL, PUT, jg.Grid(space_steps=20_000)), "grid.space_steps: .*'pade'"),
         (lambda: jg.price(MARKET, MODEL, BERMUDAN, jg.Grid(time_steps=3)), "grid.time_steps: must be at least 4"),

@@ -101,7 +101,7 @@ def factorise(
     return chosen
 
 
-@leaf
+@inlined
 def diffuse(
     op: Operator,
     space: SpaceGrid,
