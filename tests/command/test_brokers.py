@@ -62,6 +62,11 @@ def test_an_id_is_not_taken_for_an_old_symbol():
     assert item["payoff"] == {"type": "vanilla", "option_type": "put", "strike": 95, "maturity": 1}
 
 
+def test_old_symbols_are_found_under_any_other_heading():
+    (item,) = read("Held,qty,iv\n(SPX1421R1900-E),1,0.2\n", spot=1950, date="2014-06-02").body["items"]
+    assert item["payoff"] == {"type": "vanilla", "option_type": "put", "strike": 1900, "maturity": "2014-06-20"}
+
+
 def test_lots_count_where_they_have_no_summary():
     only_lots = brokers.FLEX.replace("Long,SUMMARY", "Long,LOT")
     assert [item["quantity"] for item in read(only_lots).body["items"]] == [-200, 100, 50]
@@ -70,6 +75,12 @@ def test_lots_count_where_they_have_no_summary():
 def test_a_lot_is_its_summarys_however_the_symbol_is_spaced():
     spaced = brokers.FLEX.replace("ACME  261218C", "ACME\xa0261218C", 1)
     assert [item["quantity"] for item in read(spaced).body["items"]] == [-200, 100, 50]
+
+
+def test_of_a_report_that_repeats_the_book_daily_one_date_counts():
+    header, *rows = brokers.FLEX.splitlines()[2:-2]
+    daily = "\n".join([header, *(row.replace("20260918", "20260917") for row in rows), *rows])
+    assert read(daily, date="2026-09-18").lines == [6, 8, 9]
 
 
 def test_another_stock_is_priced_at_its_own_price():

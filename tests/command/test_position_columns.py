@@ -32,6 +32,7 @@ def read(*rows, **options):
         ({"Pair": "EUR/USD", "Notional": 2e6, "Notional Ccy": "EUR"}, 2e6),
         ({"Pair": "USDJPY", "Notional (JPY)": 2e6}, 2e4),
         ({"quantity": 5, "Asset Class": "Equity"}, 5),
+        ({"As Of": "01/02/2027", "Instrument": "1y call", "Knock Out": "No"}, 1),
         ({"Trade No": 17, "r": 0}, 1),
         ({"quantity": 5, "multiplier": 100, "Total Units": 500}, 500),
     ],
@@ -98,6 +99,10 @@ def test_the_user_may_place_or_dismiss_such_a_column():
 def test_a_percentage_is_of_the_reference(barrier):
     (item,) = read({"strike": "105%", "barrier_type": "down-and-in", **barrier, "Initial Level": 80}).body["items"]
     assert (item["payoff"]["strike"], item["payoff"]["barrier"]["lower"]) == (84, 56)
+
+
+def test_a_column_headed_type_may_hold_the_exercise():
+    assert read({"Type": "American"}).body["items"][0]["payoff"]["exercise"] == {"type": "american"}
 
 
 def test_a_rate_under_a_percent_heading_is_a_percentage():

@@ -5,7 +5,8 @@ from typing import Any
 
 from jumpgrid import InputError, _engine
 from jumpgrid_service._commands.errors import CommandError
-from jumpgrid_service._tables.reading.dates import day_of, is_midnight, option_date
+from jumpgrid_service._tables.reading.date_forms import day_of, is_midnight
+from jumpgrid_service._tables.reading.dates import option_date
 from jumpgrid_service._tables.reading.numbers import possible_values
 from jumpgrid_service._wire.refusals import shown
 

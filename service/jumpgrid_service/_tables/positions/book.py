@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 from jumpgrid_service._tables.options import BookOptions, listed, refusal
 from jumpgrid_service._tables.positions import marks
-from jumpgrid_service._tables.positions.holdings import Holdings, read_holdings
+from jumpgrid_service._tables.positions.holdings import Holdings, contracts_named, read_holdings
 from jumpgrid_service._tables.positions.lists import wire_time
 from jumpgrid_service._tables.positions.markets import given_for, own_markets
 from jumpgrid_service._tables.positions.payoffs import read_payoffs
 from jumpgrid_service._tables.positions.quantities import read_sizes
 from jumpgrid_service._tables.positions.unread import check_unread
-from jumpgrid_service._tables.reading.dates import day_of, latest
+from jumpgrid_service._tables.reading.date_forms import day_of
+from jumpgrid_service._tables.reading.dates import latest
 from jumpgrid_service._tables.reading.header import read_table
 from jumpgrid_service._tables.reading.numbers import check_decimal_marks, vols
 from jumpgrid_service._tables.reading.table import Headings, Table, on_lines
@@ -51,14 +52,16 @@ def read_positions(content: bytes, options: BookOptions, given: Mapping[str, Any
     known = Headings(headings.POSITIONS, options.column)
     table = read_table(content, options, known, _WANTED, headings.POSITION_SECTIONS)
     check_decimal_marks(table)
-    body, snapshot = _body_and_snapshot(table, given)
-    held = read_holdings(snapshot.table, has_one_market="underlyings" not in body)
+    listings = settlement.listings(table, symbols(table))
+    body = _with_flags(given, valuation.given_market(options, listings))
+    table = _of_one_date(table, listings, valuation.valuation_date(body.get("market", {}), listings))
+    held = read_holdings(table, has_one_market="underlyings" not in body)
     table = held.table
 
     expiries = read_expiries(held.options.table, held.options.symbols, held.options.listings)
     sigmas = vols(table, column) if (column := table.find("implied_vol")) else [None] * len(held.names)
     prices = marks.unit_prices(held, body, sigmas)
-    own = own_markets(held, body, prices, _table_date(held, body, snapshot, expiries))
+    own = own_markets(held, body, prices, _table_date(held, body, expiries))
     markets = [market or given_for(body, name, "market") for market, name in zip(own, held.names, strict=True)]
     payoffs = _payoffs(held, expiries, markets)
     sizes = read_sizes(held, options, payoffs)
@@ -83,27 +86,33 @@ def read_positions(content: bytes, options: BookOptions, given: Mapping[str, Any
     return Positions({**body, "items": items}, market_prices, table.lines, notes, terms, faults)
 
 
-def _body_and_snapshot(table: Table, given: Mapping[str, Any]) -> tuple[_Json, valuation.Snapshot]:
-    """The fields given, with the flags' market; and the rows of one date, since a report may repeat the book daily."""
-    listings, body = settlement.listings(table, symbols(table)), dict(given)
-    if flagged := valuation.given_market(table.options, listings):
-        if "underlyings" in body:
-            raise refusal("--with gives each underlying its market, so leave out --spot, --rate and the like")
-        body["market"] = {**body.get("market", {}), **flagged}
-    now = valuation.valuation_date(body.get("market", {}), listings)
+def _with_flags(given: Mapping[str, Any], flagged: _Json) -> _Json:
+    if flagged and "underlyings" in given:
+        raise refusal("--with gives each underlying its market, so leave out --spot, --rate and the like")
+    return {**given, "market": {**given.get("market", {}), **flagged}} if flagged else dict(given)
+
+
+def _of_one_date(table: Table, listings: settlement.Listings, now: date | None) -> Table:
+    """A report that lists a contract under several dates repeats the book, and only one date's rows may count."""
+    if not (columns := table.all("date")):
+        return table
+    named = contracts_named(table)
+    if len(set(zip(named, columns[0].cells, strict=True))) == len(set(named)):
+        return table
     snapshot = valuation.snapshot(table, table.find("date"), listings, now)
     if len(snapshot.table.lines) < len(table.lines):
         table.notes.append(f"the table holds several dates, and only the rows of {snapshot.day} were read")
-    return body, snapshot
+    return snapshot.table
 
 
-def _table_date(held: Holdings, body: _Json, snapshot: valuation.Snapshot, expiries: Expiries) -> date | None:
+def _table_date(held: Holdings, body: _Json, expiries: Expiries) -> date | None:
     """The table's own date, if some option needs one and its market has none."""
     table = held.table
     is_dated = all("valuation_date" in given_for(body, name, "market") for name in set(held.options.names))
     if is_dated or table.all("valuation_date") or not any(expiries.dates):
         return None
-    if (stamp := latest(snapshot.stamps) or title_date(table)) is None:
+    stamps = valuation.snapshot(table, table.find("date"), held.listings, None).stamps
+    if (stamp := latest(stamps) or title_date(table)) is None:
         return valuation.inferred_date(table, expiries, None, held.listings)
     table.notes.append(f"the valuation date was taken as {stamp}, from the table; if that is wrong, give --date")
     return settlement.last_traded(stamp, held.listings, table.notes)

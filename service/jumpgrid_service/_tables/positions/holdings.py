@@ -66,18 +66,23 @@ def read_holdings(table: Table, *, has_one_market: bool) -> Holdings:
     return replace(held, names=_names(held, has_one_market=has_one_market))
 
 
+def contracts_named(table: Table) -> list[str]:
+    """For each row, text that is the same for the rows of one contract."""
+    terms = (each for name in ("underlying", "option_type", "strike", "maturity") for each in table.all(name))
+    naming = [each for each in (symbol_column(table),) if each] or list(terms)
+    return [" ".join(plain(each.cells[row]) for each in naming).strip() for row in range(len(table.lines))]
+
+
 def _without_lots(table: Table) -> Table:
     """A contract's lots add up to its summary, so only one of the two may count."""
     if (column := table.find("detail")) is None:
         return table
     levels = list(map(key, column.cells))
-    terms = (each for name in ("underlying", "option_type", "strike", "maturity") for each in table.all(name))
-    naming = table.all("symbol")[:1] or list(terms)
-    contracts = [tuple(plain(each.cells[row]) for each in naming) for row in range(len(levels))]
+    contracts = contracts_named(table)
     summarised = {each for each, level in zip(contracts, levels, strict=True) if level == "summary"}
     if summarised:
         # Some statements name the contract on its summary only.
-        summarised.add(("",) * len(naming))
+        summarised.add("")
     lots = [level == "lot" and each in summarised for each, level in zip(contracts, levels, strict=True)]
     return table.without(lots, "the lots that a summary row already counts")
 

@@ -5,7 +5,8 @@ from datetime import date
 from typing import Any
 
 from jumpgrid_service._tables.reading.cells import Cell, text_of
-from jumpgrid_service._tables.reading.dates import dates, readings, tenor
+from jumpgrid_service._tables.reading.date_forms import readings, tenor
+from jumpgrid_service._tables.reading.dates import dates
 from jumpgrid_service._tables.reading.numbers import has_percent_sign, is_number, numbers
 from jumpgrid_service._tables.reading.table import Column, Table
 from jumpgrid_service._wire.decoding import decode

@@ -128,9 +128,11 @@ def read_payoffs(options: Holdings, maturities: Sequence[str | float | None]) ->
 
 
 def _suits(name: str, column: Column) -> bool:
-    """A column headed barrier holds either its kind or its level, and one headed type may hold the side."""
+    """A column headed barrier holds its kind or its level. One headed type may hold the side or the exercise."""
+    if name == "knock_out":
+        return not all(_TRUTHS.get(key(cell)) is False for cell in column.values)
     if name == "type":
-        return not all(map(words.is_side, column.values))
+        return not all(words.is_side(cell) or words.is_exercise_name(cell) for cell in column.values)
     return column.key != "barrier" or (name == "barrier_level") == all(map(is_number, column.values))
 
 
@@ -144,7 +146,7 @@ def _strikes(table: Table, symbols: contracts.Symbols, types: Sequence[str]) -> 
 
 def _exercises(table: Table, listings: Listings, types: Sequence[str]) -> list[Any]:
     """A payoff that cannot be exercised early takes no exercise from the flag, and needs no `european`."""
-    column = table.find("exercise")
+    column = contracts.exercise_column(table)
     if column and any(map(_is_object, column.values)):
         found = column.read(lambda cell: json_in(cell) if _is_object(cell) else {"type": words.exercise(cell)})
     else:

@@ -107,8 +107,7 @@ def _looks_like_barrier(column: Column) -> bool:
 
 
 def _holds_exercises(column: Column) -> bool:
-    rights = set(map(key, column.values))
-    return rights <= {"european", "american", "bermudan"} and rights != {"european"}
+    return all(map(words.is_exercise_name, column.values)) and set(map(key, column.values)) != {"european"}
 
 
 def _market_field(table: Table, column: Column) -> str | None:

@@ -2,28 +2,21 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 from jumpgrid import _engine
 from jumpgrid_service._tables.options import ChainOptions, listed, refusal
-from jumpgrid_service._tables.quotes import carry, matrix
+from jumpgrid_service._tables.quotes import carry
 from jumpgrid_service._tables.quotes.deltas import CONVENTIONS, delta_quotes
+from jumpgrid_service._tables.quotes.layouts import quotes_table
 from jumpgrid_service._tables.quotes.premiums import QuoteRow, calls_less_puts, unit_of
-from jumpgrid_service._tables.quotes.rows import WANTED, Quoted, quote_rows, quoted_columns
-from jumpgrid_service._tables.quotes.sides import QUOTED_FIELDS, sided_keys, stacked
+from jumpgrid_service._tables.quotes.rows import Quoted, quote_rows, quoted_columns
 from jumpgrid_service._tables.quotes.timing import Timing, check_one_snapshot, date_column, timing
 from jumpgrid_service._tables.quotes.underlyings import of_one_underlying
-from jumpgrid_service._tables.reading.cells import ERRORS
-from jumpgrid_service._tables.reading.files import read_sheets
-from jumpgrid_service._tables.reading.header import find_table
-from jumpgrid_service._tables.reading.numbers import check_decimal_marks, numbers
-from jumpgrid_service._tables.reading.table import Headings, Table, on_lines
-from jumpgrid_service._tables.terms import contracts, headings, settlement, valuation
+from jumpgrid_service._tables.reading.numbers import numbers
+from jumpgrid_service._tables.reading.table import Table
+from jumpgrid_service._tables.terms import contracts, settlement, valuation
 from jumpgrid_service._tables.terms.symbols import symbols as symbols_of
-from jumpgrid_service._wire.refusals import Refusal
 
 _UNITS = {"vol": "implied vols", "coin": "premiums in coin"}
 # A forward further than this factor from the spot is in other units, such as forward points.
@@ -43,7 +36,7 @@ def read_chain(
     """`name` is the file's. `given` holds other fields of the body, which outrank the table. Raises `Refusal`."""
     body = {**(given or {}), **options.model_dump(include=set(CONVENTIONS), exclude_none=True)}
     given_market = body.get("market", {})
-    table = _table(content, options, options.spot or _positive(given_market.get("spot")))
+    table = quotes_table(content, options, options.spot or _positive(given_market.get("spot")))
     table = of_one_underlying(table, options.underlying)
     listings = settlement.listings(table, symbols_of(table))
     market = {**given_market, **valuation.given_market(options, listings)}
@@ -82,45 +75,6 @@ def read_chain(
 def _positive(value: object) -> float | None:
     """What is no such number is left for the request's schema to refuse."""
     return value if isinstance(value, int | float) and value > 0 else None
-
-
-def _table(content: bytes, options: ChainOptions, spot: float | None) -> Table:
-    """The file's table, with a row for each option."""
-    known, notes = Headings(headings.QUOTES, options.column), list[str]()
-    known.known.update(sided_keys(known.keys))
-    matrix_score = partial(matrix.header_score, known)
-    sheets = read_sheets(content, options, lambda cells: max(known.count_in(cells), matrix_score(cells)), notes)
-
-    def as_matrix() -> Table | None:
-        with suppress(Refusal):
-            return find_table(sheets, options, known, WANTED, matrix_score)
-        return None
-
-    try:
-        table = _without_errors(find_table(sheets, options, known, WANTED))
-    except Refusal:
-        if (wide := as_matrix()) is None or (unrolled := matrix.unrolled(_without_errors(wide), options, spot)) is None:
-            raise
-        table = unrolled
-    else:
-        check_decimal_marks(table)
-        table = stacked(table)
-        if not any(map(table.all, QUOTED_FIELDS)) and (wide := as_matrix()):
-            table = matrix.unrolled(_without_errors(wide), options, spot) or table
-    table.notes[:0] = notes
-    return table
-
-
-def _without_errors(table: Table) -> Table:
-    """A formula that failed costs its own cell, and not the rest of its column."""
-    columns = []
-    for column in table.columns:
-        if column.key in table.headings.known and not ERRORS.isdisjoint(column.cells):
-            lines = [line for line, cell in zip(column.lines, column.cells, strict=True) if cell in ERRORS]
-            table.notes.append(f"errors under {listed([column.heading])} were taken as empty: {on_lines(lines)}")
-            column = column.only(lambda cell: cell not in ERRORS)
-        columns.append(column)
-    return replace(table, columns=columns)
 
 
 def _is_by_delta(table: Table, symbols: contracts.Symbols) -> bool:

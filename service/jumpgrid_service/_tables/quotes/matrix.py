@@ -8,7 +8,7 @@ from jumpgrid_service._tables.options import ChainOptions, listed, refusal
 from jumpgrid_service._tables.quotes.carry import table_spot
 from jumpgrid_service._tables.quotes.pillars import pillar
 from jumpgrid_service._tables.reading.cells import Cell, is_blank, key, text_of
-from jumpgrid_service._tables.reading.dates import readings, tenor
+from jumpgrid_service._tables.reading.date_forms import readings, tenor
 from jumpgrid_service._tables.reading.numbers import has_percent_sign, is_number, numbers, possible_values
 from jumpgrid_service._tables.reading.table import Column, Headings, Table
 

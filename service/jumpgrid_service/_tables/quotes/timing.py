@@ -8,15 +8,8 @@ from typing import Any, NamedTuple
 from jumpgrid._engine import DAYS_A_YEAR, Calendar
 from jumpgrid_service._tables.options import ChainOptions, listed, refusal
 from jumpgrid_service._tables.quotes.premiums import QuoteRow
-from jumpgrid_service._tables.reading.dates import (
-    day_of,
-    is_midnight,
-    latest,
-    option_date,
-    readings,
-    time_of_day,
-    zoned,
-)
+from jumpgrid_service._tables.reading.date_forms import day_of, is_midnight, readings, time_of_day
+from jumpgrid_service._tables.reading.dates import latest, option_date, zoned
 from jumpgrid_service._tables.reading.numbers import is_number
 from jumpgrid_service._tables.reading.table import Column, Table, word_set
 from jumpgrid_service._tables.terms.contracts import Symbols

@@ -53,9 +53,13 @@ def strikes(table: Table, column: Column | None, symbols: Symbols) -> list[float
     return _agreed(column, written, known)
 
 
+def exercise_column(table: Table) -> Column | None:
+    return table.find("exercise", lambda each: each.key != "type" or all(map(words.is_exercise_name, each.values)))
+
+
 def exercises(table: Table, listings: Listings) -> list[str | None]:
     default = table.options.exercise
-    if column := table.find("exercise"):
+    if column := exercise_column(table):
         return [each or default for each in column.read(words.exercise)]
     names = {underlying_of(each.root) for each in set(listings) if each and each.venue == "us"}
     if default is None and (others := sorted(names - EUROPEAN_INDICES - {""})):

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from jumpgrid._engine import days_in_years, years_in_days
 from jumpgrid_service._tables.options import refusal
 from jumpgrid_service._tables.reading.cells import Cell, text_of
-from jumpgrid_service._tables.reading.dates import dates, day_of, readings, tenor
+from jumpgrid_service._tables.reading.date_forms import day_of, readings, tenor
+from jumpgrid_service._tables.reading.dates import dates
 from jumpgrid_service._tables.reading.numbers import is_number, numbers
 from jumpgrid_service._tables.reading.table import Column, Table, on_lines
 from jumpgrid_service._tables.terms.contracts import Symbols

@@ -5,7 +5,7 @@ A field's own name is always its first heading. Case, spaces, punctuation and a 
 
 _SHARED = {
     "symbol": "option_symbol contract_symbol instrument_name instrument financial_instrument contract ticker "
-    "opra 銘柄名称",
+    "contract_name opra 銘柄名称",
     "root": "option_root root_symbol trading_class",
     "settles_at": "expiry_tod am_settlement am_pm",
     "currency": "currency_primary ccy",
@@ -20,7 +20,7 @@ _SHARED = {
     "years_to_maturity years_to_expiry",
     "days": "dte days_to_expire days_to_expiry days_to_expiration days_to_maturity days_until_maturity "
     "maturity_days 残日数",
-    "exercise": "exercise_type exercise_style style option_style",
+    "exercise": "exercise_type exercise_style style option_style type",
     "implied_vol": "implied_volatility iv impl_volatility impl_vol imp_vol mid_iv mark_iv market_vol volatility sigma",
 }
 
@@ -35,8 +35,8 @@ QUOTES = {
     "ask_vol": "ask_iv iv_ask vol_ask ask_implied_vol best_sell_iv",
     "weight": "",
     "id": "quote_id",
-    "underlying": "underlying_symbol underlying_ticker underlying_name ticker symbol act_symbol root pair "
-    "currency_pair cross base_currency currency 原資産名称",
+    "underlying": "underlying_symbol underlying_ticker ticker symbol act_symbol root pair "
+    "currency_pair cross base_currency currency underlying_name 原資産名称",
     "spot": "spot_price spot_px index_price estimated_delivery_price underlying_price underlying_last underlying_value "
     "underlying_close stock_price stk_px active_underlying_price active_underlying_price_1545 current_price s s0 "
     "underlying 原資産価格",
@@ -91,8 +91,7 @@ POSITIONS = {
     "multiplier": "contract_multiplier contract_size lot_size mult",
     "direction": "side buy_sell long_short b_s l_s bought_sold quantity_direction action position type",
     "reference": "reference_spot reference_level reference_price ref_spot initial_level initial_spot initial_fixing",
-    "underlying": "underlying_symbol underlier ticker symbol cross pair currency_pair ccy_pair financial_instrument "
-    "instrument_name instrument",
+    "underlying": "underlying_symbol underlier ticker symbol cross pair currency_pair ccy_pair",
     "implied_vol": _SHARED["implied_vol"] + " vol",
     "market_price": "mark mark_price mid mid_price",
     "bid": "bid_price",

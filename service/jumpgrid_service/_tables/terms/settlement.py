@@ -10,7 +10,8 @@ from jumpgrid import InputError
 from jumpgrid._engine import exchange
 from jumpgrid_service._tables.options import refusal
 from jumpgrid_service._tables.reading.cells import Cell, key, plain
-from jumpgrid_service._tables.reading.dates import day_of, is_midnight, zoned
+from jumpgrid_service._tables.reading.date_forms import day_of, is_midnight
+from jumpgrid_service._tables.reading.dates import zoned
 from jumpgrid_service._tables.reading.table import Table
 from jumpgrid_service._tables.terms.symbols import AM_SETTLED, OSAKA_INDICES, Symbol, Venue, is_us_series
 

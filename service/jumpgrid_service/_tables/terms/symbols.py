@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from jumpgrid._engine import exchange
 from jumpgrid_service._tables.reading.cells import Cell, plain
-from jumpgrid_service._tables.reading.table import Column, Table
+from jumpgrid_service._tables.reading.table import Column, Table, word_set
 
 Venue = Literal["us", "crypto", "osaka"]
 
@@ -16,7 +16,7 @@ Venue = Literal["us", "crypto", "osaka"]
 class _Form(NamedTuple):
     """A pattern's groups are `root`, `expiry` (or `year`, `day` and `month_code`), `right` and `strike`.
 
-    A form that is `like_an_id` counts only under a heading for symbols.
+    A form that is `like_an_id` could be matched by a trade's id by chance.
     """
 
     example: str
@@ -57,6 +57,8 @@ _FORMS = (
 _PATTERNS = [(form, re.compile(form.pattern)) for form in _FORMS]
 # Most cells are numbers or dates, and this rules them out at little cost.
 _MAY_BE_SYMBOL = re.compile(r"\s*(?:\d\d\s|\W{0,2})[^\W\d][^\d]{0,20}\d.{5,40}")
+
+_ID_WORDS = word_set("id ref reference account trade deal ticket order no number")
 
 # US index options. The first are settled on the opening prices, and their series below at the close.
 AM_SETTLED = frozenset({"SPX", "NDX", "RUT", "DJX", "VIX", "VIXW"})
@@ -123,7 +125,12 @@ def _day(text: str, written_as: str) -> date:
 
 
 def holds_symbols(column: Column, *, is_headed_so: bool = False) -> bool:
-    return any(each and (is_headed_so or not each.like_an_id) for each in map(symbol, column.values))
+    """Under another heading, symbols that are like ids count only if every cell is one, and the heading names no id."""
+    if is_headed_so:
+        return any(map(symbol, column.values))
+    if any(each and not each.like_an_id for each in map(symbol, column.values)):
+        return True
+    return bool(column.values) and not column.words & _ID_WORDS and all(map(symbol, column.values))
 
 
 def symbol_column(table: Table) -> Column | None:

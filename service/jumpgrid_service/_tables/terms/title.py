@@ -6,7 +6,7 @@ from datetime import date, datetime
 from itertools import pairwise
 
 from jumpgrid_service._tables.options import refusal
-from jumpgrid_service._tables.reading.dates import day_of, is_midnight, readings, unreadable
+from jumpgrid_service._tables.reading.date_forms import day_of, is_midnight, readings, unreadable
 from jumpgrid_service._tables.reading.numbers import number_in
 from jumpgrid_service._tables.reading.table import Table
 from jumpgrid_service._wire.refusals import shown

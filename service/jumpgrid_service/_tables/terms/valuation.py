@@ -9,17 +9,8 @@ from jumpgrid import InputError
 from jumpgrid._engine import exchange, parse_date
 from jumpgrid_service._tables.options import TableOptions, listed, refusal
 from jumpgrid_service._tables.reading.cells import Cell
-from jumpgrid_service._tables.reading.dates import (
-    dates,
-    day_of,
-    is_midnight,
-    latest,
-    option_date,
-    readings,
-    time_of_day,
-    timestamps,
-    zoned,
-)
+from jumpgrid_service._tables.reading.date_forms import day_of, is_midnight, readings, time_of_day
+from jumpgrid_service._tables.reading.dates import dates, latest, option_date, timestamps, zoned
 from jumpgrid_service._tables.reading.numbers import possible_values
 from jumpgrid_service._tables.reading.table import Column, Table
 from jumpgrid_service._tables.reading.zones import split_zone

@@ -65,6 +65,11 @@ def exercise(cell: Cell) -> str:
     return _EXERCISES[key(cell)]
 
 
+def is_exercise_name(cell: Cell) -> bool:
+    """Whether the cell spells out an exercise right, as it must under a heading that has other uses."""
+    return key(cell) in _EXERCISES.values()
+
+
 def is_side(cell: Cell) -> bool:
     return key(cell) in _SIGNS
 
