@@ -27,6 +27,8 @@ from jumpgrid._solving.solver import GridSolver
 
 # For many strikes: a factor on the usual number of nodes, and the base steps in time.
 _DENSITY, _TIME_CELLS = 1.5, 4
+# Refinement's estimate is made for whole prices. On fitted chains it was over four times any premium's error.
+_OVERSTATEMENT = 3
 # The one grid that gives rough premiums, as a multiple of the base grid.
 _ROUGH_SCALE = 3
 
@@ -94,7 +96,7 @@ class ExpiryPremiums:
             self._twin_grids = ChainPlan(twin.item, twin.target.problem, twin_plan, times)
 
     def _jobs(self, chain: OptionChain, places: Ints) -> list[Job]:
-        return self._resolver.jobs(chain.take(places), self._tolerances[places])
+        return self._resolver.jobs(chain.take(places), _OVERSTATEMENT * self._tolerances[places])
 
     def _twins_by_sweep(self, places: Ints, size: Size) -> Floats:
         """One forward sweep on each grid serves every strike."""
@@ -122,4 +124,5 @@ class ExpiryPremiums:
     def refined(self, places: Ints) -> Estimates:
         solver = self._solver(places)
         verdicts = refine(solver, may_focus=False).verdicts
-        return Estimates(verdicts.values[:, PRICE] * solver.units, verdicts.errors[:, PRICE] * solver.units)
+        premiums, errors = verdicts.values[:, PRICE], verdicts.errors[:, PRICE] / _OVERSTATEMENT
+        return Estimates(premiums * solver.units, errors * solver.units)

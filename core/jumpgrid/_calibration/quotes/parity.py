@@ -130,16 +130,19 @@ def parity_market(pairs: Pairs, pricer: ChainPricer) -> Market:
     if not implied.times.size:
         message = "'parity' needs the prices of a call and a put at one strike and maturity; give some, or use 'market'"
         raise InputError("forwards", message)
-    market, prices = _market_with(given, implied), pairs.chain.mid
-    for _ in range(0 if pairs.chain.is_european.all() else _MOST_ROUNDS):
-        prices = _without_premiums(pairs.chain.on(market), prices, pricer)
+    market, prices = _market_with(given, implied), pairs.chain.mid.copy()
+    unsettled = np.flatnonzero(~pairs.chain.is_european)
+    for _ in range(_MOST_ROUNDS):
+        if not unsettled.size:
+            break
+        prices[unsettled] = _without_premiums(pairs.chain.take(unsettled).on(market), prices[unsettled], pricer)
         implied = _implied(pairs, prices)
         if not implied.times.size:
             break
         moves = np.abs(implied.forwards - forwards_of(market, implied.times))
         market = _market_with(given, implied)
-        if (moves < _SETTLED * implied.forwards + implied.leeway / 10).all():
-            break
+        moving = implied.times[moves >= _SETTLED * implied.forwards + implied.leeway / 10]
+        unsettled = np.flatnonzero(~pairs.chain.is_european & np.isin(pairs.chain.maturity, moving))
     return market
 
 
