@@ -43,6 +43,7 @@ def _parser() -> argparse.ArgumentParser:
     calibrate.add_argument("--plot", metavar="FILE", help="draw the smiles and the surface: .png, .svg or .pdf")
     calibrate.add_argument("--start", metavar="FILE", help="an earlier reply, to start from and stay near")
     calibrate.add_argument("--forwards", choices=("market", "parity"), help="parity implies the dividend yields")
+    calibrate.add_argument("--rates", choices=("market", "parity"), help="parity implies the rates, as with no --rate")
     calibrate.add_argument("--smoothness", type=float, help="a factor on a surface's roughness penalty (default 1)")
     _add_options(calibrate, ChainOptions)
     return parser

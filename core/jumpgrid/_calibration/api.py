@@ -14,12 +14,12 @@ from jumpgrid._calibration.events.steps import first_guesses, missing_event_warn
 from jumpgrid._calibration.events.to_fit import past_event_warnings
 from jumpgrid._calibration.events.under_surface import smoothing_events
 from jumpgrid._calibration.fx.by_strike import Conventions, QuotesByStrike, has_deltas
-from jumpgrid._calibration.options import FORWARDS, MAX_SMOOTHNESS
+from jumpgrid._calibration.options import MAX_SMOOTHNESS, SOURCES
 from jumpgrid._calibration.parametric.fitter import ParametricFitter
 from jumpgrid._calibration.pricing.pricer import ChainPricer, Progress
 from jumpgrid._calibration.quotes.chain import OptionChain
 from jumpgrid._calibration.quotes.implied import implied_vols_of
-from jumpgrid._calibration.quotes.parity import find_pairs, forward_warnings, parity_market, spot_warnings
+from jumpgrid._calibration.quotes.implied_market import on_implied_market
 from jumpgrid._calibration.quotes.quote import Quotes, read_quotes
 from jumpgrid._calibration.quotes.screening import Screening
 from jumpgrid._calibration.report import report
@@ -68,6 +68,7 @@ def calibrate(
     *,
     start: Model | Calibration | None = None,
     forwards: Literal["market", "parity"] = "market",
+    rates: Literal["market", "parity"] = "market",
     smoothness: float = 1.0,
     delta_convention: str | None = None,
     atm_convention: str = "delta_neutral",
@@ -81,8 +82,9 @@ def calibrate(
     fitted and what is given is held. Either part may be a finished object, such as `Merton(0.1, -0.1, 0.1)`.
     The mapping may list `"events"`, such as `[{"time": "2027-01-29"}]`; a `stdev` left out of one is fitted.
     `quotes` are `Quote`s, dicts of their fields, or a DataFrame; one that cannot be used is left out with its reason.
-    `start` is an earlier fit, to start from and stay near. With `forwards="parity"` the dividend yield is implied
-    from calls and puts. `smoothness` is a factor on a surface's roughness penalty.
+    `start` is an earlier fit, which draws this one towards it. With `forwards="parity"` the dividend yield is implied
+    from calls and puts, and with `rates="parity"` the rate, from European ones; the market's own is then ignored.
+    `smoothness` is a factor on a surface's roughness penalty.
 
     Quotes by delta need a `delta_convention`: "spot", "forward", "spot_premium_adjusted" or "forward_premium_adjusted".
     The `atm_convention` is "delta_neutral" or "forward".
@@ -92,7 +94,8 @@ def calibrate(
     started, pricer = perf_counter(), ChainPricer(stop, progress)
     check.instance("market", market, Market, "a Market")
     check.instance("start", start, (Model, Calibration, type(None)), "an earlier fit, or its model")
-    by_parity = check.one_of("forwards", forwards, FORWARDS) == "parity"
+    implies_forwards = check.one_of("forwards", forwards, SOURCES) == "parity"
+    implies_rates = check.one_of("rates", rates, SOURCES) == "parity"
     smoothness = check.number("smoothness", smoothness, 0, MAX_SMOOTHNESS)
     template, listed = Template.of(model, market), read_quotes(quotes)
     smile_dynamics = smile_dynamics_of(model)
@@ -100,24 +103,21 @@ def calibrate(
         raise InputError("quotes", "is empty; give at least one quote")
     conventions = Conventions.of(delta_convention, atm_convention)
     if has_deltas(listed):
-        if by_parity:
-            raise InputError("forwards", "a delta's strike needs a known forward; give the yield, and use 'market'")
+        if implies_forwards or implies_rates:
+            message = "a delta's strike needs a known forward; give the rate and the yield, and use 'market'"
+            raise InputError("forwards" if implies_forwards else "rates", message)
         by_strike = partial(calibrate, market, model, start=start, smoothness=smoothness, progress=progress, stop=stop)
         with pricer.running():
             return QuotesByStrike(market, listed, conventions).fitted(by_strike, is_surface=bool(template.surface))
     start = market._calendar.in_years(start.model if isinstance(start, Calibration) else start, "start")
     with pricer.running():
-        screening = Screening(OptionChain.of(market, listed))
-        if (count := np.unique(screening.chain.maturity).size) > MAX_EXPIRIES:
+        chain = OptionChain.of(market, listed)
+        if (count := np.unique(chain.maturity).size) > MAX_EXPIRIES:
             raise InputError("quotes", f"have {count} maturities, and a fit takes {MAX_EXPIRIES}; round them to days")
-        pairs = find_pairs(screening.chain, screening.used)
-        if by_parity:
-            screening = Screening(screening.chain.on(parity_market(pairs, pricer)))
-            warnings = spot_warnings(market, screening.chain.market)
-            if market.future:  # One futures price cannot suit expiries that are on different futures.
-                warnings += forward_warnings(pairs._replace(chain=pairs.chain.on(screening.chain.market)), pricer)
-        else:
-            warnings = forward_warnings(pairs, pricer)
+        chain, warnings = on_implied_market(
+            chain, pricer, implies_rates=implies_rates, implies_forwards=implies_forwards
+        )
+        screening = Screening(chain)
         screening.settle(pricer)
         targets = Targets.of(screening)
         if template.fits_events:

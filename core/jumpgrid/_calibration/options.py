@@ -1,4 +1,5 @@
 """The choices and limits of `calibrate`'s options."""
 
-FORWARDS = ("market", "parity")
+# Where the forwards, or the rates, come from.
+SOURCES = ("market", "parity")
 MAX_SMOOTHNESS = 1e6

@@ -9,16 +9,20 @@ import numpy as np
 from jumpgrid._arrays import Flags, Floats
 from jumpgrid._calibration.pricing.pricer import DEFAULT_TOLERANCE
 from jumpgrid._calibration.pricing.repricing import Repriced
+from jumpgrid._calibration.quotes.ceilings import lone_asks
 from jumpgrid._calibration.quotes.chain import optional
 from jumpgrid._calibration.quotes.quote import Quote
 from jumpgrid._calibration.quotes.screening import Screening
 from jumpgrid._calibration.results import Calibration, FitDiagnostics, FittedQuote
 from jumpgrid._calibration.targets import Fit
+from jumpgrid._calibration.variance_share import jump_variance_share
 from jumpgrid._results import Notice
 
 # A fit is poor with a smaller share within the spreads or, without spreads, a larger rms vol error.
 _POOR_SHARE = 0.8
 _POOR_RMS = 0.005
+# A price this many times a lone ask is worth a warning. An ask of one tick is itself only a rounding.
+_FAR_ABOVE_ASK = 1.5
 
 
 def _rows(
@@ -67,6 +71,27 @@ def _price_warnings(repriced: Repriced, screening: Screening) -> list[Notice]:
     return warnings
 
 
+def _ask_warnings(repriced: Repriced, screening: Screening) -> list[Notice]:
+    chain = screening.chain
+    limits = _FAR_ABOVE_ASK * chain.ask + repriced.error
+    if not (over := np.flatnonzero(lone_asks(chain) & (repriced.price > limits))).size:
+        return []
+    worst = int(over[(repriced.price / chain.ask)[over].argmax()])
+    message = (
+        f"{over.size} option(s) with no bid are valued well above their ask. The worst is {chain.name(worst, worst)}, "
+        f"at {repriced.price[worst]:.4g} against {chain.ask[worst]:.4g}. That wing is too heavy, or the ask is stale"
+    )
+    return [Notice("above_ask", message)]
+
+
+def _rms_spread_error(price: Floats, screening: Screening) -> float | None:
+    """In prices, so that an error is under 1 just where a price is within its spread. Locked quotes have no spread."""
+    chain = screening.chain
+    places = np.flatnonzero(screening.used & (chain.ask > chain.bid))
+    errors = 2 * (price - chain.mid)[places] / (chain.ask - chain.bid)[places]
+    return float(np.sqrt(np.mean(errors**2))) if places.size else None
+
+
 def report(
     quotes: Sequence[Quote], screening: Screening, fit: Fit, repriced: Repriced, warnings: list[Notice], started: float
 ) -> Calibration:
@@ -87,7 +112,10 @@ def report(
             *warnings,
             *fit.warnings,
             *_fit_warnings(fit, errors, share, screening),
+            *_ask_warnings(repriced, screening),
             *_price_warnings(repriced, screening),
         ),
+        rms_spread_error=_rms_spread_error(price, screening),
+        jump_variance_share=jump_variance_share(fit.model, chain),
     )
     return Calibration(chain.market, fit.model, rows, diagnostics)

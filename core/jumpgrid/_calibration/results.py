@@ -68,7 +68,11 @@ class FittedQuote:
 
 @dataclass(frozen=True)
 class FitDiagnostics:
-    """The fit over the used quotes. `converged` says that the search ended by itself, not that the fit is good."""
+    """The fit over the used quotes. `converged` says that the search ended by itself, not that the fit is good.
+
+    `rms_spread_error` is in half spreads, from the middle of each spread. `jump_variance_share` is the jumps' share of
+    the model's variance over the first year.
+    """
 
     converged: bool
     rms_vol_error: float
@@ -77,6 +81,8 @@ class FitDiagnostics:
     iterations: int
     elapsed_ms: float
     warnings: tuple[Notice, ...]
+    rms_spread_error: float | None = None
+    jump_variance_share: float | None = None
 
 
 @dataclass(frozen=True)

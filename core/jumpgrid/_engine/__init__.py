@@ -7,7 +7,7 @@ so that the client goes without both.
 from typing import TYPE_CHECKING
 
 from jumpgrid._calendar import DATE_START, DAYS_A_YEAR, DURATIONS, Calendar, days_in_years, parse_date, years_in_days
-from jumpgrid._calibration.options import FORWARDS, MAX_SMOOTHNESS
+from jumpgrid._calibration.options import MAX_SMOOTHNESS, SOURCES
 from jumpgrid._calibration.quotes.quote import ATM, ATM_CONVENTIONS, DELTA_CONVENTIONS, MAX_QUOTES, Quotes, read_quotes
 from jumpgrid._calibration.results import FitDiagnostics, FittedQuote
 from jumpgrid._calibration.template import FIT, named_model

@@ -21,7 +21,7 @@ def calibrate_file(flags: Namespace, options: ChainOptions, settings: Settings) 
         plot.check(flags.plot)
     content, others = files.read(flags.file, most_bytes), files.Inputs(most_bytes).other_fields(flags.others)
     start = flags.start and files.json_object(flags.start, most_bytes)
-    flagged = {"model": flags.model, "start": start, "forwards": flags.forwards, "smoothness": flags.smoothness}
+    flagged = {name: getattr(flags, name) for name in ("model", "forwards", "rates", "smoothness")} | {"start": start}
     flagged = {name: value for name, value in flagged.items() if value is not None}
     if files.is_table(flags.file, content):
         if "model" not in others | flagged:

@@ -99,25 +99,34 @@ def _row(given: dict[str, Any], quote: Quote, fitted: Any) -> dict[str, Any]:
     return {"id": None, **row, "option_type": found["option_type"], **{name: found[name] for name in _FOUND}}
 
 
+def _market_to_fit(request: CalibrateRequest, calendar: Calendar) -> Any:
+    market, place = request.market, (*BODY, "market")
+    if market.rate is None and request.rates != "parity":
+        message = "is required; give it, or set rates to 'parity' to imply it from European calls and puts"
+        raise Refusal(422, [field_error((*place, "rate"), message, "missing")])
+    # Under parity the core ignores the rate that it is given.
+    return resolved(market.model_copy(update={"rate": 0.0}) if market.rate is None else market, calendar, place)
+
+
 def calibrate_reply(document: Any, stop: Stop, progress: Progress | None = None) -> dict[str, Any]:
     request = CalibrateRequest.read(document, BODY)
     calendar = request.market.calendar()
-    market, model = (resolved(getattr(request, name), calendar, (*BODY, name)) for name in ("market", "model"))
+    market, model = _market_to_fit(request, calendar), resolved(request.model, calendar, (*BODY, "model"))
     read = [_read(given, calendar, index) for index, given in _numbered(request.quotes, stop)]
     start = resolved(request.start, calendar, (*BODY, "start")) if request.start else None
-    options = _given(request, ("forwards", "smoothness", *_CONVENTIONS))
+    options = _given(request, ("forwards", "rates", "smoothness", *_CONVENTIONS))
     with _refusing():
         fit = jg.calibrate(
             market, model, [quote for _, quote in read], start=start, progress=progress, stop=stop, **options
         )
-    parts = {"spot": fit.market.spot, "dividend_yield": fit.market.dividend_yield, "model": fit.model}
-    wire = orjson.loads(encode(parts))
+    implied = ("spot", "dividend_yield") * (request.forwards == "parity") + ("rate",) * (request.rates == "parity")
+    wire = orjson.loads(encode({"model": fit.model, **_given(fit.market, implied)}))
     model = wire.pop("model")
     for event, given in zip(model.get("events", ()), request.model.events or (), strict=True):
         if isinstance(given.time, date):  # A date stays one, so that a saved event keeps its day.
             event["time"] = given.time.isoformat()
     return {
-        "market": {**document["market"], **wire} if request.forwards == "parity" else document["market"],
+        "market": {**document["market"], **wire},
         "model": model,
         "quotes": [_row(document["quotes"][i], read[i][0], fitted) for i, fitted in _numbered(fit.quotes, stop)],
         "diagnostics": {**vars(fit.diagnostics), "warnings": list(map(vars, fit.diagnostics.warnings))},

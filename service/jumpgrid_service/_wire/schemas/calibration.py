@@ -17,18 +17,18 @@ from jumpgrid._engine import (
     ATM_CONVENTIONS,
     DELTA_CONVENTIONS,
     FIT,
-    FORWARDS,
     MAX_EVENTS,
     MAX_SMOOTHNESS,
     MAX_YEARS,
+    SOURCES,
     named_model,
 )
 from jumpgrid._engine import MAX_QUOTES as MAX_QUOTES
-from jumpgrid_service._wire.schemas.base import TIME, Schema, about, any_case_type
+from jumpgrid_service._wire.schemas.base import DECIMAL, TIME, Schema, about, any_case_type
 from jumpgrid_service._wire.schemas.diffusions import Diffusion, Leverage
 from jumpgrid_service._wire.schemas.events import JumpEvent, Outcome
 from jumpgrid_service._wire.schemas.jumps import Jumps, TemperedSide
-from jumpgrid_service._wire.schemas.market import Market
+from jumpgrid_service._wire.schemas.market import Market, Rate
 from jumpgrid_service._wire.schemas.payoffs import Exercise
 from jumpgrid_service._wire.schemas.replies import Error, Notice
 from jumpgrid_service._wire.schemas.requests import Model, SmileDynamics
@@ -163,10 +163,21 @@ class ImpliedVolRequest(Schema):
     atm_convention: _AtmConvention = None
 
 
+class MarketToFit(Market):
+    """A market as for /price, whose rate may be left to put-call parity."""
+
+    rate: Annotated[  # type: ignore[assignment]
+        Rate | None,
+        about(
+            "Risk-free rate, as for /price. Required unless `rates` is `parity`.", 0.05, DECIMAL, minimum=-1, maximum=1
+        ),
+    ] = None
+
+
 class CalibrateRequest(Schema):
     """Quotes, and the kind of model to fit to them."""
 
-    market: _Market
+    market: Annotated[MarketToFit, about("Spot, rates and dividends.")]
     model: Annotated[
         ModelToFit,
         BeforeValidator(_spelled_out, json_schema_input_type=ModelToFit | str),
@@ -176,11 +187,15 @@ class CalibrateRequest(Schema):
     start: Annotated[
         Model | None,
         BeforeValidator(_model_of, json_schema_input_type=Model | EarlierReply | None),
-        about("An earlier fit, to start from and stay near: its model, or the whole reply."),
+        about("An earlier fit, which draws this one towards it: its model, or the whole reply."),
     ] = None
     forwards: Annotated[
-        Annotated[str, Choice(*FORWARDS)] | None,
+        Annotated[str, Choice(*SOURCES)] | None,
         about("`market` (default), or `parity`: the dividend yield is implied from calls and puts.", "market"),
+    ] = None
+    rates: Annotated[
+        Annotated[str, Choice(*SOURCES)] | None,
+        about("`market` (default), or `parity`: the rate curve is implied from European calls and puts.", "market"),
     ] = None
     smoothness: Annotated[
         Number | None,
@@ -248,6 +263,12 @@ class FitDiagnostics(BaseModel):
     rms_vol_error: Annotated[float, about(f"The root mean square of the vol errors, {_VOL}.", 0.0008)]
     max_vol_error: Annotated[float, about(f"The largest vol error in size, {_VOL}.", 0.004)]
     share_within_spread: Annotated[float | None, about("Of those with a bid and an ask; null if none has.", 0.98)]
+    rms_spread_error: Annotated[
+        float | None, about("The root mean square of model_price less the mid, in half spreads; null with none.", 0.3)
+    ] = None
+    jump_variance_share: Annotated[
+        float | None, about("The jumps' share of the model's variance over the first year; 0 with no jumps.", 0.14)
+    ] = None
     iterations: Annotated[int, about("The number of Jacobians that the search took.", 24)]
     elapsed_ms: Annotated[float, about("Time in the calibration, in milliseconds.", 310)]
     warnings: Annotated[list[Notice], about("Anything the caller should know.")]
@@ -256,7 +277,7 @@ class FitDiagnostics(BaseModel):
 class CalibrateReply(BaseModel):
     """A fit. Its market and model are ready to send to /price."""
 
-    market: Annotated[Market, about("The request's, with the spot and the dividend yield that parity implied.")]
+    market: Annotated[Market, about("The request's, with any spot, dividend yield and rate that parity implied.")]
     model: Annotated[Model, about("The fitted model.")]
     quotes: Annotated[list[FittedQuote], about("One entry for each quote, in the quotes' order.")]
     diagnostics: Annotated[FitDiagnostics, about("The quality of the fit.")]
