@@ -1,7 +1,7 @@
 """Times as people give them, and the calendar that turns them into years.
 
-An input that holds a date keeps it until it meets a valuation date. It is then built again in years, which runs the
-checks that had to wait.
+A payoff or a model may hold dates, but only a market knows the valuation date. So each keeps its dates until an `Item`
+puts it together with a market. It is then built again in years, which runs the checks that needed years.
 """
 
 import math

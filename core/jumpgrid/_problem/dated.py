@@ -28,7 +28,10 @@ class Dates:
 
 
 class DatedContract(NamedTuple):
-    """`contract` has the events still to come. Those `due` now are in their order. `dates` holds every time in use."""
+    """`contract` has the events that are still to come, and `due` those to be taken now, in order.
+
+    `dates` lists all its times, so that a dividend or a jump on one of them can be given exactly that time.
+    """
 
     contract: Contract
     due: tuple[Event, ...]
@@ -37,13 +40,16 @@ class DatedContract(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def dated_contract(payoff: Payoff, elapsed: float) -> DatedContract:
+    """The payoff's contract, `elapsed` years after the valuation."""
     contract = payoff._contract()
     end = contract.maturity - elapsed
     maturity = end if end > SAME_DATE else 0.0
     dates, events, due = Dates({0.0, end if end < -SAME_DATE else maturity}), [], []
     for place, event in enumerate(contract.events):
         times = sorted({dates.merged(time - elapsed) for time in event.times})
+        # Of the events that the roll has passed, a barrier's checks and Bermudan dates are forgotten.
         due += [(time, place, event) for time in times if time <= 0 and (event.binding or time in (0, end))]
+        # A right on the maturity adds nothing to the payoff.
         if coming := tuple([time for time in times if time > 0 and not (event.right and time == maturity)]):
             events.append(event if coming == event.times else event._replace(times=coming))
     start = max(dates.merged(contract.right_from - elapsed), 0.0)
@@ -65,6 +71,7 @@ class DatedMarket(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def dated_market(market: Market, elapsed: float, rate_shift: float) -> DatedMarket:
+    """The market `elapsed` years after the valuation. Dividends on one date become one."""
     rate = Forwards.of(market.rate).rolled(elapsed).shifted(rate_shift)
     dates, merged = Dates({-elapsed, 0.0}), dict[float, tuple[float, float]]()
     for dividend in market.dividends:

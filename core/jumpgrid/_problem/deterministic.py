@@ -15,7 +15,10 @@ _SPOT_STEP = 1e-4
 
 
 def _path(problem: Problem, spot: float) -> Iterator[tuple[float, float, bool, list[Event]]]:
-    """Each moment that can matter: its time, the spot, whether the barrier is watched, and its events."""
+    """Each moment that can matter: its time, the spot, whether the barrier is watched, and its events.
+
+    A moment comes twice where the holder may exercise just before the barrier is hit.
+    """
     contract, right, events = problem.contract, problem.contract.right, defaultdict(list)
     for event in contract.events:
         for time in event.times:
@@ -25,7 +28,7 @@ def _path(problem: Problem, spot: float) -> Iterator[tuple[float, float, bool, l
     yield 0.0, spot, False, []
     for begin, end in pairwise(sorted({0.0, contract.right_from, *dividends, *events, *pillars})):
         rate, carry = problem.rate.at(begin), problem.carry.at(begin)
-        # Between dates the best time to exercise is where the spot passes one of these levels.
+        # Between dates, exercise is best at a barrier, at a digital's strike, or where interest and yield balance.
         levels = [*(contract.barrier[:2] if contract.barrier else ())]
         if right:
             levels += [right.lower * (1 + 1e-15), right.upper * (1 - 1e-15)]
@@ -54,7 +57,7 @@ def _remembering(problem: Problem, memory: Memory, spot: float) -> tuple[float, 
 
 
 def _best(problem: Problem, spot: float) -> tuple[float, float]:
-    """The value, and the time at which the contract ends."""
+    """The value under the best choice of exercise, and the time at which the contract then ends."""
     if problem.contract.memory:
         return _remembering(problem, problem.contract.memory, spot)
     contract, holding, received = problem.contract, Holding(problem.contract.position), 0.0
@@ -81,24 +84,25 @@ def deterministic_value(problem: Problem, spot: float) -> float:
     return _best(problem, spot)[0]
 
 
-def deterministic_greeks(problem: Problem, spot: float, bump: float) -> tuple[float, ...]:
-    """The price and its scalar Greeks. At a kink or a step, delta and gamma are those of the smoother side."""
-    value, time = _best(problem, spot)
+def _delta_and_gamma(problem: Problem, spot: float, value: float) -> tuple[float, float]:
+    """By one-sided differences. At a kink or a step they are those of the side that is straighter."""
     sides = []
     for step in (_SPOT_STEP * spot, -_SPOT_STEP * spot):
         near, far = (deterministic_value(problem, spot + count * step) for count in (1, 2))
-        bend = far - 2 * near + value
-        bend *= abs(bend) > 1e-14 * (spot + abs(value))
-        sides.append((abs(bend), float(f"{(near - value - bend / 2) / step:.9e}"), bend / step**2))
-    _, delta, gamma = min(sides)
-    rate, carry = problem.rates_today
-    theta = (time > 0) * (rate * value - carry * spot * delta)
-    by_rate, by_yield = problem.with_rate_shift(bump), problem.with_yield_shift(bump)
-    return (
-        value,
-        delta,
-        gamma,
-        theta,
-        0.0,
-        *((deterministic_value(each, spot) - value) / bump for each in (by_rate, by_yield)),
-    )
+        second_difference = far - 2 * near + value
+        # Rounding is cleaned away, so that a straight payoff has a gamma of 0 and a delta of exactly 1.
+        if abs(second_difference) <= 1e-14 * (spot + abs(value)):
+            second_difference = 0.0
+        delta = float(f"{(near - value - second_difference / 2) / step:.9e}")
+        sides.append((abs(second_difference), delta, second_difference / step**2))
+    return min(sides)[1:]
+
+
+def deterministic_greeks(problem: Problem, spot: float, bump: float) -> tuple[float, ...]:
+    """The price, delta, gamma, theta, vega, rho and dividend rho. The rates are moved by `bump`."""
+    value, ends = _best(problem, spot)
+    (delta, gamma), (rate, carry) = _delta_and_gamma(problem, spot, value), problem.rates_today
+    theta = rate * value - carry * spot * delta if ends > 0 else 0.0
+    rho = (deterministic_value(problem.with_rate_shift(bump), spot) - value) / bump
+    dividend_rho = (deterministic_value(problem.with_yield_shift(bump), spot) - value) / bump
+    return value, delta, gamma, theta, 0.0, rho, dividend_rho

@@ -10,13 +10,17 @@ from jumpgrid._contracts.layers import Contract, Event, Piece, Right
 
 
 class Features(NamedTuple):
-    # The spots at which the value at the maturity bends or steps, and those that matter before it.
+    # The spots at which the payoff at the maturity has a kink or a step.
     strikes: tuple[float, ...]
+    # The levels that matter before the maturity: barriers, and the levels of coupons and calls.
     barriers: tuple[float, ...]
-    # When `barriers` are checked, apart from the continuous one; and every date of an event before the maturity.
+    # The dates on which the spot is compared with those levels.
     checks: tuple[float, ...]
+    # Every date before the maturity on which something happens to the contract.
     dates: tuple[float, ...]
+    # The rights of early exercise, Bermudan or American.
     rights: tuple[Right, ...]
+    # Whether the payoff at the maturity is discontinuous, as a digital's is.
     has_step: bool
     # Whether cash is paid before the maturity, other than by exercise.
     pays_early: bool
@@ -26,8 +30,9 @@ class Features(NamedTuple):
 
 
 def _is_step(before: Piece, after: Piece) -> bool:
-    rise, turn = after.cash - before.cash, (after.shares - before.shares) * after.start
-    return abs(rise + turn) > 1e-9 * (abs(rise) + abs(turn)) or before.layers != after.layers
+    """Whether the value jumps where two pieces meet. At a kink, the changes in cash and in shares cancel."""
+    cash, stock = after.cash - before.cash, (after.shares - before.shares) * after.start
+    return abs(cash + stock) > 1e-9 * (abs(cash) + abs(stock)) or before.layers != after.layers
 
 
 def _levels(events: list[Event]) -> set[float]:
@@ -70,10 +75,10 @@ def features_of(contract: Contract) -> Features:
     return Features(
         strikes,
         barriers,
-        tuple(sorted({time for event in earlier if len(event.pieces) > 1 for time in event.times})),
-        tuple(sorted({time for event in earlier for time in event.times if time < maturity})),
-        rights,
-        has_step,
-        bool(barrier and barrier.rebate) or any(piece.cash for event in earlier for piece in event.pieces),
-        structure,
+        checks=tuple(sorted({time for event in earlier if len(event.pieces) > 1 for time in event.times})),
+        dates=tuple(sorted({time for event in earlier for time in event.times if time < maturity})),
+        rights=rights,
+        has_step=has_step,
+        pays_early=bool(barrier and barrier.rebate) or any(piece.cash for event in earlier for piece in event.pieces),
+        structure=structure,
     )

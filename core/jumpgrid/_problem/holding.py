@@ -4,16 +4,18 @@ import math
 
 from jumpgrid._contracts.layers import ContinuousBarrier, Contract, Event, Line, Piece
 
-# At most this far from the start of a piece, in relative terms, the spot is on the join.
+# A spot within this share of the level where two pieces meet counts as on it.
 _ON_THE_JOIN = 1e-15
 
 
 class Holding:
+    """`position` is the number of units held of each layer."""
+
     def __init__(self, position: tuple[float, ...]) -> None:
         self.position = list(position)
 
     def take(self, event: Event, spot: float) -> Line:
-        """Pass an event's pieces, and return what they pay.
+        """Apply an event at this `spot`, and return what it pays.
 
         On a kink the slope is the mean of both sides', so that a call's and a put's deltas keep their parity.
         """
@@ -27,6 +29,7 @@ class Holding:
         return Line(units * (piece.cash + (piece.shares - shares) * spot), units * shares)
 
     def watch(self, barrier: ContinuousBarrier | None, spot: float) -> Line:
+        """Check a continuous barrier at this `spot`, and return any rebate."""
         if barrier is None or not barrier.is_hit(spot):
             return Line()
         return self.take(barrier.checked_at((), len(self.position) - 1), spot)

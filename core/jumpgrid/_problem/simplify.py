@@ -9,7 +9,7 @@ from jumpgrid._problem.forwards import Forwards
 
 
 def as_one_touch(contract: Contract, rate: Forwards) -> Contract:
-    """While no rate is negative, a right to cash is best used at once, so its limit is a barrier."""
+    """An American cash digital as a one-touch, which it is while no rate is negative: waiting then gains nothing."""
     right = contract.right
     is_alone = contract.barrier is None and len(contract.events) == 1
     if not (right and is_alone) or right.shares or contract.right_from or min(rate.rates) < 0:
@@ -34,7 +34,13 @@ def is_free_to_wait(contract: Contract, rate: Forwards, carry: Forwards) -> bool
     return dates in ([], [(contract.maturity,)])
 
 
-def has_one_length(features: Features) -> bool:
+def may_catch_a_dividend(contract: Contract, dividend_times: tuple[float, ...]) -> bool:
+    """Whether exercise can ever gain from a dividend: only a call's can, and only once its right has begun."""
+    is_put = contract.right is not None and contract.right.shares < 0
+    return bool(dividend_times) and dividend_times[-1] > contract.right_from and not is_put
+
+
+def has_one_level(features: Features) -> bool:
     """Whether a single strike is all that the contract knows of the spot's level."""
     return len(features.strikes) == 1 and not (features.barriers or features.has_memory)
 
@@ -52,21 +58,19 @@ def scaled_right(right: Right | None, length: float, unit: float) -> Right | Non
 
 
 def _scaled(contract: Contract, length: float, unit: float) -> Contract:
-    per_share = length / unit
-    events = [
-        Event(
-            times,
-            layer,
-            tuple(
-                [Piece(start / length, cash / unit, shares * per_share, kept) for start, cash, shares, kept in pieces]
-            ),
-            scaled_right(right, length, unit),
-            binding,
-        )
-        for times, layer, pieces, right, binding, _ in contract.events
-    ]
+    """Only for a contract without a barrier or a memory."""
+    per_share, events = length / unit, []
+    for times, layer, pieces, right, binding, _ in contract.events:
+        scaled = [Piece(start / length, cash / unit, shares * per_share, kept) for start, cash, shares, kept in pieces]
+        events.append(Event(times, layer, tuple(scaled), right=scaled_right(right, length, unit), binding=binding))
     most, *least = [Line(cash / unit, shares * per_share) for cash, shares in (contract.most, *contract.least)]
     right = scaled_right(contract.right, length, unit)
     return Contract(
-        contract.maturity, tuple(events), contract.position, tuple(least), most, None, right, contract.right_from
+        contract.maturity,
+        tuple(events),
+        contract.position,
+        tuple(least),
+        most,
+        right=right,
+        right_from=contract.right_from,
     )

@@ -1,6 +1,7 @@
 """Each layer's value just before the maturity, as exact straight pieces in the spot.
 
-The events of that date are composed here, because on a grid each join needs smooth values on both sides.
+The maturity may hold a dividend, a barrier check, the payoff and an exercise. They are composed here, exactly, because
+the grid's correction for a kink needs smooth values on both sides of it, and so cannot take them one after another.
 """
 
 import math
@@ -12,11 +13,12 @@ from jumpgrid._problem.holding import Holding
 
 
 def _between(start: float, end: float) -> float:
+    """Any spot inside the interval."""
     return (start + end) / 2 if end < math.inf else 2 * start or 1.0
 
 
 def _held(contract: Contract, events: list[Event], layer: int, spot: float, amount: float, kept: float) -> Line:
-    """What a layer pays near `spot`, which is read before the dividend."""
+    """What a layer pays near `spot`. The dividend then takes the spot S to `kept` · S - `amount`."""
     after = max(kept * spot - amount, 0.0)
     path = Holding(holding(layer) + (0.0,) * (len(contract.position) - 1 - layer))
     # The barrier's nodes hold the barrier itself; only a dividend can carry the spot across it.

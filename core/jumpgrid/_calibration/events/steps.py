@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Floats
-from jumpgrid._calendar import SAME_DATE
+from jumpgrid._calendar import SAME_DATE, days_in_years
 from jumpgrid._calibration.events.to_fit import LEAST_STDEV, OpenEvent
 from jumpgrid._calibration.targets import Targets
 from jumpgrid._errors import InputError
@@ -18,7 +18,7 @@ from jumpgrid._problem.clock import clock_of
 from jumpgrid._results import Notice
 
 # The usual rate of variance is averaged over at least this many years on each side, to even out weekends and noise.
-_WINDOW = 14 / 365
+_WINDOW = days_in_years(14)
 # A step is clear if it is an event of this stdev, raises the rate by this factor over both sides', and is this many
 # times both their difference and what the spreads leave open.
 _CLEAR_STDEV, _CLEAR_RATIO, _CLEAR_MARGIN = 0.02, 1.2, 2.0

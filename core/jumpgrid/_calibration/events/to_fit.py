@@ -31,7 +31,7 @@ class OpenEvent:
             return OpenEvent(given)
         stated = _fields(given, JumpEvent, required=("time",))
         if "outcomes" not in stated:
-            return OpenEvent(JumpEvent(**{"stdev": 0.0} | stated), () if "stdev" in stated else (0,))
+            return OpenEvent(JumpEvent(stated["time"], stated.get("stdev", 0.0)), () if "stdev" in stated else (0,))
         outcomes, gaps = [], []
         for place, outcome in enumerate(check.entries("outcomes", stated["outcomes"], MAX_OUTCOMES)):
             try:
@@ -42,7 +42,7 @@ class OpenEvent:
                 raise error.under("outcomes", place) from None
             if "stdev" not in terms:
                 gaps.append(place)
-        return OpenEvent(JumpEvent(**stated | {"outcomes": outcomes}), tuple(gaps))
+        return OpenEvent(JumpEvent(stated["time"], stated.get("stdev"), outcomes=outcomes), tuple(gaps))
 
     @property
     def stdev(self) -> float:

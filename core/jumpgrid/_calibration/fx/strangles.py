@@ -80,7 +80,9 @@ def share_out(strangles: Sequence[Strangle], strikes: Floats, vols: Floats) -> l
     def own_vols(strangle: Strangle, mean: float) -> Floats | None:
         if strangle.risk_reversal is None:
             return None
-        return np.clip(mean + np.array([0.5, -0.5]) * strangle.risk_reversal, _LEAST_VOL, MAX_VOL)
+        return np.array([mean + strangle.risk_reversal / 2, mean - strangle.risk_reversal / 2]).clip(
+            _LEAST_VOL, MAX_VOL
+        )
 
     def misses(unknowns: Floats) -> Floats:
         """The unknowns are the vols at the knots, and the mean of each strangle's own two vols."""
