@@ -46,7 +46,7 @@ class ScenarioPrice(NamedTuple):
     price: float
     error: float
     allowed: float
-    # Under a sticky smile: what the implied vols that were not reached are worth, and their size as a vol.
+    # Under a sticky smile, where it matters: what the implied vols that were not reached are worth, and their size.
     missed: float = 0.0
     missed_vol: float = 0.0
 
@@ -127,7 +127,7 @@ def with_scenarios(
         outcome.scenarios[scenario.id], outcome.scenario_error_estimates[scenario.id] = each.price, each.error
         floored.update((place, notice) for notice in job.warnings if notice.code == "vol_floored")
         loose[place] += each.error > each.allowed
-        if each.missed > each.allowed:
+        if each.missed:
             missing[place].append(each)
     for place, (job, result) in enumerate(zip(jobs, results, strict=True)):
         warnings = list(result.diagnostics.warnings)

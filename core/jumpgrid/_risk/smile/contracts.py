@@ -32,6 +32,8 @@ _SCALES, _SCALES_WITH_A_STATE = (1, 2, 3, 4, 6, 8), (1, 2, 3)
 _SPACE_STEPS, _TIME_STEPS, _LEAST_SCALE = 56, 24, 2
 # A scenario's plan is for today's vols times a power of this, so that scenarios share plans.
 _VOL_RATIO, _LEAST_VOL_FACTOR = 1.25, 0.4
+# As a share of the vol, for each unit of the spot that cash dividends take.
+_DIVIDEND_ERROR = 0.2
 
 
 def hedge_plan(targets: Sequence[Target], lender: Plan | None = None) -> Plan:
@@ -100,6 +102,12 @@ class Contracts:
         """The implied vol at the money, at the maturity."""
         spot, maturity = self.targets[0].spot, max(self.targets[0].problem.maturity, 1e-3)
         return max(self.underlying.smile(self.count).vols(np.array([spot]), np.array([maturity])).item(), 1e-3)
+
+    @property
+    def dividend_error(self) -> float:
+        """The error in a hedge's vols that comes from Black's approximate formula under cash dividends."""
+        problem, spot, _ = self.targets[0]
+        return 0.0 if problem.escrowed else _DIVIDEND_ERROR * self.vol * problem.cash_dividends / spot
 
     def moved(self, place: int, scenario: Scenario) -> Job:
         """The job in the scenario, with a volatility of about the right size to plan for. A refit replaces it."""

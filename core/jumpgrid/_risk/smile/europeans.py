@@ -23,7 +23,7 @@ from jumpgrid._risk.smile.black_terms import BlackTerms
 from jumpgrid._risk.smile.implied import Smile, SmileMove
 from jumpgrid._risk.smile.nodes import vegas_by_node
 from jumpgrid._risk.smile.route import ALLOWED_VOL_ERROR, DERIVATIVES, SmileGreeks
-from jumpgrid._risk.smile.underlying import FINE, Underlying, without_vol_moves
+from jumpgrid._risk.smile.underlying import Underlying, without_vol_moves
 from jumpgrid._risk.vol_greeks import VOL_GREEKS, vol_greeks
 from jumpgrid._solving.discretised import CacheCount
 from jumpgrid._solving.greeks import OUTPUTS, PRICE, VEGA
@@ -57,7 +57,7 @@ class _Option:
     def _smiles(self) -> tuple[Smile, Smile]:
         """The best estimate of the model's implied vols, and a rougher one."""
         underlying = Underlying.of(self.job)
-        return underlying.smile(self._count), underlying.smile_on(FINE, self._count)
+        return underlying.smile(self._count), underlying.rough_smile(self._count)
 
     def smile_vol(self, strike_factor: float, less_own: bool = False) -> tuple[float, float]:
         """The model's vol at the strike over `strike_factor`, perhaps less that at the strike itself; and its error."""

@@ -19,8 +19,8 @@ from jumpgrid._risk.smile.nodes import vegas_by_node
 from jumpgrid._risk.smile.route import DERIVATIVES, SmileGreeks
 from jumpgrid._risk.smile.second_order import DIFFERENCES, second_order
 
-# The two grids share the implied vols and the refits, so their difference does not show the errors of those. These are
-# taken to be worth this share of the gross vega times the vol, for each derivative beyond none.
+# The two grids share the implied vols and the refits, so their difference does not show the errors of those. They count
+# as an error of this share of the vols, in a Greek of the first order and in one of the second.
 _SHARED_ERROR = {1: 1e-3, 2: 1e-2}
 
 
@@ -35,7 +35,8 @@ class Hedged:
         problem, spot, _ = contracts.targets[0]
         deviation = contracts.vol * math.sqrt(problem.maturity)
         size = derivative.amplification(spot, contracts.vol, problem.maturity, deviation)
-        return _SHARED_ERROR[derivative.order] * size * contracts.vol * contracts.gross_vegas
+        vol_error = _SHARED_ERROR[derivative.order] * contracts.vol + contracts.dividend_error
+        return size * vol_error * contracts.gross_vegas
 
     def _with_fixed(self, name: str, change: Estimate) -> Estimate:
         fixed = [(getattr(each.greeks, name), each.diagnostics.greek_error_estimates[name]) for each in self._results]

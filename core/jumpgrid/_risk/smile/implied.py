@@ -10,7 +10,7 @@ from jumpgrid._risk.smile.black_terms import BlackTerms
 from jumpgrid._risk.smile.vanilla_grid import VanillaGrid
 
 # An option worth less than this share of the forward is lost in the grid's errors.
-_LEAST_PRICE = 1e-8
+_LEAST_PRICE = 1e-7
 # The grid's ends cut off paths, so only this share of the way to each is read.
 _TRUSTED_REACH = 0.75
 

@@ -38,6 +38,8 @@ _JUST_AFTER = 1e-10
 _REACH = 3.0
 # The multiples of the base grid from which implied vols are extrapolated. Either can serve a refit.
 COARSE, FINE = 2, 4
+# A grid's errors are small up to this share of the vol. They are larger in the far tails, where a crash takes the spot.
+_SMALL_ERROR = 0.01
 
 
 def as_surface(vol: Volatility, spot: float) -> Volatility:
@@ -128,10 +130,10 @@ class Underlying:
     def _vols_on(self, scale: int, count: CacheCount) -> Floats:
         return REFITS.fetch((self.today, "vols", scale), lambda: implied_vols(self._grid(scale, count)))[0]
 
-    def smile_on(self, scale: int, count: CacheCount) -> Smile:
-        """The implied vols on the grid of this `scale`, with that grid's errors."""
-        key = self.today, "smile", scale
-        return REFITS.fetch(key, lambda: Smile(self._grid(scale, count), self._vols_on(scale, count)))[0]
+    def rough_smile(self, count: CacheCount) -> Smile:
+        """The implied vols on the finer grid alone. Their distance from `smile` shows how wrong that may be."""
+        key = self.today, "rough smile"
+        return REFITS.fetch(key, lambda: Smile(self._grid(FINE, count), self._vols_on(FINE, count)))[0]
 
     def smile(self, count: CacheCount) -> Smile:
         """The implied vols, extrapolated from two grids."""
@@ -148,6 +150,17 @@ class Underlying:
             return Smile(grid, fine + at_times)
 
         return REFITS.fetch((self.today, "smile"), extrapolated)[0]
+
+    def _smile_to_refit(self, scale: int, count: CacheCount) -> Smile:
+        """With the grid's own errors where those are small, so that an unmoved refit changes nothing there."""
+
+        def blended() -> Smile:
+            grid = self._grid(scale, count)
+            best = self.smile(count).vols(grid.strikes, grid.times[::-1])
+            errors = self._vols_on(scale, count) - best
+            return Smile(grid, best + errors * np.exp(-((errors / (_SMALL_ERROR * best + 1e-300)) ** 2)))
+
+        return REFITS.fetch((self.today, "to refit", scale), blended)[0]
 
     def smile_move(self, scenario: Scenario, moved_spot: float) -> SmileMove:
         elapsed = self.today.problem.clock.model_time(np.array([scenario.time_shift])).item()
@@ -171,4 +184,4 @@ class Underlying:
         # A surface that moves with the strikes is the best first guess.
         guess = replace(moved.problem, vol=moved.problem.vol.with_spots_times(move.strike_factor))
         grid = VanillaGrid([moved._replace(problem=guess)], plan, _size(plan, scale), count)
-        return refit(grid, self.smile_on(scale, count).vols(grid.strikes, grid.times, move))
+        return refit(grid, self._smile_to_refit(scale, count).vols(grid.strikes, grid.times, move))
