@@ -23,12 +23,13 @@ from jumpgrid._solving.choice import sensitivities_for
 from jumpgrid._solving.discretised import CacheCount
 from jumpgrid._stepping.forward.gradient import Gradient, empty_gradient
 from jumpgrid._stepping.forward.loop import sweep
+from jumpgrid._stepping.jump_step import STAGGERED
 from jumpgrid._stepping.layout import GROWTH, Tape
 from jumpgrid._stepping.loop import NO_TAPE
 from jumpgrid._stepping.readout import DELTA, GENERATOR
 
 # Few options are bought at a node that holds less than this share of a step's density.
-_LEAST_MASS = 1e-9
+_LEAST_MASS = 1e-6
 
 
 class Portfolio(NamedTuple):
@@ -66,15 +67,9 @@ class Hedge:
 
         density = grid.today()
         sources = np.empty((2 * grid.steps, *density.shape[1:]))
-        sweep(
-            *grid.setup,
-            grid.bundle,
-            density,
-            grid.steps,
-            0,
-            NO_TAPE,
-            empty_gradient(grid.setup)._replace(sources=sources),
-        )
+        # Split as the contract's own sweep was, so that the two densities are equal wherever the contract is alive.
+        alike = grid.setup._replace(splitting=STAGGERED) if plan.schedule.staggered else grid.setup
+        sweep(*alike, grid.bundle, density, grid.steps, 0, NO_TAPE, empty_gradient(alike)._replace(sources=sources))
 
         dated = np.empty((len(grid.setup.timeline.agenda), *density.shape))
         self._tape = Tape(means=np.empty((2 * grid.steps, *density.shape)), free=NO_TAPE.free, dated=dated)

@@ -20,8 +20,10 @@ from jumpgrid._stepping.loop import NO_TAPE
 
 # The refit takes a vol neither below the first nor above the second, unless the model's own is there already.
 _LOWEST_VOL, _HIGHEST_VOL = 0.01, 5.0
-# Where the density of ln S is under this, prices say little of the local vol.
+# Where the density of ln S is under this, it says little of Heston's mean variance there.
 _LEAST_DENSITY = 1e-4
+# A miss of this share of the strike changes a variance by at most 1, so that noise in tiny prices changes little.
+_DAMPING = 3e-6
 # A shorter step, in years, only keeps two dates apart.
 _SHORTEST_STEP = 1e-7
 
@@ -60,17 +62,24 @@ def _correct(
             mass_outside += mass
             if i == 0 or i == size - 1:
                 continue
-            least, wanted = (
-                _LEAST_DENSITY * (strikes[i + 1] - strikes[i - 1]) / (2 * strikes[i]),
-                targets.masses[step, i],
-            )
+            wanted, least = targets.masses[step, i], _LEAST_DENSITY * (strikes[i + 1] / strikes[i - 1] - 1) / 2
             mean_level = (max(weighted, 0.0) + least * levels[levels.size // 2]) / (max(mass, 0.0) + least)
             gain = 0.5 * dt * mean_level * targets.payoff_gammas[i]
-            change = ((targets.prices[step, i] - price) / gain - out[i] * (wanted - mass)) / max(
-                wanted, mass / 4, least
-            )
+            shortfall = targets.prices[step, i] - price - gain * out[i] * (wanted - mass)
+            change = shortfall / (gain * max(wanted, mass / 4, 0.0) + _DAMPING * mean_level * strikes[i])
             lowest, highest = min(_LOWEST_VOL**2 / mean_level, own[i]), max(_HIGHEST_VOL**2 / mean_level, own[i])
             out[i] = min(max(out[i] + change, lowest), highest)
+
+
+@leaf
+def _smooth(own: Floats, ratios: Floats, variances: Floats) -> None:
+    """Average the `variances`' ratios to the model's `own` over neighbours. A zigzag would grow from step to step."""
+    floor, last = _LOWEST_VOL**2, own.size - 1
+    before = (variances[0] + floor) / (own[0] + floor)
+    for i in range(last + 1):
+        here, after = (variances[i] + floor) / (own[i] + floor), min(i + 1, last)
+        ratios[i] = math.sqrt(here * math.sqrt(before * (variances[after] + floor) / (own[after] + floor)))
+        variances[i], before = max(ratios[i] * (own[i] + floor) - floor, 0.0), here
 
 
 @kernel
@@ -102,8 +111,7 @@ def _fit_steps(
                 _correct(
                     targets, step, trial[0], bundle.clock[2 * step, GROWTH], op.variances, dt, own[step], variances
                 )
-                for i in range(variances.size):
-                    ratios[i] = (variances[i] + floor) / (own[step, i] + floor)
+                _smooth(own[step], ratios, variances)
     return fitted
 
 

@@ -71,8 +71,12 @@ class Revaluation:
         return misses
 
     def new_hedge(self, member: int) -> Portfolio:
-        """The member's hedge in its scenario, with its expiries counted from today like any other's."""
-        (hedge,) = Hedge([self._targets[member]], self._plan, self._size, self._smile, self._count).portfolios()
+        """The member's hedge in its scenario, with its expiries counted from today like any other's.
+
+        It is made under the model's own surface. Where a refit rests on its floor, no hedge is well defined.
+        """
+        target = self._members[member].job.target
+        (hedge,) = Hedge([target], self._plan, self._size, self._smile, self._count).portfolios()
         return hedge._replace(times=hedge.times + self._moves[self._members[member].scenario].elapsed)
 
     def _value_to(self, hedge: Portfolio, scenario: Scenario, changes: Floats) -> Floats:
