@@ -88,6 +88,7 @@ class OnGrid:
         # Each level's weight in the extrapolation from the one before.
         order = self.solver.plan.order
         self._weights = [richardson_weight(coarse.scale, fine.scale, order) for coarse, fine in pairwise(self.levels)]
+        self._states = [max(self.solver.plan.states_on(level.size), default=None) for level in self.levels]
 
     def history(self, target: int, unit: float, paid: float) -> tuple[tuple[Level, ...], float | None]:
         last, prices = self.verdicts.levels.item(target), self._prices[target]
@@ -95,7 +96,7 @@ class OnGrid:
         for place in range(last + 1):
             (space, variance, time), price = self.levels[place].size, unit * prices.item(place) + paid
             limit = price + self._weights[place - 1] * (price - before) if place and not self.is_fixed else None
-            levels.append(Level(space, variance or None, time, price, limit))
+            levels.append(Level(space, variance or None, time, price, limit, self._states[place]))
             before = price
         order = observed_order(self._scales, prices, last)
         return tuple(levels), None if math.isnan(order) else order

@@ -8,7 +8,7 @@ import numpy as np
 from jumpgrid import _errors as check
 from jumpgrid._contracts.fixings import sign_of
 from jumpgrid._contracts.layers import Contract
-from jumpgrid._contracts.memory import Outcome, State, Values
+from jumpgrid._contracts.memory import Effect, State, Values
 from jumpgrid._contracts.strip import Strip, StripFixing, checked_gearing
 from jumpgrid._errors import InputError
 
@@ -17,9 +17,9 @@ from jumpgrid._errors import InputError
 class _Fixing(StripFixing):
     knock_out: float | None
 
-    def outcome(self, spot: Values, state: State) -> Outcome:
+    def effect(self, spot: Values, state: State) -> Effect:
         ends = self.knock_out is not None and self.sign * (spot - self.knock_out) >= 0
-        return Outcome(paid=np.where(ends, 0.0, self.gain(spot) - self.geared_loss(spot)), ends=ends)
+        return Effect(paid=np.where(ends, 0.0, self.gain(spot) - self.geared_loss(spot)), ends=ends)
 
     def joins(self, state: State) -> Sequence[Values]:
         return (self.strike,) if self.knock_out is None else (self.strike, self.knock_out)

@@ -11,7 +11,7 @@ from jumpgrid import _errors as check
 from jumpgrid._calendar import SAME_DATE, Time
 from jumpgrid._contracts.fixings import LEAST_SHARE, contract_of, fixing_times, past_spots, sign_of
 from jumpgrid._contracts.layers import Contract
-from jumpgrid._contracts.memory import Axis, Fixing, Memory, Outcome, Outlook, State, Values
+from jumpgrid._contracts.memory import Axis, Effect, Fixing, Memory, Outlook, State, Values
 from jumpgrid._contracts.payoff import Payoff
 
 _MOST_DETAIL = 4.0
@@ -28,8 +28,8 @@ class _Add(Fixing):
     def term(self, spot: Values) -> Values:
         return np.log(spot) if self.is_geometric else spot
 
-    def outcome(self, spot: Values, state: State) -> Outcome:
-        return Outcome(total=state.total + self.weight * self.term(spot))
+    def effect(self, spot: Values, state: State) -> Effect:
+        return Effect(total=state.total + self.weight * self.term(spot))
 
     def axis(self, outlook: Outlook) -> Axis:
         """Dense where the total is likely to be; or where the option is at the money, once that range is narrower."""
@@ -58,11 +58,11 @@ class _Settle(Fixing):
     sign: int
     is_due: bool
 
-    def outcome(self, spot: Values, state: State) -> Outcome:
-        total = self.add.outcome(spot, state).total if self.is_due else state.total
+    def effect(self, spot: Values, state: State) -> Effect:
+        total = self.add.effect(spot, state).total if self.is_due else state.total
         average = np.exp(total) if self.add.is_geometric else total
         gain = spot - average if self.add.strike is None else average - self.add.strike
-        return Outcome(paid=np.maximum(self.sign * gain, 0.0), ends=True)
+        return Effect(paid=np.maximum(self.sign * gain, 0.0), ends=True)
 
     def joins(self, state: State) -> Sequence[Values]:
         weight = self.add.weight if self.is_due else 0.0

@@ -12,7 +12,7 @@ from jumpgrid import _errors as check
 from jumpgrid._calendar import Dated, Time
 from jumpgrid._contracts.fixings import LEAST_SHARE, SetBase, contract_of, fixing_times, last_of, require_if_begun
 from jumpgrid._contracts.layers import Contract
-from jumpgrid._contracts.memory import Axis, Fixing, Level, Memory, Outcome, Outlook, State, Values
+from jumpgrid._contracts.memory import Axis, Effect, Fixing, LevelUse, Memory, Outlook, State, Values
 from jumpgrid._contracts.payoff import Payoff
 from jumpgrid._errors import InputError
 
@@ -68,7 +68,8 @@ class _Terms:
             centre=start + earlier * returns.mean(),
             width=max(returns.std(), 0.1 * min(deviation, self.local_cap - self.local_floor))
             * math.sqrt(max(earlier, left)),
-            detail=2.0,
+            # Within a narrow collar the kinks cut the axis into short pieces, which are smooth.
+            detail=1.0 if self.local_cap - self.local_floor < 3 * deviation else 2.0,
             # The typical volatility may be too low for some paths, and those meet the local bounds more often.
             kinks=tuple(self.kinks(left, 1.5 * deviation)),
             straight_below=min(self.global_bounds) - left * self.local_cap,
@@ -82,8 +83,8 @@ class _PayReturn(Fixing):
 
     terms: _Terms
 
-    def outcome(self, spot: Values, state: State) -> Outcome:
-        return Outcome(paid=self.terms.notional * self.terms.period_return(spot, state), resets=True)
+    def effect(self, spot: Values, state: State) -> Effect:
+        return Effect(paid=self.terms.notional * self.terms.period_return(spot, state), resets=True)
 
     def joins(self, state: State) -> Sequence[Values]:
         return self.terms.local_joins(state)
@@ -97,11 +98,11 @@ class _AddReturn(Fixing):
     periods: int
     is_last: bool
 
-    def outcome(self, spot: Values, state: State) -> Outcome:
+    def effect(self, spot: Values, state: State) -> Effect:
         terms, total = self.terms, state.total + self.terms.period_return(spot, state)
         if self.is_last:
-            return Outcome(paid=terms.notional * np.clip(total, terms.global_floor, terms.global_cap), ends=True)
-        return Outcome(total=total, resets=True)
+            return Effect(paid=terms.notional * np.clip(total, terms.global_floor, terms.global_cap), ends=True)
+        return Effect(total=total, resets=True)
 
     def joins(self, state: State) -> Sequence[Values]:
         bounds = self.terms.global_bounds if self.is_last else []
@@ -173,7 +174,7 @@ class Cliquet(Payoff):
             State(total=accrued),
             cash_size=self.notional,
             owed=0.0 if terms.global_bounds else self.notional * accrued,
-            level=Level(side=0, power=0),
+            level=LevelUse(side=0, power=0),
             history=() if self.last_fixing is None else ((base, self.last_fixing),),
             least_share=LEAST_SHARE,
         )

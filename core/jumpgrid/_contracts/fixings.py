@@ -9,7 +9,7 @@ from jumpgrid import _calendar as calendar
 from jumpgrid import _errors as check
 from jumpgrid._calendar import SAME_DATE, Dated, Time
 from jumpgrid._contracts.layers import Contract, Event, Line
-from jumpgrid._contracts.memory import Fixing, Memory, Outcome, State, Values
+from jumpgrid._contracts.memory import Effect, Fixing, Memory, State, Values
 from jumpgrid._contracts.payoff import PAST_HINT
 from jumpgrid._errors import InputError
 
@@ -75,5 +75,5 @@ def contract_of(
 class SetBase(Fixing):
     """The spot becomes the level, and nothing else happens."""
 
-    def outcome(self, spot: Values, state: State) -> Outcome:
-        return Outcome(total=state.total, resets=True)
+    def effect(self, spot: Values, state: State) -> Effect:
+        return Effect(total=state.total, resets=True)

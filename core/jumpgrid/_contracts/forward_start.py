@@ -11,7 +11,7 @@ from jumpgrid import _errors as check
 from jumpgrid._calendar import SAME_DATE, Time
 from jumpgrid._contracts.fixings import SetBase, contract_of, sign_of
 from jumpgrid._contracts.layers import Contract
-from jumpgrid._contracts.memory import Fixing, Level, Memory, Outcome, State, Values
+from jumpgrid._contracts.memory import Effect, Fixing, LevelUse, Memory, State, Values
 from jumpgrid._contracts.payoff import Payoff
 from jumpgrid._errors import InputError
 
@@ -23,8 +23,8 @@ class _Settle(Fixing):
     sign: int
     moneyness: float
 
-    def outcome(self, spot: Values, state: State) -> Outcome:
-        return Outcome(paid=np.maximum(self.sign * (spot - self.moneyness * state.level), 0.0), ends=True)
+    def effect(self, spot: Values, state: State) -> Effect:
+        return Effect(paid=np.maximum(self.sign * (spot - self.moneyness * state.level), 0.0), ends=True)
 
     def joins(self, state: State) -> Sequence[Values]:
         return (self.moneyness * state.level,)
@@ -56,7 +56,7 @@ class ForwardStart(Payoff):
 
     def _contract(self) -> Contract:
         fixings = (self.strike_time, SetBase()), (self.maturity, _Settle(sign_of(self.option_type), self.moneyness))
-        memory = Memory(State(), share_size=max(self.moneyness, 1.0), level=Level(side=0, power=1))
+        memory = Memory(State(), share_size=max(self.moneyness, 1.0), level=LevelUse(side=0, power=1))
         return contract_of(fixings, memory, least=0.0)
 
     def _default_tolerance(self, spot: float) -> float:

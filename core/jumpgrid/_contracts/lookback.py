@@ -11,7 +11,7 @@ from jumpgrid import _errors as check
 from jumpgrid._calendar import SAME_DATE, Time
 from jumpgrid._contracts.fixings import contract_of, require_if_begun, sign_of
 from jumpgrid._contracts.layers import Contract
-from jumpgrid._contracts.memory import Fixing, Level, Memory, Outcome, State, Values
+from jumpgrid._contracts.memory import Effect, Fixing, LevelUse, Memory, State, Values
 from jumpgrid._contracts.payoff import Payoff, future_times
 
 
@@ -21,8 +21,8 @@ class _Watch(Fixing):
 
     side: int
 
-    def outcome(self, spot: Values, state: State) -> Outcome:
-        return Outcome(resets=self.side * (spot - state.level) > 0)
+    def effect(self, spot: Values, state: State) -> Effect:
+        return Effect(resets=self.side * (spot - state.level) > 0)
 
     def joins(self, state: State) -> Sequence[Values]:
         return (state.level,)
@@ -36,11 +36,11 @@ class _Settle(Fixing):
     floats: bool
     is_watched: bool
 
-    def outcome(self, spot: Values, state: State) -> Outcome:
+    def effect(self, spot: Values, state: State) -> Effect:
         beyond_spot = np.maximum(self.side * (state.level - spot), 0.0)
         if self.floats:
-            return Outcome(paid=beyond_spot, ends=True)
-        return Outcome(paid=self.side * spot + beyond_spot if self.is_watched else self.side * state.level, ends=True)
+            return Effect(paid=beyond_spot, ends=True)
+        return Effect(paid=self.side * spot + beyond_spot if self.is_watched else self.side * state.level, ends=True)
 
     def joins(self, state: State) -> Sequence[Values]:
         return (state.level,) if self.floats or self.is_watched else ()
@@ -83,7 +83,7 @@ class Lookback(Payoff):
             State(level=self.strike or -side * math.inf),
             share_size=1.0,
             owed=-side * (self.strike or 0.0),
-            level=Level(side, power=1, is_continuous=self.monitoring_times is None),
+            level=LevelUse(side, power=1, is_continuous=self.monitoring_times is None),
             history=((watch, self.extreme),),
         )
         return contract_of([*((time, watch) for time in earlier), (self.maturity, settle)], memory, least=0.0)

@@ -16,13 +16,13 @@ Values = Any
 
 
 class State(NamedTuple):
-    """What a contract remembers. It ignores a part that it does not need."""
+    """What a contract remembers. The level is 0 until a fixing sets it."""
 
-    level: Values = 1.0
+    level: Values = 0.0
     total: Values = 0.0
 
 
-class Outcome(NamedTuple):
+class Effect(NamedTuple):
     """What a fixing does: its payment and the new total, whether the spot becomes the level, and whether it is over."""
 
     paid: Values = 0.0
@@ -67,11 +67,11 @@ class Fixing(ABC):
     """The rule of a fixing date. Each is a frozen dataclass, so that equal rules share their work."""
 
     @abstractmethod
-    def outcome(self, spot: Values, state: State) -> Outcome:
+    def effect(self, spot: Values, state: State) -> Effect:
         """What happens at this `spot`, given the `state` before."""
 
     def joins(self, state: State) -> Sequence[Values]:
-        """The spots at which the outcome bends or steps. One that is NaN, or not positive, is ignored."""
+        """The spots at which the effect bends or steps. One that is NaN, or not positive, is ignored."""
         return ()
 
     def axis(self, outlook: Outlook) -> Axis | None:
@@ -79,7 +79,7 @@ class Fixing(ABC):
         return None
 
 
-class Level(NamedTuple):
+class LevelUse(NamedTuple):
     """How a contract uses the level."""
 
     # 1 for a highest spot and -1 for a lowest, which a fixing may keep. 0 for a base, which every fixing resets.
@@ -100,7 +100,7 @@ class Memory(NamedTuple):
     # The fixings' payments all wait for the maturity, and `owed` is paid with them.
     pays_at_maturity: bool = True
     owed: float = 0.0
-    level: Level | None = None
+    level: LevelUse | None = None
     # Spots at which every fixing bends or steps. The grid is dense there.
     strikes: tuple[float, ...] = ()
     # The value is as curved in ln S far down as it is near the spot, so the grid must not thin out there.

@@ -9,7 +9,7 @@ import numpy as np
 from jumpgrid import _errors as check
 from jumpgrid._contracts.fixings import require_if_begun, sign_of
 from jumpgrid._contracts.layers import Contract
-from jumpgrid._contracts.memory import Axis, Outcome, Outlook, State, Values
+from jumpgrid._contracts.memory import Axis, Effect, Outlook, State, Values
 from jumpgrid._contracts.strip import Strip, StripFixing, checked_gearing
 from jumpgrid._errors import InputError
 
@@ -24,12 +24,12 @@ class _Fixing(StripFixing):
     target: float
     last_gain: str
 
-    def outcome(self, spot: Values, state: State) -> Outcome:
+    def effect(self, spot: Values, state: State) -> Effect:
         gain, rest = self.gain(spot), self.target - state.total
         # The node at the target stands for a total just short of it, which only a gain can end.
         ends = (gain > 0) & (gain >= rest - _ROUNDING * self.target)
         last = {"full": gain, "exact": rest, "none": 0.0}[self.last_gain]
-        return Outcome(paid=np.where(ends, last, gain - self.geared_loss(spot)), total=state.total + gain, ends=ends)
+        return Effect(paid=np.where(ends, last, gain - self.geared_loss(spot)), total=state.total + gain, ends=ends)
 
     def joins(self, state: State) -> Sequence[Values]:
         return self.strike, self.strike + self.sign * (self.target - state.total)

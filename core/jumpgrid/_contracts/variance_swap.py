@@ -10,7 +10,7 @@ from jumpgrid import _errors as check
 from jumpgrid._calendar import Dated, Time
 from jumpgrid._contracts.fixings import LEAST_SHARE, contract_of, fixing_times, last_of, past_spots
 from jumpgrid._contracts.layers import Contract
-from jumpgrid._contracts.memory import Axis, Fixing, Memory, Outcome, Outlook, State, Values
+from jumpgrid._contracts.memory import Axis, Effect, Fixing, Memory, Outlook, State, Values
 from jumpgrid._contracts.payoff import Payoff
 from jumpgrid._errors import InputError
 
@@ -23,9 +23,9 @@ class _SquareReturn(Fixing):
 
     weight: float
 
-    def outcome(self, spot: Values, state: State) -> Outcome:
+    def effect(self, spot: Values, state: State) -> Effect:
         log_spot = np.log(spot)
-        return Outcome(paid=self.weight * (log_spot - state.total) ** 2, total=log_spot)
+        return Effect(paid=self.weight * (log_spot - state.total) ** 2, total=log_spot)
 
     def axis(self, outlook: Outlook) -> Axis:
         """The value is a parabola in that logarithm, so any three nodes hold it exactly."""

@@ -50,10 +50,14 @@ class StateShape:
     breaks: tuple[float, ...]
     cells: tuple[float, ...]
     is_refined: tuple[bool, ...]
+    # The nodes of a refined piece come in multiples of this.
+    multiple: int = 1
 
     def counts(self, fineness: float) -> list[int]:
-        pieces = zip(self.cells, self.is_refined, strict=True)
-        return [math.ceil(cells * fineness if is_refined else cells) for cells, is_refined in pieces]
+        return [
+            math.ceil((cells * fineness + 1) / self.multiple) * self.multiple - 1 if is_refined else int(cells)
+            for cells, is_refined in zip(self.cells, self.is_refined, strict=True)
+        ]
 
     def nodes(self, fineness: float) -> StateNodes:
         """With `fineness` times the base cells."""

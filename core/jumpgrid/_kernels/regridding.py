@@ -32,7 +32,7 @@ class Samples(NamedTuple):
     is_integrated: Flags  # [column, node]: the node takes its value from the samples
 
 
-class Sources(NamedTuple):
+class Origins(NamedTuple):
     """Each point is worth a payment, plus a value read along the `axis`. The points are the nodes, then samples."""
 
     paid: Floats  # [column, point]
@@ -164,30 +164,30 @@ def _exchange(
 
 
 @kernel
-def regrid(samples: Samples, sources: Sources, worth: float, after: Floats, before: Floats, transposed: bool) -> None:
+def regrid(samples: Samples, origins: Origins, worth: float, after: Floats, before: Floats, transposed: bool) -> None:
     """Add to `before` what its points read from `after`, and `worth` times their payments.
 
     Both are [column, x, row]. If `transposed`, it adds to `after` instead what a
     density in `before` sends there.
     """
-    axis, (columns, size, rows) = sources.axis, before.shape
+    axis, (columns, size, rows) = origins.axis, before.shape
     windows, scales = np.empty((axis.size, 2), np.int64), np.empty((axis.size, POINTS))
-    _fill_windows(axis, sources.breaks, windows, scales)
+    _fill_windows(axis, origins.breaks, windows, scales)
     weights, line, known, cell, start, count = np.empty(POINTS), np.empty(rows), np.nan, 0, 0, 0
     for column in range(columns):
-        for point in range(sources.paid.shape[1]):
+        for point in range(origins.paid.shape[1]):
             if point < size and samples.is_integrated[column, point]:
                 continue
             if point >= size and samples.weights[column, point - size] == 0:
                 break
-            block, at = sources.blocks[column, point], sources.positions[column, point]
+            block, at = origins.blocks[column, point], origins.positions[column, point]
             if block >= 0 and at != known:
                 while cell + 2 < axis.size and at >= axis[cell + 1]:
                     cell += 1
                 while cell > 0 and at < axis[cell]:
                     cell -= 1
                 (start, count), known = _fill_weights(axis, windows, scales, at, cell, weights), at
-            first, used, paid = block * axis.size + start, count * (block >= 0), worth * sources.paid[column, point]
+            first, used, paid = block * axis.size + start, count * (block >= 0), worth * origins.paid[column, point]
             if point < size:
                 for row in range(rows):
                     before[column, point, row] += paid

@@ -155,12 +155,23 @@ def _has_levels(problem: Problem) -> bool:
     return bool(memory and memory.level and problem.features.checks)
 
 
+def _at_a_level(problem: Problem, regime: Regime, width: float, spot_x: float) -> tuple[Centre, ...]:
+    """Each level has a copy of the grid with itself at x = 0, where the nodes must follow one period's return.
+
+    The spot is never more than a period from its base. From an extreme it may stray for the whole life.
+    """
+    memory, period = problem.contract.memory, Centre(0.0, _width_between_checks(problem, regime.calm_vol, width))
+    if memory and not memory.side and abs(spot_x) < _CLUSTER_WIDTHS * period.width:
+        return (period,)
+    return Centre(round(spot_x / width) * width / 2, width), period
+
+
 def density_for_levels(problem: Problem, regime: Regime) -> float:
-    """A factor on the nodes, for a grid that must follow one period's return wherever that may start."""
-    if not _has_levels(problem) or (problem.is_scale_free and not regime.moving):
+    """A factor on the nodes of a moving grid. A level drifts across it, so all of it must follow a period's return."""
+    if not (_has_levels(problem) and regime.moving):
         return 1.0
-    core = regime.spread.core
-    return min(math.sqrt(core / _width_between_checks(problem, regime.calm_vol, core)), _MOST_DENSITY)
+    width = max(regime.spread.core, regime.travel / 2)
+    return min(math.sqrt(width / _width_between_checks(problem, regime.calm_vol, width)), _MOST_DENSITY)
 
 
 def centres_of(
@@ -170,6 +181,8 @@ def centres_of(
     problem, core, spot_x = problems[0], regime.spread.core, math.log(spots[0] / reference)
     # Unless the grid moves with the payoff's kink, it must be dense all along the kink's path.
     width = core if regime.moving and problem.is_undated else max(core, regime.travel / 2)
+    if _has_levels(problem) and not regime.moving:
+        return _at_a_level(problem, regime, width, spot_x)
     strikes = sorted({math.log(strike / reference) for each in problems for strike in each.features.strikes})
     centres = _clustered(strikes or [0.0], width, spot_x)
     nearest = centres[0]
@@ -180,9 +193,6 @@ def centres_of(
     elif len(strikes) == 1 and (side := _side_of_close_boundary(problem, width)):
         # An exercise boundary that stays near the strike limits the accuracy, so the centre shifts towards it.
         centres = [Centre(at=nearest.at + 0.5 * side * width, width=0.7 * width)]
-    if _has_levels(problem) and problem.is_scale_free and not regime.moving:
-        # One level stands for all, so the grid need follow a period's return only there.
-        centres.append(Centre(at=0.0, width=_width_between_checks(problem, regime.calm_vol, width)))
     if problem.vol.has_surface:
         centres += _for_a_surface(problem, nearest, spot_x)
     return tuple(centres)

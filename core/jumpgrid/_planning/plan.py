@@ -187,7 +187,7 @@ def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = Fal
     maturities, spots = sorted({each.maturity for each in problems}), _spots(targets)
     relative_tolerance = min(max(min([target.tolerance / exposure(target) for target in targets]), 1e-99), 1.0)
 
-    if like and not problem.has_exercise_step:
+    if like and not (problem.has_exercise_step or (memory and problem.features.strikes)):
         reference = like.reference
     elif is_chain or (memory and not problem.features.strikes):
         reference = chain_reference(problem, maturities[0], spots)

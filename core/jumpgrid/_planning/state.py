@@ -6,7 +6,7 @@ Their error then falls faster than the second-order error that extrapolation rem
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
 
@@ -16,18 +16,19 @@ from jumpgrid._arrays import Floats
 from jumpgrid._contracts.memory import Axis, Memory, Outlook
 from jumpgrid._grids.space import Shape
 from jumpgrid._grids.state import StateShape, Stretch
+from jumpgrid._kernels.lanes import LANES
 from jumpgrid._planning.scales import rounded_length, spread_of
 from jumpgrid._problem.fixings import fixings_of
 from jumpgrid._problem.problem import Problem
 
 # Base cells for each unit of the stretched coordinate: of a total, a base and an extreme.
-_TOTAL_DENSITY, _BASE_DENSITY, _EXTREME_DENSITY = 2.0, 0.9, 2.0
+_TOTAL_DENSITY, _BASE_DENSITY, _EXTREME_DENSITY = 2.0, 1.0, 2.0
 # The integral over a continuous extreme needs this many times the nodes.
 _CONTINUOUS_DETAIL = 1.5
 # The base cells between two kinks, however near those are. That gives a parabola on the first grid.
 _FEWEST_CELLS = 1.4
-# A surface with this many knots within the spot's spread doubles the levels.
-_MANY_KNOTS = 16
+# A surface with this many knots within the spot's spread gets this share more levels.
+_MANY_KNOTS, _MOST_EXTRA_DETAIL = 16, 0.8
 # An axis, or a piece of one, that is shorter than this share of its width is a single point.
 _POINT = 1e-7
 # Below this share of the spot, a level is worth too little to need nodes.
@@ -36,8 +37,9 @@ _LEAST_LEVEL = 1e-6
 
 @dataclass(frozen=True)
 class StatePlan:
-    """`level` is in ln(level / reference). `totals` has an axis for each fixing; None is today's total alone."""
+    """`totals` has an axis for each fixing; None stands for today's total alone."""
 
+    # In the logarithm of the level over today's extreme, or of a base over the grid's reference.
     level: StateShape | None
     totals: tuple[StateShape | None, ...]
     # Every fixing resets the level.
@@ -91,34 +93,35 @@ def _forwards(problem: Problem, spot: float, times: Floats) -> Floats:
 
 
 def _detail(problem: Problem, reference: float, width: float) -> float:
-    """Up to 2, on a surface with many knots within `width` of the `reference`."""
+    """A factor on the levels, for a surface with many knots within `width` of the `reference`."""
     if problem.vol.table is None:
         return 1.0
     knots = np.count_nonzero(np.abs(problem.vol.table.log_spots - math.log(reference)) < width)
     # A random variance blurs the surface's detail.
-    return min(1 + knots / _MANY_KNOTS, 1.3 if problem.vol.variance else 2.0)
+    return 1.0 if problem.vol.variance else 1 + _MOST_EXTRA_DETAIL * min(knots / _MANY_KNOTS, 1.0)
 
 
 def _level_shape(problem: Problem, memory: Memory, reference: float, outlook: Outlook) -> StateShape | None:
     """A base may be anywhere on the grid. An extreme starts at today's, and moves one way."""
     if memory.level is None or (outlook.forwards.size == 1 and not memory.level.is_continuous):
         return None
-    today = math.log(memory.state.level / reference) if memory.side else 0.0
-    if problem.is_scale_free and not memory.level.is_continuous:
+    is_continuous, origin = memory.level.is_continuous, memory.state.level if memory.side else reference
+    if problem.is_scale_free and not is_continuous:
         # The value along the diagonal is then exactly a power of the spot, and one level gives its factor.
-        return _shape_of(Axis(today, today), _BASE_DENSITY)
-    lowest = max(outlook.lowest, memory.least_spot or _LEAST_LEVEL * reference)
-    low = today if memory.side > 0 else min(math.log(lowest / reference), today)
-    high = today if memory.side < 0 else max(math.log(outlook.highest / reference), today)
+        return _shape_of(Axis(0.0, 0.0), _BASE_DENSITY)
+    lowest = max(outlook.lowest, memory.least_spot or _LEAST_LEVEL * origin)
+    low = 0.0 if memory.side > 0 else min(math.log(lowest / origin), 0.0)
+    high = 0.0 if memory.side < 0 else max(math.log(outlook.highest / origin), 0.0)
     # The last fixing sets no level, unless that is watched until then.
-    last = -1 if memory.level.is_continuous else -2
-    first_forward, last_forward = np.log(outlook.forwards[[0, last]] / reference).tolist()
-    width = max(outlook.deviations[last], abs(last_forward - first_forward))
-    detail = _detail(problem, reference, width) * (_CONTINUOUS_DETAIL if memory.level.is_continuous else 1.0)
-    if memory.side:
-        # The extreme is most likely to be near today's, so the nodes crowd towards that.
-        return _shape_of(Axis(low, high, today, width / 2, detail), _EXTREME_DENSITY)
-    return _shape_of(Axis(low, high, (first_forward + last_forward) / 2, width / 2, detail), _BASE_DENSITY)
+    last = -1 if is_continuous else -2
+    first_forward, last_forward = np.log(outlook.forwards[[0, last]] / origin).tolist()
+    spread = max(outlook.deviations[last], abs(last_forward - first_forward))
+    detail = _detail(problem, reference, spread) * (_CONTINUOUS_DETAIL if is_continuous else 1.0)
+    # An extreme is most likely to be near today's.
+    centre = 0.0 if memory.side else (first_forward + last_forward) / 2
+    shape = _shape_of(Axis(low, high, centre, spread / 2, detail), _EXTREME_DENSITY if memory.side else _BASE_DENSITY)
+    # In one factor the levels fill the lanes.
+    return shape if problem.vol.variance or is_continuous else replace(shape, multiple=LANES)
 
 
 def state_plan(

@@ -49,8 +49,8 @@ def features_of(contract: Contract) -> Features:
     if contract.memory:
         dates = tuple([time for event in contract.events for time in event.times if time < maturity])
         return Features(
-            # An extreme so far acts as a strike does.
-            strikes=(contract.memory.state.level,) if contract.memory.side else (),
+            # A base, or an extreme so far, acts as a strike does.
+            strikes=(contract.memory.state.level,) if contract.memory.state.level else (),
             barriers=tuple(sorted({*contract.memory.strikes, *watched})),
             checks=dates,
             dates=dates,

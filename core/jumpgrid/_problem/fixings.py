@@ -35,10 +35,10 @@ class Progress(NamedTuple):
         if self.has_ended:
             return self
         memory, spot = self.memory, max(spot, self.memory.least_spot)
-        outcome = rule.outcome(spot, memory.state)
-        state = State(level=spot if outcome.resets else memory.state.level, total=float(outcome.total))
-        later, now = (float(outcome.paid), 0.0) if memory.pays_at_maturity else (0.0, float(outcome.paid))
-        return Progress(memory._replace(state=state, owed=memory.owed + later), self.paid + now, bool(outcome.ends))
+        effect = rule.effect(spot, memory.state)
+        state = State(level=spot if effect.resets else memory.state.level, total=float(effect.total))
+        later, now = (float(effect.paid), 0.0) if memory.pays_at_maturity else (0.0, float(effect.paid))
+        return Progress(memory._replace(state=state, owed=memory.owed + later), self.paid + now, bool(effect.ends))
 
     def watching(self, spot: float) -> "Progress":
         """After a moment at this `spot`, which matters to an extreme that is watched continuously."""

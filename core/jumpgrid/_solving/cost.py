@@ -1,11 +1,13 @@
 """The work of a solve, counted from its grid and never timed, so that limits give the same answer every time."""
 
-import math
 from typing import NamedTuple
+
+import numpy as np
 
 from jumpgrid._kernels.lanes import LANES
 from jumpgrid._planning.plan import Plan, Size
 from jumpgrid._planning.schedule import ladder_for
+from jumpgrid._problem.fixings import fixings_of
 from jumpgrid._problem.problem import Problem
 
 # Work is in rough seconds of one core, for one case. So an option meets the same limits in a batch as alone.
@@ -13,7 +15,7 @@ from jumpgrid._problem.problem import Problem
 NEGLIGIBLE = 6e-6
 REFINEMENT_LIMIT = 4.0
 HARD_LIMIT = 40.0
-# A state multiplies the work of every grid, so a contract with a memory gets this many times the refinement limit.
+# A state multiplies every grid, so refinement may use this many times the work and the values for it.
 _MORE_FOR_MEMORY = 3.0
 MOST_DENSE_STEPS = 3_300
 MOST_REFINED_DENSE_STEPS = 1_800
@@ -38,11 +40,13 @@ def _layers(problem: Problem, plan: Plan, size: Size) -> tuple[float, float]:
     if plan.state is None:
         return (len(problem.contract.position),) * 2
     states = plan.states_on(size)
-    if size.variance or problem.contract.barrier:
-        return max(states), sum(states) / len(states)
-    # The second period has the fewest totals, and there are no more bases than it has states.
-    most = states[1] if plan.sweeps_from_bases and len(states) > 1 else math.inf
-    return max(states), sum([math.ceil(min(count, most) / LANES) for count in states]) / len(states)
+    layers = np.array(states, dtype=float)
+    if not (size.variance or problem.contract.barrier):
+        # The second period has the fewest totals, and there are no more bases than it has states.
+        layers = np.ceil(np.minimum(layers, max(states[:2]) if plan.sweeps_from_bases else np.inf) / LANES)
+    table, times = plan.schedule.timetable, [time for time, _ in fixings_of(problem.contract)]
+    cells_until = np.interp(times, table.dates[::-1], np.cumsum((0, *table.cells[::-1])))
+    return max(states), float(layers @ np.diff(cells_until, prepend=0.0)) / sum(table.cells)
 
 
 def _fixing_work(plan: Plan, size: Size) -> float:
@@ -74,8 +78,9 @@ def work_of(problem: Problem, plan: Plan, size: Size) -> Work:
         share = min(_COMPRESSED_AS / size.space, 1.0) if plan.compression and is_dense(plan) and rows == 1 else 1.0
         products = 1 if plan.schedule.staggered else 1 + problem.is_constrained + between_rungs
         per_node += products * share * once / size.space
-    # Each level of a continuous extreme is a barrier, with propagators of its own.
-    build *= layers if plan.state and problem.contract.barrier else min(len(problem.contract.position), 2)
+    # Each level of a continuous extreme is a barrier, which may need propagators of its own.
+    has_many = plan.state and problem.contract.barrier and not plan.schedule.staggered
+    build *= layers if has_many else min(len(problem.contract.position), 2)
     steps = layers * size.time * size.space * per_node + _fixing_work(plan, size)
     if problem.events:
         # A dated jump takes a quadrature in each entry of its matrix for each outcome, and then one dense product.
@@ -89,6 +94,6 @@ def fits(problem: Problem, plan: Plan, size: Size, work: Work, limit: float) -> 
     return (
         (size.space <= MOST_REFINED_DENSE_STEPS or not is_dense(plan))
         and size.time <= MOST_TIME_STEPS
-        and values_on(problem, plan, size) <= MOST_VALUES
+        and values_on(problem, plan, size) <= MOST_VALUES * (_MORE_FOR_MEMORY if plan.state else 1.0)
         and sum(work) <= limit
     )

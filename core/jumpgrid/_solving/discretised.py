@@ -117,6 +117,10 @@ class Discretised:
         splitting = NO_JUMPS
         if plan.scheme:
             pairs = [(-1, mesh.x.size), nodes] if layers > 1 and nodes != (-1, mesh.x.size) else [nodes]
+            if plan.state and plan.schedule.staggered:
+                # A continuous extreme has a barrier at every level. This splitting needs only the diffusion step to
+                # stop at them, as it does for an American, so they can all share one propagator.
+                pairs = [(-1, mesh.x.size)]
             jumps = plan.scheme.on_grid(
                 plan.shape, size.space, pairs, ladder_for(plan.schedule, size.time), self._propagation
             )

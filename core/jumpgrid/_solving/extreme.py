@@ -14,19 +14,26 @@ import numpy as np
 from jumpgrid._arrays import Floats, Ints
 from jumpgrid._contracts.layers import ContinuousBarrier, Contract, Line, Piece
 from jumpgrid._grids.space import mesh_of
-from jumpgrid._grids.state import Stretch
+from jumpgrid._grids.state import StateShape, Stretch
 from jumpgrid._kernels.regridding import interpolation_matrix
 from jumpgrid._planning.plan import Plan, Size
 from jumpgrid._problem.fixings import fixings_of
 from jumpgrid._problem.problem import Target
 from jumpgrid._solving.memory import MemorySolver
-from jumpgrid._solving.periods import level_nodes
 from jumpgrid._solving.solver import GridSolver
 from jumpgrid._stepping.readout import BY_VARIANCE, VALUE
 
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 # The fields of a reading that are linear in the values.
 _LINEAR = slice(VALUE, BY_VARIANCE + 1)
+
+
+def _barriers(shape: StateShape, fineness: float, today: float, side: int, x: Floats) -> Floats:
+    """The levels in x, each moved onto one of the nodes `x`. `today` is already a node, unless out of reach."""
+    wanted = today + shape.nodes(fineness).nodes
+    snapped = np.unique(x[np.abs(x - wanted[:, None]).argmin(axis=1)])
+    least_gap = np.abs(np.diff(wanted))[::side][:1].sum() / 2
+    return np.sort(np.append(snapped[side * (snapped - today) > least_gap], today))
 
 
 def _quadrature_weights(stretch: Stretch, x: Floats) -> Floats:
@@ -49,10 +56,11 @@ def replication(contract: Contract, plan: Plan, size: Size, fineness: float) -> 
     assert memory is not None
     assert shape is not None
     x, side = mesh_of(plan.shape, size.space).x, memory.side
-    nodes = level_nodes(shape, fineness, side, x)
+    today = math.log(memory.state.level / plan.reference)
+    nodes = _barriers(shape, fineness, today, side, x)
     levels, amounts = (
         plan.reference * np.exp(nodes),
-        plan.reference * _quadrature_weights(shape.stretch, nodes),
+        memory.state.level * _quadrature_weights(shape.stretch, nodes - today),
     )
     if side < 0:  # A spot that passes the lowest level may well go on to zero.
         amounts[0] += levels[0]
@@ -64,7 +72,7 @@ def replication(contract: Contract, plan: Plan, size: Size, fineness: float) -> 
     ]
     # What it pays if the extreme stays as it is; and if every level is passed, each of their amounts as well.
     (_, rule), spots = fixings_of(contract)[-1], memory.state.level * np.array([1.0, 2.0**-side])
-    paid = rule.outcome(spots, memory.state).paid
+    paid = rule.effect(spots, memory.state).paid
     shares = float((paid[1] - paid[0]) / (spots[1] - spots[0]))
     cash = float(paid[0] - shares * spots[0]) + memory.owed - sum(amount for amount, _ in no_touches)
     return [(1.0, _paying(maturity, Line(cash, shares))), *no_touches]

@@ -9,7 +9,6 @@ from jumpgrid._problem.problem import Problem
 from jumpgrid._solving.greeks import bumps_by_outputs, tabulate
 from jumpgrid._solving.periods import Periods
 from jumpgrid._solving.solver import GridSolver
-from jumpgrid._stepping.bundle import bundle_of
 from jumpgrid._stepping.loop import read_today
 from jumpgrid._stepping.readout import FIELDS, columns_for
 
@@ -42,12 +41,12 @@ class MemorySolver(GridSolver):
         all_columns = columns_for(self.probes, bumps_by_outputs(self.sources)[wanted])[:, None]
         for first in range(0, len(all_columns), _TOGETHER):
             columns = all_columns[first : first + _TOGETHER]
-            bundles = [bundle_of(setup.op, setup.space, setup.timeline, setup.cases, column) for column in columns]
+            bundles = [periods.bundles_for(column) for column in columns]
             values = [periods.nothing() for _ in bundles]
             for place in reversed(range(len(periods.periods))):
                 for turn, bundle in enumerate(bundles):
                     before = periods.across_fixing(place, bundle, values[turn])
                     values[turn] = periods.across_period(place, bundle, before)
             for column, bundle, today in zip(columns, bundles, values, strict=True):
-                read_today(setup, bundle, column, self.probes, packed(today + periods.memory.owed), readings)
+                read_today(setup, bundle.today, column, self.probes, packed(today + periods.memory.owed), readings)
         return readings

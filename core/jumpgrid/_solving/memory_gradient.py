@@ -7,12 +7,12 @@ import numpy as np
 
 from jumpgrid._arrays import Floats
 from jumpgrid._kernels.interruption import checkpoint
-from jumpgrid._kernels.planes import packed
+from jumpgrid._kernels.lanes import LANES
+from jumpgrid._kernels.planes import unpacked
 from jumpgrid._planning.plan import Size
 from jumpgrid._solving.extreme import replication, with_contract
-from jumpgrid._solving.periods import Periods
+from jumpgrid._solving.periods import Bundles, Periods
 from jumpgrid._solving.sensitivities import Sensitivities
-from jumpgrid._stepping.bundle import bundle_of
 from jumpgrid._stepping.forward.ends import first_density
 from jumpgrid._stepping.forward.gradient import Gradient, empty_gradient
 from jumpgrid._stepping.forward.loop import sweep
@@ -28,16 +28,16 @@ def _parts(gradient: Gradient) -> tuple[Floats, ...]:
     return gradient.variances, gradient.carries, gradient.discounts, gradient.dividends
 
 
-def _values_at_period_ends(periods: Periods, bundle: Bundle) -> Iterator[Floats]:
+def _values_at_period_ends(periods: Periods, bundles: Bundles) -> Iterator[Floats]:
     """The values just before each fixing, earliest first. If all would not fit in memory, some are solved twice."""
     count, plane = len(periods.periods), periods.setup.space.x.size * periods.rows
     fits = plane * sum(period.states.size for period in periods.periods) <= _MOST_VALUES
     stride = 1 if fits else math.isqrt(count)
 
     def earlier(place: int, values: Floats) -> Floats:
-        return periods.across_fixing(place - 1, bundle, periods.across_period(place, bundle, values))
+        return periods.across_fixing(place - 1, bundles, periods.across_period(place, bundles, values.copy()))
 
-    values = periods.across_fixing(count - 1, bundle, periods.nothing())
+    values = periods.across_fixing(count - 1, bundles, periods.nothing())
     kept = {count - 1: values}
     for place in range(count - 1, 0, -1):
         values = earlier(place, values)
@@ -49,23 +49,14 @@ def _values_at_period_ends(periods: Periods, bundle: Bundle) -> Iterator[Floats]
         yield kept.pop(place)
 
 
-def _sweep_period(
-    periods: Periods, place: int, bundle: Bundle, values: Floats, density: Floats, gradient: Gradient
-) -> tuple[Floats, Floats]:
-    """Add one period to the `gradient`, from the `values` at its end and the `density` at its start.
+def _sweep_part(
+    periods: Periods, steps: range, bundle: Bundle, values: Floats, density: Floats, gradient: Gradient
+) -> None:
+    """Add to the `gradient` one bundle's part of a period. Only a few of its states at a time are taped.
 
-    Returns the values at its start and the density at its end. Only a few states at a time are taped.
+    The `values` go back from the period's end to its start, and the `density` the other way.
     """
-    if periods.rows == 1 and len(values) > values.shape[1]:
-        # By linearity, a unit at each node meets the densities of all the states, weighted by their values there.
-        units, weighted = np.eye(values.shape[1])[:, :, None], (values[:, :, 0].T @ density[:, :, 0])[:, :, None]
-        transitions = _sweep_period(periods, place, bundle, units, weighted, gradient)[0][:, :, 0]
-        return (values[:, :, 0] @ transitions)[:, :, None], (density[:, :, 0] @ transitions.T)[:, :, None]
-    u, p, steps = (
-        packed(np.ascontiguousarray(values)),
-        packed(np.ascontiguousarray(density)),
-        periods.periods[place].steps,
-    )
+    u, p = periods.planes_of(values), periods.planes_of(density)
     halves, dates = periods.setup.timeline.times.size - 1, len(periods.setup.timeline.agenda)
     layers = max(_MOST_VALUES // (halves * u[0].size), 1)
     for first in range(0, len(u), layers):
@@ -75,28 +66,54 @@ def _sweep_period(
         tape = Tape(means=np.empty((halves, *some_u.shape)), free=NO_TAPE.free, dated=np.empty((dates, *some_u.shape)))
         advance(setup, bundle, steps, some_u, tape)
         sweep(*setup, bundle, some_p, steps.stop, steps.start, tape, gradient)
-    return periods.values_of(u, len(values)), periods.values_of(p, len(values))
+    periods.write(u, values)
+    periods.write(p, density)
+
+
+def _overlaps(x: Floats, scale: float) -> Floats:
+    """[node, node]: the share of each cell of a grid with this `scale` that lies in each cell of today's grid."""
+    edges = np.concatenate(([2 * x[0] - x[1]], (x[1:] + x[:-1]) / 2, [2 * x[-1] - x[-2]]))
+    below = np.clip((edges[1:-1] - math.log(scale) - edges[:-1, None]) / np.diff(edges)[:, None], 0.0, 1.0)
+    return np.diff(below, axis=1, prepend=0.0, append=1.0)
+
+
+def _add_on_todays_grid(gradient: Gradient, scales: Floats, x: Floats, total: Gradient) -> None:
+    """The lanes of `gradient` are on grids with these `scales`, or all on one."""
+    for lane, scale in enumerate(np.resize(scales, LANES).tolist()):
+        by_nodes = gradient.variances[..., lane]
+        total.variances[..., 0] += by_nodes if scale == 1 else by_nodes @ _overlaps(x, scale)
+    for whole, part in zip(_parts(total)[1:], _parts(gradient)[1:], strict=True):
+        whole += part
 
 
 def _gradient_of(periods: Periods, case: int, spot: float) -> Gradient:
     """The lanes hold parts of one sum."""
-    setup, gradient = periods.setup, empty_gradient(periods.setup)
+    setup, bundles = periods.setup, periods.bundles_for(np.array([(case, UNBUMPED)]))
     op, space, timeline, cases, _, jumps, _ = setup
-    bundle = bundle_of(op, space, timeline, cases, np.array([(case, UNBUMPED)]))
-    reading = first_density(op, space, cases, jumps, bundle, np.array([spot]), np.array([(VALUE, 0, space.x.size - 1)]))
-    density, price = periods.values_of(reading, 1), 0.0
-    for place, values in enumerate(_values_at_period_ends(periods, bundle)):
-        if place:
-            density = periods.fixing(place - 1, bundle).density_after(density)
-        at_start, at_end = _sweep_period(periods, place, bundle, values, density, gradient)
+    whole_grid = np.array([(VALUE, 0, space.x.size - 1)])
+    reading = first_density(op, space, cases, jumps, bundles.today, np.array([spot]), whole_grid)
+    density = unpacked(reading, 1, space.x.size, periods.rows)
+    total, later, price = empty_gradient(setup), [empty_gradient(setup) for _ in bundles.later], 0.0
+    for place, values in enumerate(_values_at_period_ends(periods, bundles)):
+        at_start = periods.fixing(place - 1, bundles).density_after(density) if place else density
+        density, steps = at_start.copy(), periods.periods[place].steps
+        parts = (
+            bundles.of(place),
+            periods.parts(place, values),
+            periods.parts(place, density),
+            later if place else [total],
+        )
+        for part in zip(*parts, strict=True):
+            _sweep_part(periods, steps, *part)
         if place == 0:
-            price = float((density * (at_start + periods.memory.owed)).sum())
-        density = at_end
+            price = float((at_start * (values + periods.memory.owed)).sum())
+    for gradient, scales in zip(later, np.split(periods.later.scales, len(later)), strict=True):
+        _add_on_todays_grid(gradient, scales, space.x, total)
     if periods.memory.pays_at_maturity:
         # The values in a period leave out what earlier fixings have made owed, which is discounted through it too.
-        gradient.discounts[:] = 0.0
-        gradient.discounts[:, 0] = price * np.diff(timeline.times)
-    return gradient
+        total.discounts[:] = 0.0
+        total.discounts[:, 0] = price * np.diff(timeline.times)
+    return total
 
 
 class MemorySensitivities(Sensitivities):
