@@ -154,7 +154,7 @@ def test_a_parametric_fit_matches_only_a_strangles_sum():
 def test_a_dirty_quote_by_delta_is_left_out_like_any_other():
     dirty = [{"maturity": -0.1, "delta": 0.25, "implied_vol": 0.1}, {"maturity": 1, "delta": 0.25, "implied_vol": 8}]
     rows = jg.calibrate(MARKET, "black_scholes", [*dirty, *QUOTES], delta_convention="spot").quotes[:2]
-    assert [(row.strike, row.reason.split(":")[0]) for row in rows] == [(None, "expired"), (None, "implausible")]
+    assert [(row.used, row.reason.split(":")[0]) for row in rows] == [(False, "expired"), (False, "implausible")]
 
 
 @pytest.mark.parametrize(

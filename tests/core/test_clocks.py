@@ -130,14 +130,16 @@ def test_greeks_and_rolls_are_per_calendar_time(model):
 
 
 @pytest.mark.parametrize("today", [FRIDAY, date(2027, 3, 22)])
-@pytest.mark.parametrize("days", [9, 60])
-def test_an_american_and_a_barrier_feel_each_weekends_interest(today, days):
+@pytest.mark.parametrize(
+    ("days", "model"), [(9, MODEL), (60, MODEL), (30, jg.Model(jg.Heston(0.0625, 1, 0.0625, 0, 0)))]
+)
+def test_an_american_and_a_barrier_feel_each_weekends_interest(today, days, model):
     market, is_open = on_trading_days(today, rate=0.15), open_days(days, today)
-    result = priced(market, MODEL, jg.Vanilla("put", 103, days / 365, exercise="american"))
+    result = priced(market, model, jg.Vanilla("put", 103, days / 365, exercise="american"))
     steps = 9_000 // days
     exact = trading_days.american(lambda spots: np.maximum(103 - spots, 0), 100, is_open, 0.15, 0.02, 0.25, 252, steps)
     assert_holds(result, exact, 2e-4)
-    result = priced(market, MODEL, jg.Touch("no_touch", days / 365, lower=97))
+    result = priced(market, model, jg.Touch("no_touch", days / 365, lower=97))
     assert_holds(result, trading_days.no_touch(97, 100, is_open, 0.15, 0.02, 0.25), 1e-6)
 
 

@@ -1,7 +1,6 @@
 """What `implied_vols` and `calibrate` return. Field names are those of the HTTP replies."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from jumpgrid._calendar import Time
 from jumpgrid._contracts.exercise import Exercise
@@ -38,7 +37,7 @@ class FittedQuote:
 
     id: str | int | None
     option_type: str
-    strike: float | Any
+    strike: float
     maturity: Time
     exercise: Exercise
     weight: float

@@ -14,7 +14,7 @@ from jumpgrid._grids.time import Ladder, Timetable, ladder_of
 from jumpgrid._operators.measure import has_jumps, measure_of
 from jumpgrid._planning.regime import Regime
 from jumpgrid._planning.scales import variance_dispersion
-from jumpgrid._planning.spikes import SHORTEST_SPAN, spike_times
+from jumpgrid._planning.spikes import SHORTEST_SPAN, closure_times, spike_times
 from jumpgrid._planning.tails import TailModel
 from jumpgrid._problem.model_events import MOMENT
 from jumpgrid._problem.problem import Problem
@@ -132,6 +132,9 @@ def schedule_of(
     events = {*maturities, *problem.dividend_times, *problem.features.dates, exercise_from or 0.0}
     jumps = {event.time for event in problem.events}
     events |= jumps
+    if exercise_from is not None and problem.vol.variance and len(problem.accrual.starts) > 1:
+        # In two factors the constraint's force is carried from step to step, but that of a closed day must not be.
+        events.update(_merged({0.0, *events}, closure_times(problem), ()))
     dates = _dates(problem, events, follows_curves)
     is_put = problem.contract.right is not None and problem.contract.right.shares < 0
     origins, counts, floored = [], [], []

@@ -101,11 +101,15 @@ def _spike_times(rate: Forwards, carry: Forwards, vol: Volatility | None, maturi
     return frozenset(change.time for change in sharp[:_MOST_TIMES])
 
 
+def closure_times(problem: Problem) -> list[float]:
+    """On a trading clock, when the market closes for a day or more and when it opens again, during the contract."""
+    return [time for time in problem.accrual.starts if 0 < time < problem.maturity - SHORTEST_SPAN]
+
+
 def spike_times(problem: Problem) -> frozenset[float]:
     surface, maturity = problem.vol if problem.vol.table else None, problem.maturity
     if len(problem.accrual.starts) == 1:
         return _spike_times(problem.rate, problem.carry, surface, maturity)
     # In trading time each weekend's interest is a spike. When it falls matters only if the spot's level always does.
     is_felt = problem.is_constrained or problem.vol.depends_on_spot
-    closures = [time for time in problem.accrual.starts if is_felt and 0 < time < maturity]
-    return _spike_times(_FLAT, _FLAT, surface, maturity).union(closures)
+    return _spike_times(_FLAT, _FLAT, surface, maturity).union(closure_times(problem) if is_felt else ())

@@ -201,7 +201,7 @@ class QuotesByStrike:
         if quote.delta is None:
             return row
         as_given = {name: getattr(quote, name) for name in (*_DELTA_FIELDS, "implied_vol")}
-        row = replace(row, strike=row.strike if place in self._struck else None, **as_given)
+        row = replace(row, **as_given)
         if place not in self._strangles:
             return row
         strangle, options = self._strangles[place], [rows[option] for option in self._options[place]]

@@ -239,6 +239,9 @@ class ImpliedVolReply(BaseModel):
 class FittedQuote(Quote):
     """A quote as it was read, and how the fitted model prices it."""
 
+    strike: Annotated[
+        Number, about("In currency. For a `delta` with no usable vol or maturity, the spot.", 95, exclusiveMinimum=0)
+    ]
     used: Annotated[bool, about("Whether the fit aimed at it.", True)]
     reason: Annotated[str | None, about("Why it was left out; null if it was used.", "no bid: it is zero or missing")]
     model_price: Annotated[float | None, about("What /price gives, in currency; null if it has expired.", 2.11)]
