@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from jumpgrid_service._tables.options import refusal
 from jumpgrid_service._tables.reading.cells import Cell, is_blank, key, plain, text_of
-from jumpgrid_service._tables.reading.numbers import holds_numbers, possible_values
+from jumpgrid_service._tables.reading.numbers import holds_numbers
 from jumpgrid_service._tables.reading.table import Column, Table
 from jumpgrid_service._tables.terms import settlement, words
 from jumpgrid_service._tables.terms.contracts import Symbols
@@ -19,6 +19,7 @@ _T = TypeVar("_T")
 _PAYOFF_HEADINGS = ("type", "payoff", "payofftype", "kind", "optiontype")
 _TIME_FIELDS = ("maturity", "years", "days")
 _SIZE_FIELDS = ("quantity", "crypto_quantity", "long", "short", "notional")
+_ZERO = re.compile(r"0+([.,]0*)?")
 _TICKER = re.compile(r"[A-Za-z]{1,6}([./ -][A-Za-z]{1,2})?")
 
 
@@ -45,6 +46,8 @@ class Holdings:
 
     @cached_property
     def options(self) -> "Holdings":
+        if all(self.is_option):
+            return self
         kept = self.of_options
         return Holdings(self.table.where(self.is_option), kept(self.classes), kept(self.symbols), kept(self.names))
 
@@ -103,7 +106,9 @@ def _less_classes(table: Table, column: Column) -> Column:
 
 def _has(table: Table, *fields: str) -> list[bool]:
     """Whether each row has anything but a zero under one of the fields."""
-    columns = [each.read(lambda cell: possible_values(cell)[:1] != [0]) for name in fields for each in table.all(name)]
+    columns = [
+        each.read(lambda cell: not _ZERO.fullmatch(text_of(cell))) for name in fields for each in table.all(name)
+    ]
     return [any(each[row] for each in columns) for row in range(len(table.lines))]
 
 
@@ -113,11 +118,14 @@ def _classes(table: Table) -> list[str]:
     symbols_column, listed = symbol_column(table), symbols(table)
     has_strike, has_time = _has(table, "strike"), _has(table, *_TIME_FIELDS)
     sizes = [each for name in _SIZE_FIELDS for each in table.all(name) if holds_numbers(each)]
+    has_futures_options = any("futures_option" in map(words.asset_class, each.values) for each in columns)
 
     def names_payoff(column: Column, cell: Cell) -> bool:
         return column.key in _PAYOFF_HEADINGS and not words.asset_class(cell) and not words.is_side(cell)
 
     def class_of(row: int) -> str:
+        if (listed[row] or has_strike[row]) and not has_futures_options:
+            return "option"
         cells = [(each, each.cells[row]) for each in columns if not is_blank(each.cells[row])]
         stated = [words.asset_class(cell) or text_of(cell) for _, cell in cells if not words.is_side(cell)]
         if listed[row] or has_strike[row] or any(names_payoff(*each) for each in cells):

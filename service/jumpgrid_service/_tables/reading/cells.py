@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from jumpgrid_service._tables.options import refusal
@@ -39,13 +40,19 @@ class Sheet(NamedTuple):
 
 def key(cell: Cell) -> str:
     """A name less its case, accents, punctuation, bracketed unit, and the .1 that pandas gives a repeat."""
-    name = re.sub(r"(?<=\w)\W*[(\[].*[)\]]\W*$|\.\d$", "", unicodedata.normalize("NFKD", str(cell)[:80]).strip())
+    return _key(str(cell)[:80])
+
+
+@lru_cache(maxsize=4096)
+def _key(text: str) -> str:
+    name = re.sub(r"(?<=\w)\W*[(\[].*[)\]]\W*$|\.\d$", "", unicodedata.normalize("NFKD", text).strip())
     return "".join(char for char in name.casefold() if char.isalnum())
 
 
 def plain(cell: Cell) -> str:
     """The text in capitals, with one kind of letter, space and apostrophe."""
-    return " ".join(unicodedata.normalize("NFKC", text_of(cell)).replace("’", "'").upper().split())
+    text = text_of(cell)
+    return " ".join((text if text.isascii() else unicodedata.normalize("NFKC", text).replace("’", "'")).upper().split())
 
 
 def text_of(cell: Cell) -> str:

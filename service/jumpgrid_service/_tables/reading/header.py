@@ -60,9 +60,10 @@ def find_table(
 def _under(sheet: Sheet, start: int, headings: Headings, options: TableOptions) -> Table:
     header, notes = sheet.lines[start].cells, list[str]()
     rows: list[Line] = []
+    names = list(map(plain, header))
     remarks: list[Line] = []
     for line in sheet.lines[start + 1 : _end(sheet, start, headings, notes)]:
-        if not _repeats(header, line.cells):
+        if not _repeats(names, line.cells):
             (remarks if _is_remark(line.cells) else rows).append(line)
     if not rows:
         raise refusal(f"there are no rows under the header on line {sheet.lines[start].number}")
@@ -78,10 +79,9 @@ def _under(sheet: Sheet, start: int, headings: Headings, options: TableOptions) 
     return Table(title, columns, headings, options, above, sheet.separator, sheet.counts_days_from_1904, notes)
 
 
-def _repeats(header: Sequence[Cell], cells: Sequence[Cell]) -> bool:
-    return len(cells) == len(header) and all(
-        plain(one) == plain(other) for one, other in zip(header, cells, strict=True)
-    )
+def _repeats(header: Sequence[str], cells: Sequence[Cell]) -> bool:
+    """`header` is in `plain` text."""
+    return len(cells) == len(header) and all(map(str.__eq__, header, map(plain, cells)))
 
 
 def _end(sheet: Sheet, start: int, headings: Headings, notes: list[str]) -> int | None:
@@ -91,14 +91,15 @@ def _end(sheet: Sheet, start: int, headings: Headings, notes: list[str]) -> int 
     refused.
     """
     header = sheet.lines[start]
-    if not _WORD.search(first := plain(header.cells[0])):
+    names = list(map(plain, header.cells))
+    if not _WORD.search(first := names[0]):
         return None
     others = [
         index
         for index, (_, cells) in enumerate(sheet.lines)
         if plain(cells[0]) == first
         and len(cells) >= _SURE_SCORE
-        and not _repeats(header.cells, cells)
+        and not _repeats(names, cells)
         and all(
             _WORD.search(text_of(cell)) and not any(map(str.isdigit, text_of(cell))) for cell in cells[:_SURE_SCORE]
         )
@@ -108,7 +109,7 @@ def _end(sheet: Sheet, start: int, headings: Headings, notes: list[str]) -> int 
             raise refusal(f"lines {header.number} and {line.number} each begin a table; save the one you want alone")
     end = next((index for index in others if index > start), None)
     if end is not None:
-        if any(_repeats(header.cells, line.cells) for line in sheet.lines[end:]):
+        if any(_repeats(names, line.cells) for line in sheet.lines[end:]):
             raise refusal(f"line {sheet.lines[end].number} begins another report amid the table; save the table alone")
         notes.append(f"left out as another report: line {sheet.lines[end].number} and those below it")
     return end
@@ -130,10 +131,10 @@ def _check_widths(header: Sequence[Cell], rows: Sequence[Line], separator: str, 
 
 def _is_remark(cells: Sequence[Cell]) -> bool:
     """A footer, a comment, a subheading or a row of totals."""
-    first = next(text for text in map(text_of, cells) if text)
+    first = next(filter(None, map(text_of, cells)), "")
     count = len(cells) - cells.count("")
     # A company may be named Total, but its row has other words too.
     words = (cell for cell in cells if not is_blank(cell) and _WORD.search(text_of(cell)))
     is_total = _TOTALS.fullmatch(first) and len(list(words)) == 1
     is_rule = first.startswith(("--", ":-")) and not "".join(map(text_of, cells)).strip("-:")
-    return bool(count == 1 or is_total or is_rule or (first.startswith("# ") and count <= 3))
+    return bool(count <= 1 or is_total or is_rule or (first.startswith("# ") and count <= 3))

@@ -46,7 +46,7 @@ def strikes(table: Table, column: Column | None, symbols: Symbols) -> list[float
         return known
     # Binance's column holds the middle of the symbol: 231027-33000.
     pieces = {cell for cell, each in zip(column.cells, symbols, strict=True) if each and text_of(cell) in each.text}
-    written = numbers(table, column.only(lambda cell: cell not in pieces or is_number(cell)))
+    written = numbers(table, column.only(lambda cell: cell not in pieces or is_number(cell)) if pieces else column)
     for row, (value, strike) in enumerate(zip(written, known, strict=True)):
         if value and strike and any(math.isclose(value, strike * unit, rel_tol=1e-6) for unit in (1, THOUSANDTHS)):
             written[row] = strike

@@ -44,6 +44,9 @@ def listings(table: Table, symbols: Sequence[Symbol | None]) -> list[Listing | N
     column = table.find("settles_at")
     at_open = column.read(_is_at_open) if column else [None] * len(symbols)
 
+    if not (any(symbols) or any(roots) or column or any(map(is_us_series, set(names)))):
+        return [None] * len(symbols)
+
     def listing(symbol: Symbol | None, root: str, name: str, currency: str, is_am: bool | None) -> Listing | None:
         if symbol and symbol.venue != "us":
             return Listing(symbol.venue, symbol.root, symbol.root in OSAKA_INDICES)
