@@ -7,6 +7,7 @@ from pathlib import Path
 
 import QuantLib as ql
 from book_races import book_tables, warm_table
+from dated_races import dated_table
 from fit_races import fit_table, implied_vol_table
 from pages import ROOT, filled, processor
 from singles import race_tables
@@ -19,13 +20,16 @@ DOCS = ROOT / "docs"
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="books, warm, fits, implied-vols, wheel or races; by default all")
+    parser.add_argument(
+        "parts", nargs="*", help="books, warm, dated, fits, implied-vols, wheel or races; by default all"
+    )
     parser.add_argument("--out", type=Path, default=DOCS, help="another folder for performance.md and its plot")
     parser.add_argument("--quick", action="store_true", help="small sizes, to try the benchmarks; needs --out")
     flags = parser.parse_args()
     parts = {
         "books": book_tables,
         "warm": warm_table,
+        "dated": dated_table,
         "fits": fit_table,
         "implied-vols": implied_vol_table,
         "wheel": wheel_table,

@@ -143,6 +143,15 @@ def test_an_american_and_a_barrier_feel_each_weekends_interest(today, days, mode
     assert_holds(result, trading_days.no_touch(97, 100, is_open, 0.15, 0.02, 0.25), 1e-6)
 
 
+def test_the_estimate_holds_for_a_level_checked_again_before_the_market_opens():
+    # The forward rises, so only Friday's check can bind: those on Saturday and Sunday change nothing.
+    def knock_in(**calendar):
+        barrier = jg.KnockIn(lower=99.2, monitoring_times=jg.Schedule("2027-03-16", "2027-03-22", "1D", **calendar))
+        return priced(on_trading_days(date(2027, 3, 15)), MODEL, jg.Vanilla("call", 96, "2027-03-22", barrier=barrier))
+
+    assert_holds(knock_in(), (exact := knock_in(calendar="XNYS")).price, exact.diagnostics.error_estimate)
+
+
 def test_curves_dividends_and_surfaces_keep_their_dates():
     def market(rates=(0.03, 0.06), amount=2.0):
         curve = jg.Curve(["2027-04-04", "2027-06-01"], rates)

@@ -1,6 +1,7 @@
 """Which problems converge slowly or erratically, and so need a wider estimate. The factors come from random samples."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 from jumpgrid._accuracy.lattice_jumps import LatticeJumps
@@ -8,6 +9,7 @@ from jumpgrid._operators.measure import measure_of
 from jumpgrid._planning.plan import Plan
 from jumpgrid._planning.scales import Spread, variance_dispersion
 from jumpgrid._planning.spikes import spike_times
+from jumpgrid._problem.clock import CLOSED_DAY
 from jumpgrid._problem.problem import Problem
 
 # An estimate compares three limits, which take four grids.
@@ -49,6 +51,13 @@ def _may_be_ruined(problem: Problem, spread: Spread) -> bool:
     return paid > 0 and not problem.escrowed and paid > math.exp(-2 * spread.whole) * min(levels, default=math.inf)
 
 
+def _is_checked_twice_while_closed(problem: Problem) -> bool:
+    """On a trading clock nothing smooths the step that one check leaves before the next, and the order drops to one."""
+    if len(problem.accrual.starts) == 1:
+        return False
+    return any(later - earlier < 100 * CLOSED_DAY for earlier, later in pairwise(problem.features.checks))
+
+
 def _greek_margin(problem: Problem, low_order_share: float, scatter: float) -> float:
     if scatter:
         return 2.0
@@ -63,6 +72,8 @@ def safety_factors(problem: Problem, plan: Plan, lattice: LatticeJumps | None) -
     correlation = abs(variance.rho) if variance else 0.0
     boundary_rests = _settling_times(problem, spread) > 0.6
     is_rough = plan.regime.rough or bool(strips) or (lattice is not None and lattice.height > 0.01)
+    # Just before a jump that could knock it out, an American is exercised in a strip that may be thinner than a step.
+    is_rough |= bool(problem.events and problem.features.barriers) and problem.american_from is not None
     # With rho near ±1 nothing smooths the value along one diagonal of the grid.
     is_degenerate = correlation > 0.92 and dispersion > 0.01
     strip_alpha = max((strip.side.tail.alpha for strip in strips), default=0.0)
@@ -71,7 +82,7 @@ def safety_factors(problem: Problem, plan: Plan, lattice: LatticeJumps | None) -
 
     # The first line that applies gives the share.
     shares = (
-        (3.0, strip_alpha > 1.7 or (is_blurred and is_rough)),
+        (3.0, strip_alpha > 1.7 or (is_blurred and is_rough) or _is_checked_twice_while_closed(problem)),
         (1.0, strip_alpha >= 1),
         (0.5, is_blurred or (correlation > 0.995 and dispersion > 2)),
         (0.25, is_rough or (problem.contract.barrier is not None and bool(spike_times(problem)))),
