@@ -104,6 +104,11 @@ class Contracts:
         return max(self.underlying.smile(self.count).vols(np.array([spot]), np.array([maturity])).item(), 1e-3)
 
     @property
+    def nonlinearity(self) -> float:
+        """A factor on the errors that a hedge leaves. Heston's mixed term takes the root of a leverage's variance."""
+        return 2.0 if self.underlying.vol.variance else 1.0
+
+    @property
     def dividend_error(self) -> float:
         """The error in a hedge's vols that comes from Black's approximate formula under cash dividends."""
         problem, spot, _ = self.targets[0]

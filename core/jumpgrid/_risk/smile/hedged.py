@@ -35,7 +35,7 @@ class Hedged:
         problem, spot, _ = contracts.targets[0]
         deviation = contracts.vol * math.sqrt(problem.maturity)
         size = derivative.amplification(spot, contracts.vol, problem.maturity, deviation)
-        vol_error = _SHARED_ERROR[derivative.order] * contracts.vol + contracts.dividend_error
+        vol_error = contracts.nonlinearity * _SHARED_ERROR[derivative.order] * contracts.vol + contracts.dividend_error
         return size * vol_error * contracts.gross_vegas
 
     def _with_fixed(self, name: str, change: Estimate) -> Estimate:

@@ -111,14 +111,15 @@ class MovedPrices:
         on_these_grids = Estimate.extrapolated(unmoved.prices, unmoved.order).values
         for member, each in enumerate(members):
             today, pnl, missed = self._results[each.place], pnls.values.item(member), misses.item(member)
+            left_by_correction = _CORRECTION_ERROR * self._contracts.nonlinearity * missed
             paid, vega = each.job.in_units(0.0), moved.gross_vegas.item(member)
             # These errors are in the unmoved price too, and cancel as far as the price stays the same.
             shared = abs(today.price - on_these_grids.item(each.place)) + self._contracts.dividend_error * vega
             error = shared * abs(pnl) / (abs(today.price) + abs(pnl) + 1e-300) + moved.errors_from_vols.item(member)
-            error += today.diagnostics.error_estimate + pnls.errors.item(member) + _CORRECTION_ERROR * missed
+            error += today.diagnostics.error_estimate + pnls.errors.item(member) + left_by_correction
             price, error = bounded_price(each.job.target, today.price + pnl - paid, error, 0.0)
             allowed = max(each.job.tolerance, ALLOWED_VOL_ERROR * vega)
-            missed *= _CORRECTION_ERROR * missed > allowed
+            missed *= left_by_correction > allowed
             yield ScenarioPrice(each, price + paid, error, allowed, missed, missed_vol=missed / (vega + 1e-300))
 
     def under(self, scenarios: Sequence[Scenario]) -> Iterator[ScenarioPrice]:

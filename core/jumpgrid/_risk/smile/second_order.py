@@ -43,12 +43,16 @@ def _rounded_down(bump: float) -> float:
 
 
 def _spot_bump(contracts: Contracts) -> float:
-    """As a share of the spot. A price is smooth only as far as a barrier, or as the spot spreads by the next date."""
-    problem, spot, _ = contracts.targets[0]
-    deviation = contracts.vol * math.sqrt(min((*problem.features.dates, problem.maturity)))
-    levels = problem.contract.barrier[:2] if problem.contract.barrier and not problem.contract.memory else ()
-    distances = [_OF_DISTANCE * abs(level / spot - 1) for level in levels]
-    return _rounded_down(min(_OF_DEVIATION * deviation, _OF_SPOT, *distances))
+    """As a share of the spot. It stays well within the distance over which the price is smooth."""
+    (problem, spot, _), vol = contracts.targets[0], contracts.vol
+    features, contract = problem.features, problem.contract
+    # A date leaves a kink, which has spread only so far by today. Where it is known to lie, it may be further off.
+    bump = _OF_DEVIATION * vol * math.sqrt(min((*features.dates, problem.maturity)))
+    if features.barriers and not (contract.memory or features.rights):
+        bump = max(bump, _OF_DISTANCE / 2 * min(abs(level / spot - 1) for level in features.barriers))
+    watched = contract.barrier[:2] if contract.barrier and not contract.memory else ()
+    limits = [_OF_SPOT, _OF_DEVIATION * vol * math.sqrt(problem.maturity)]
+    return _rounded_down(min(bump, *limits, *[_OF_DISTANCE * abs(level / spot - 1) for level in watched]))
 
 
 def second_order(contracts: Contracts, level: int, names: Sequence[str]) -> dict[str, Floats]:
