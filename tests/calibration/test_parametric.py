@@ -111,3 +111,17 @@ def test_a_parameter_at_its_limit_is_named():
     assert any(
         each.code == "parameter_at_limit" and "diffusion.rho" in each.message for each in fit.diagnostics.warnings
     )
+
+
+def test_many_americans_under_bates_get_the_batchs_prices():
+    """This many are priced as Europeans plus premiums, with one solve for all the strikes of a side."""
+    market = jg.Market(100, 0.05, 0.03)
+    quotes = [
+        jg.Quote(strike, 0.25, kind, exercise="american", implied_vol=0.25)
+        for strike in range(80, 120, 2)
+        for kind in ("call", "put")
+    ]
+    fit = jg.calibrate(market, BATES, quotes)
+    assert [quote.model_price for quote in fit.quotes] == pytest.approx(
+        batch_prices(market, BATES, fit.quotes, 5e-4), abs=1e-5 * market.spot
+    )

@@ -37,6 +37,8 @@ CLEAN = [quoted(strike, time, kind) for time in (0.1, 0.5) for strike in range(8
         (jg.Quote(120, 0.5, implied_vol=0.6, weight=0), "zero weight"),
         (jg.Quote(60, 0.5, "call", price=30), "arbitrage"),
         (jg.Quote(120, 0.5, "call", price=101), "arbitrage"),
+        (jg.Quote(120, 0.5, "call", price=95), "implausible: the price is above that of a vol of 500%"),
+        (jg.Quote(90, 0.5, "put", price=89, exercise="american"), "implausible"),
         (jg.Quote(140, 0.5, "put", price=40, exercise="american"), "no time value"),
         (jg.Quote(140, 0.5, "put", implied_vol=0.2, exercise="american"), "no time value"),
         (quoted(95, 0.5, "put", vol=0.3), "stale"),

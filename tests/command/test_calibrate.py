@@ -29,7 +29,10 @@ def test_a_download_is_fitted_drawn_and_priced_with(run, terminal):
     assert run(f"calibrate chain.csv --model local_vol --rate {RATE} --output fit.json --plot fit.svg")[:2] == (0, "")
     assert "%|" in screen.getvalue()
     picture = Path("fit.svg").read_text()
-    assert all(title in picture for title in ("2026-04-02", "2026-12-18", "bid to ask", "Local vol in %"))
+    assert all(
+        title in picture
+        for title in ("2026-04-02", "2026-12-18", "bid to ask", "Local vol in %", "extrapolated", "half spreads")
+    )
     Path("book.csv").write_bytes(text([["symbol", "quantity"], *([each.occ(), 1] for each in OPTIONS)]))
     status, out, _ = run("price book.csv --with fit.json")
     assert status == 0

@@ -76,7 +76,7 @@ def _ask_warnings(repriced: Repriced, screening: Screening) -> list[Notice]:
     limits = _FAR_ABOVE_ASK * chain.ask + repriced.error
     if not (over := np.flatnonzero(lone_asks(chain) & (repriced.price > limits))).size:
         return []
-    worst = int(over[(repriced.price / chain.ask)[over].argmax()])
+    worst = int(over[(repriced.price[over] / chain.ask[over]).argmax()])
     message = (
         f"{over.size} option(s) with no bid are valued well above their ask. The worst is {chain.name(worst, worst)}, "
         f"at {repriced.price[worst]:.4g} against {chain.ask[worst]:.4g}. That wing is too heavy, or the ask is stale"

@@ -28,6 +28,8 @@ from jumpgrid._stepping.readout import VALUE
 
 # The base steps of the first span.
 _EARLY_CELLS = 6
+# The jump step is staggered only if no step is this many times as long as the first.
+_MOST_UNEVEN = 12
 # A factor on the usual number of nodes, which balances the errors of space and time on fitted surfaces.
 _DENSITY = 2.5
 
@@ -55,12 +57,17 @@ def dense_along_forward(plan: Plan, problem: Problem, density: float) -> Plan:
 def _with_early_steps(plan: Plan) -> Plan:
     """A quote's vol needs the density's far tails, which take many steps while its age is still doubling.
 
-    The staggered jump step would serve those short steps with the exponential of the longest, which spoils the tails.
+    In two factors the later steps are halved in number, since they are expensive and their error is the least. The
+    staggered jump step serves all steps with the exponential of the longest, which blurs the tails after short ones.
     """
-    table = plan.schedule.timetable
-    spans = zip(table.cells, pairwise(table.dates), strict=True)
-    cells = tuple(max(count, round(_EARLY_CELLS * (1 - earlier / later))) for count, (later, earlier) in spans)
-    return replace(plan, schedule=plan.schedule._replace(timetable=replace(table, cells=cells), staggered=False))
+    table, has_two_factors = plan.schedule.timetable, plan.variance is not None
+    cells = tuple(
+        max((count + 1) // 2 if has_two_factors else count, round(_EARLY_CELLS * (1 - earlier / later)))
+        for count, (later, earlier) in zip(table.cells, pairwise(table.dates), strict=True)
+    )
+    steps = -np.diff(table.dates) / cells
+    staggered = plan.schedule.staggered and bool(steps.max() < _MOST_UNEVEN * steps[-1])
+    return replace(plan, schedule=plan.schedule._replace(timetable=replace(table, cells=cells), staggered=staggered))
 
 
 class ChainPlan(NamedTuple):

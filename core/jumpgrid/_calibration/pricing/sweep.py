@@ -11,7 +11,7 @@ from jumpgrid._contracts.payoff import SAME_DATE
 from jumpgrid._kernels.interruption import checkpoint
 from jumpgrid._planning.plan import Size
 from jumpgrid._request import Model
-from jumpgrid._solving.density import ChainPlan, DensitySweep
+from jumpgrid._solving.density import ChainPlan, Densities, DensitySweep
 
 
 class Scales(NamedTuple):
@@ -26,7 +26,7 @@ class Scales(NamedTuple):
 
 
 # On the grid that guides a fit, an SPX chain needs no correction. Derivatives need much less of a second factor.
-FOR_VALUES, FOR_SLOPES = Scales(3, 6, 3), Scales(3, 2, 2)
+FOR_VALUES, FOR_SLOPES = Scales(3, 5, 3), Scales(3, 2, 2)
 
 
 def parts_with_plans(chain: OptionChain, model: Model) -> Iterator[tuple[Ints, ChainPlan]]:
@@ -97,20 +97,31 @@ class RowSweep:
     def restart(self) -> None:
         """Forgets the rows that were kept."""
         self._kept, self._densities = list[Floats](), self._expiries[0].sweep.start()
+        self._tried: dict[bytes, Densities] = {}
+
+    def _advanced(self, rows: Floats) -> Densities:
+        """A search asks again for a row that it has just tried, so the last single one is remembered."""
+        maturity, sweep, _ = self._expiries[len(self._kept)]
+        densities = self._tried.get(rows.tobytes()) or sweep.advance(self._densities, maturity, rows)
+        if len(rows) == 1:
+            self._tried = {rows.tobytes(): densities}
+        return densities
 
     def try_rows(self, rows: Floats) -> Floats:
         """[row, option]: the next expiry's values under each row, given on the spots of the model's surface."""
         checkpoint()
-        maturity, sweep, payoffs = self._expiries[len(self._kept)]
-        return sweep.prices(sweep.advance(self._densities, maturity, rows), payoffs)
+        _, sweep, payoffs = self._expiries[len(self._kept)]
+        return sweep.prices(self._advanced(rows), payoffs)
 
     def keep(self, row: Floats) -> None:
         """Settles the next expiry's row."""
-        first = len(self._kept)
-        self._kept.append(row)
-        if first + 1 == len(self._expiries):
+        index = len(self._kept)
+        if index + 1 == len(self._expiries):
             return
-        if (sweep := self._expiries[first + 1].sweep) is not self._expiries[first].sweep:
-            first, self._densities = 0, sweep.start()
-        for expiry, kept in zip(self._expiries[first:], self._kept[first:], strict=False):
-            self._densities = sweep.advance(self._densities, expiry.maturity, kept[None])
+        if (sweep := self._expiries[index + 1].sweep) is self._expiries[index].sweep:
+            self._densities = self._advanced(row[None])
+        else:
+            self._densities = sweep.start()
+            for expiry, kept in zip(self._expiries, [*self._kept, row], strict=False):
+                self._densities = sweep.advance(self._densities, expiry.maturity, kept[None])
+        self._kept, self._tried = [*self._kept, row], {}

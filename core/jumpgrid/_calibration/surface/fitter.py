@@ -90,7 +90,7 @@ class SurfaceFitter:
         for places, vol, deviation, size in zip(self._places, vols, self._deviations, sizes, strict=True):
             expiry = targets.take(places)
             quoted = expiry.without_ceilings()
-            knots = knots_for(quoted, deviation, lattice)
+            knots = knots_for(expiry, deviation, lattice)
             limits = np.array((_LOWEST_SHARE * vol, np.clip(_HIGHEST_MULTIPLE * vol, _HIGH_VOL, MAX_VOL)))
             low, high = np.log(np.minimum(limits / size, MAX_LEVERAGE)) - 1e-9
             unit = expiry.unit * (1 if targets.has_spreads else _VOL_UNIT)
@@ -142,5 +142,5 @@ class SurfaceFitter:
         penalty, basis = penalty_for(places, prior, self._weight, is_anchored=anchor is not None), self._bases[index]
         vols = row.fit(_NextExpiry(self._sweeps[0], self._sweeps[-1], basis), wanted, penalty)
         for sweep in self._sweeps:
-            sweep.keep(np.exp(row.logs) @ basis)
+            sweep.keep((np.exp(row.logs)[None] @ basis)[0])
         return vols

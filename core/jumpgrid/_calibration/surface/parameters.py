@@ -1,8 +1,9 @@
 """The parameters beneath a surface: the jumps, and Heston's for a leverage.
 
 The jumps come from the far wings, by `wing_jumps`, and Heston's parameters are then the best fit under those jumps,
-which leaves the least to the leverage. There is one exception: if Heston with such jumps reproduces all the quotes by
-itself, the quotes have pinned its parameters down, and those are taken.
+which leaves the least to the leverage. A joint fit of Heston and the jumps has several optima on real chains, so it is
+followed in two cases only: if it reproduces the quotes by itself; and under a leverage, if the quotes have no far
+wings, where the rule's jumps can be so heavy that Heston fits badly and the leverage swings wildly to make up.
 """
 
 from dataclasses import replace
@@ -16,7 +17,7 @@ from jumpgrid._calibration.parametric.fourier import FourierGuide
 from jumpgrid._calibration.parametric.parameter_space import ParameterSpace
 from jumpgrid._calibration.parametric.search import QUICK, Pull, Search
 from jumpgrid._calibration.parametric.undetermined import undetermined_warnings
-from jumpgrid._calibration.surface.wing_jumps import wing_jumps
+from jumpgrid._calibration.surface.wing_jumps import WingRule
 from jumpgrid._calibration.targets import Targets, vols_of
 from jumpgrid._calibration.template import Part, Template
 from jumpgrid._diffusions import BlackScholes, Heston, Leverage
@@ -30,6 +31,8 @@ _REPRODUCED_SPREADS, _REPRODUCED_VOL = 0.25, 2e-4
 _FEWEST_EXPIRIES, _FEWEST_QUOTES_A_PARAMETER = 3, 3
 # The search for such a model is given up if short descents leave errors this many times too large.
 _HOPELESS = 6
+# Under a leverage with this many far quotes, the jumps lie half way from those of the wings to those of the joint fit.
+_FEW_FAR_QUOTES, _NEGLIGIBLE_WAY = 1.5, 0.02
 _LEAST_GAIN = 1e-3
 # Without a pull to typical values, SPX chains ask for a kappa of 100.
 _TYPICAL_WEIGHT, _START_WEIGHT = 0.03, 0.3
@@ -68,37 +71,39 @@ class _HestonFit:
         warnings = space.limit_warnings(point) + undetermined_warnings(space, self._misfit, point, self._sample)
         return template.build(space.values(point)), warnings
 
-    def exact(self, template: Template) -> Model | None:
-        """The model that reproduces the quotes, if there is one."""
+    def with_jumps(self, template: Template, *, only_if_exact: bool) -> tuple[Model, bool]:
+        """The best model with its jumps free too, and whether it reproduces the quotes."""
         space, sample = ParameterSpace(template), self._sample.without_ceilings()
-        if len(sample.expiries()) < _FEWEST_EXPIRIES or sample.vol.size < _FEWEST_QUOTES_A_PARAMETER * len(space.paths):
-            return None
         allowed = (_REPRODUCED_SPREADS if sample.has_spreads else _REPRODUCED_VOL) ** 2
         search, first = self._search(space)
-        found = search.explore(self._misfit, first, QUICK, hopeless=_HOPELESS**2 * allowed)
+        found = search.explore(self._misfit, first, QUICK, _HOPELESS**2 * allowed if only_if_exact else np.inf)
         model = template.build(space.values(found.point))
-        return model if np.mean(self._misfit(model) ** 2) <= allowed else None
-
-
-def _jumps(template: Template, targets: Targets, start: Model | None) -> tuple[JumpLaw | None, list[Notice]]:
-    # The wings are priced over a diffusion of their own, so this one only fills its place.
-    space = ParameterSpace(
-        Template(Part.holding("diffusion", BlackScholes(0.0)), template.jumps, events=template.events)
-    )
-    point = wing_jumps(space, targets, start) if template.fits_jumps else space.typical
-    return space.template.build(space.values(point)).jumps, space.limit_warnings(point)
+        is_evidence = len(sample.expiries()) >= _FEWEST_EXPIRIES
+        is_evidence &= sample.vol.size >= _FEWEST_QUOTES_A_PARAMETER * len(space.paths)
+        return model, is_evidence and bool(np.mean(self._misfit(model) ** 2) <= allowed)
 
 
 def parameters_beneath(template: Template, targets: Targets, start: Model | None) -> Parameters:
     """For a template that has a surface to fit."""
-    is_leverage = template.surface is Leverage
+    is_leverage, fit = template.surface is Leverage, _HestonFit(targets, start)
     with_heston = template if is_leverage else replace(template, diffusion=Part(Heston, ("diffusion",), {}))
-    fit = _HestonFit(targets, start)
-    if template.fits_jumps and (model := fit.exact(with_heston)):
-        assert isinstance(model.diffusion, Heston)
-        return Parameters(model.diffusion if is_leverage else None, model.jumps, [])
     template = template.holding_events()
-    jumps, warnings = _jumps(template, targets, start)
+    # The wings are priced over a diffusion of their own, so this one only fills its place.
+    space = ParameterSpace(replace(template, diffusion=Part.holding("diffusion", BlackScholes(0.0))))
+    point = space.typical
+    if template.fits_jumps:
+        rule = WingRule(space, targets)
+        way_to_joint = is_leverage / (1 + (rule.far_count / _FEW_FAR_QUOTES) ** 4)
+        joint, is_exact = fit.with_jumps(with_heston, only_if_exact=way_to_joint < _NEGLIGIBLE_WAY)
+        if is_exact:
+            assert isinstance(joint.diffusion, Heston)
+            return Parameters(joint.diffusion if is_leverage else None, joint.jumps, [])
+        point = rule.best()
+        if way_to_joint >= _NEGLIGIBLE_WAY:
+            point = rule.moved(point, joint, way_to_joint)
+        if start and start.jumps:
+            point = rule.drawn_to_start(point, start)
+    jumps, warnings = space.template.build(space.values(point)).jumps, space.limit_warnings(point)
     if not is_leverage:
         return Parameters(None, jumps, warnings)
     model, more_warnings = fit.best(replace(template, jumps=Part.holding("jumps", jumps) if jumps else None))

@@ -90,22 +90,35 @@ class _Wings:
         return np.append(errors, math.sqrt(_SIZE_WEIGHT * errors @ errors) * math.log(size / self._typical_size))
 
 
-def wing_jumps(space: ParameterSpace, targets: Targets, start: Model | None) -> Floats:
-    """The point of `space` that the rule picks. Only the jumps' parameters are free in it."""
-    wings, typical = _Wings(targets, [each.event for each in space.template.events]), space.starts(space.typical, 1)[0]
-    search = Search(space, 0.0, [Pull(typical, _TYPICAL_WEIGHT)], _LEAST_GAIN)
-    point = search.explore(wings.misfit, typical, QUICK).point
-    return _drawn_to_start(wings, space, point, start) if start and start.jumps else point
+class WingRule:
+    """Picks points of a `space` in which only the jumps' parameters are free."""
 
+    def __init__(self, space: ParameterSpace, targets: Targets) -> None:
+        self._space, self._wings = space, _Wings(targets, [each.event for each in space.template.events])
+        # How many quotes of the short expiries are far from the money. A quote near that limit counts in part.
+        self.far_count = self._wings.far_count
 
-def _drawn_to_start(wings: _Wings, space: ParameterSpace, point: Floats, start: Model) -> Floats:
-    """Jumps that price the wings part of the way from those at `point` to those of `start`, which may be of any law."""
-    today, earlier = wings.shares(space.template.build(space.values(point)).jumps), wings.shares(start.jumps)
-    ratio = max(float(wings.weights @ earlier), 1e-12) / max(float(wings.weights @ today), 1e-12)
-    way = (1 + _FEW_FAR_QUOTES / (_FEW_FAR_QUOTES + wings.far_count)) / 2
-    way /= 1 + math.log(ratio, _FADING_FACTOR) ** 4
-    wanted, highest = today + way * (earlier - today), np.maximum(today, _HIGHEST_SHARE)
-    between = point + way * (space.point(space.values(point) | space.values_in(start)) - point)
-    between = between if space.model(between) else point
-    search = Search(space, 0.0, [Pull(between, 1.0)], _LEAST_GAIN)
-    return search.descend(lambda model: wings.errors(model.jumps, wanted, highest), between).point
+    def _shares(self, point: Floats) -> Floats:
+        return self._wings.shares(self._space.template.build(self._space.values(point)).jumps)
+
+    def best(self) -> Floats:
+        typical = self._space.starts(self._space.typical, 1)[0]
+        search = Search(self._space, 0.0, [Pull(typical, _TYPICAL_WEIGHT)], _LEAST_GAIN)
+        return search.explore(self._wings.misfit, typical, QUICK).point
+
+    def moved(self, point: Floats, towards: Model, way: float) -> Floats:
+        """Jumps that price the wings this share of the `way` to the other model's jumps, which may be of any law."""
+        space, wings, shares = self._space, self._wings, self._shares(point)
+        wanted, highest = shares + way * (wings.shares(towards.jumps) - shares), np.maximum(shares, _HIGHEST_SHARE)
+        between = point + way * (space.point(space.values(point) | space.values_in(towards)) - point)
+        between = between if space.model(between) else point
+        search = Search(space, 0.0, [Pull(between, 1.0)], _LEAST_GAIN)
+        return search.descend(lambda model: wings.errors(model.jumps, wanted, highest), between).point
+
+    def drawn_to_start(self, point: Floats, start: Model) -> Floats:
+        weights = self._wings.weights
+        today, earlier = (
+            max(float(weights @ shares), 1e-12) for shares in (self._shares(point), self._wings.shares(start.jumps))
+        )
+        way = (1 + _FEW_FAR_QUOTES / (_FEW_FAR_QUOTES + self.far_count)) / 2
+        return self.moved(point, start, way / (1 + math.log(earlier / today, _FADING_FACTOR) ** 4))
