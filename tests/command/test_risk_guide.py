@@ -2,68 +2,75 @@
 
 import csv
 import json
+import math
 import re
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
-import jumpgrid as jg
+from reference.closed_forms import black_scholes
 
 ROOT = Path(__file__).parents[2]
-DAY = 1 / 365
-NUMBER = r"-?\d[\d,]*(?:\.\d+)?"
+GUIDE = (ROOT / "docs" / "risk.md").read_text(encoding="utf-8")
+
+
+def blocks(language):
+    return re.findall(rf"```{language}\n(.*?)```", GUIDE, re.DOTALL)
 
 
 def figures(text):
-    return [float(each.replace(",", "")) for each in re.findall(NUMBER, text)]
+    return [float(each.replace(",", "").replace("−", "-")) for each in re.findall(r"[-−]?\d[\d,]*(?:\.\d+)?", text)]
 
 
-def test_the_guide_runs_and_its_figures_are_right(run, capsys):
+def table_under(heading):
+    """The figures of each row, after its label."""
+    rows = [line for line in GUIDE.split(f"### {heading}\n")[1].split("###")[0].splitlines() if line.startswith("|")]
+    return [figures(row.split("|", 2)[2]) for row in rows[2:]]
+
+
+def test_the_guide_runs_and_its_figures_are_right(run):
     shutil.copytree(ROOT / "examples" / "risk", ".", dirs_exist_ok=True)
-    guide = (ROOT / "docs" / "risk.md").read_text(encoding="utf-8")
-    blocks = re.findall(r"```(\w+)\n(.*?)```", guide, re.DOTALL)
-    assert [language for language, _ in blocks] == ["csv", "python", "sh", "python", "text"]
-    excerpt, scenarios, command, report, output = (code for _, code in blocks)
-    assert Path("positions.csv").read_text().startswith(excerpt)
-    exec(scenarios, {})
-    assert run(command.removeprefix("jumpgrid")) == (0, "", "")
-    exec(report, {})
-    # The last digit shown may round either way.
-    for shown, documented in zip(figures(capsys.readouterr().out), figures(output), strict=True):
-        assert shown == pytest.approx(documented, abs=1.01 if documented.is_integer() else 0.11)
-
-    reply = json.loads(Path("risk.json").read_text())
-    totals, rows = reply["totals"], list(csv.DictReader(Path("positions.csv").read_text().splitlines()))
-    at_market = sum(float(row["quantity"]) * float(row["market_price"]) for row in rows)
-    assert totals["value"] == pytest.approx(at_market, abs=totals["error_estimate"])
-    for greeks in totals["greeks"].values():
-        assert sum(greeks["buckets"]["rate"]) == pytest.approx(greeks["rho"], rel=2e-3)
-    assert len(totals["scenario_pnl"]) == 250
-    date, pnl = sorted(totals["scenario_pnl"].items(), key=lambda pair: pair[1])[2]
-    vols = [entry["result"]["implied_vol"] for entry in reply["results"]]
-    assert pnl == pytest.approx(value_tomorrow(rows, vols, date) - at_market, abs=2 * totals["error_estimate"])
+    for excerpt, file in zip(
+        blocks("csv") + blocks("json"), ("positions.csv", "history.csv", "markets.json"), strict=True
+    ):
+        assert Path(file).read_text().startswith(excerpt)
+    for command in "".join(blocks("sh")).replace("\\\n", "").splitlines():
+        status, _, err = run(command.removeprefix("jumpgrid"))
+        assert status == 0, err
+    (headline,) = blocks("text")
+    shown = "\n".join(err.splitlines()[: headline.count("\n")])
+    assert figures(shown) == pytest.approx(figures(headline), rel=0.01)
+    sheets = pd.read_excel("risk.xlsx", sheet_name=None)
+    greeks = sheets["greeks"].set_index("underlying")[["delta", "gamma", "theta", "vega"]]
+    for found, documented in zip(greeks.to_numpy(), table_under("Greeks"), strict=True):
+        assert list(found) == pytest.approx(documented, rel=0.03)
+    vegas = sheets["implied_vega"].set_index(["underlying", "position", "years"]).sort_index()
+    for years, documented in zip((0.5, 1), table_under("Vega by strike and expiry"), strict=True):
+        assert list(vegas.loc["ACME", "(all)", years].filter(like="strike ") / 100) == pytest.approx(documented, abs=30)
+    for name, vega in greeks["vega"].items():
+        assert vegas.loc[name, "(all)"]["all strikes"].sum() == pytest.approx(vega, rel=5e-3)
+    assert_the_european_has_blacks_risk(sheets)
 
 
-def value_tomorrow(rows, vols, date):
-    """With the moves of `date` made to each position's inputs, and no scenario."""
-    underlyings = json.loads(Path("markets.json").read_text())["underlyings"]
-    days = list(csv.DictReader(Path("history.csv").read_text().splitlines()))
-    index = [day["date"] for day in days].index(date)
-    factors = {name: float(days[index][name]) / float(days[index - 1][name]) for name in days[0].keys() - {"date"}}
-    total = 0
-    for row, vol in zip(rows, vols, strict=True):
-        name = row["underlying"]
-        today = underlyings[name]["market"]
-        times, rates = today["rate"]["times"], today["rate"]["zero_rates"]
-        growth = [(rate * time - rates[0] * DAY) / (time - DAY) for time, rate in zip(times, rates, strict=True)]
-        market = jg.Market(
-            today["spot"] * factors[name],
-            jg.Curve([time - DAY for time in times], growth),
-            dividends=[jg.Dividend(**each) for each in today.get("dividends", ())],
-            valuation_date="2027-01-05",
-        )
-        option = jg.Vanilla(row["option_type"], float(row["strike"]), row["maturity"], exercise=jg.American())
-        model = jg.Model(jg.BlackScholes(vol * factors[f"{name}_vol"]))
-        total += float(row["quantity"]) * jg.price(market, model, option, jg.Grid(tolerance=1e-4), ()).price
-    return total
+def assert_the_european_has_blacks_risk(sheets):
+    """T2, on the day of the value at risk, from the files alone."""
+    row, day = sheets["results"].set_index("id").loc["T2"], sheets["value_at_risk"]["day"][2]
+    fit, history = (
+        json.loads(Path("acme.json").read_text()),
+        list(csv.DictReader(Path("history.csv").read_text().splitlines())),
+    )
+    quote = next(each for each in fit["quotes"] if each["maturity"] == row["maturity"])
+    spot, years = fit["market"]["spot"], quote["years"]
+    carry_yield = 0.04 - math.log(quote["forward"] / spot) / years
+
+    def price(spot_factor=1, vol_factor=1, days=0):
+        vol = row["implied_vol"] * vol_factor
+        return black_scholes(-1, spot * spot_factor, row["strike"], years - days / 365, 0.04, carry_yield, vol)
+
+    assert row["delta"] == pytest.approx((price(1.0001) - price(0.9999)) / (2e-4 * spot), abs=1e-3)
+    index = [each["date"] for each in history].index(day)
+    moves = [float(history[index][name]) / float(history[index - 1][name]) for name in ("ACME", "ACME_vol")]
+    pnl = sheets["position_pnl"].set_index("position").loc["T2", f"pnl.{day}"]
+    assert pnl == pytest.approx(row["quantity"] * (price(*moves, days=1) - price()), abs=5)

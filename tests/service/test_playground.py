@@ -319,6 +319,19 @@ def test_a_table_of_quotes_is_fitted_once_its_gaps_are_filled(api, page):
     expect(page.locator("#quotes option").last).to_have_text("File: <b>.csv")
 
 
+def test_quotes_by_delta_are_fitted_with_an_event_and_shown_by_strike(api, page):
+    page.goto(f"{api.base_url}?example=Kou call#calibrate")
+    page.select_option("#quotes", "Example FX smile, by delta")
+    page.select_option("#fit-jumps", "none")
+    page.fill("#fit-events", "0.4")
+    settled(page, "#fit")
+    fit = downloaded(page, "#save-fit")
+    (event,) = fit["model"]["events"]
+    assert float(dict(rows(page, "#parameters"))["events.0.stdev"]) == pytest.approx(event["stdev"], rel=1e-3)
+    strikes = [float(tip.split(": ")[0]) for tip in page.locator(".smile circle title").all_text_contents()]
+    assert strikes == pytest.approx([quote["strike"] for quote in fit["quotes"]], rel=1e-4)
+
+
 def test_a_json_file_keeps_its_own_model(api, page):
     quotes = [{"strike": strike, "maturity": 0.5, "implied_vol": 0.25} for strike in (90, 100, 110)]
     body = edited({"payoff": ..., "grid": ..., "quotes": quotes, "model.diffusion.sigma": ...})

@@ -11,6 +11,7 @@ from jumpgrid_service._reports.writing import Rows
 from jumpgrid_service._wire.refusals import describe
 
 _FIRST_TERMS = ("type", "option_type", "strike", "maturity", "exercise", "barrier")
+_LAST_TERMS = ("line", "contracts", "multiplier", "market_price")
 
 
 def _payoff_terms(payoff: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -66,7 +67,8 @@ def _outputs(position: Position) -> dict[str, Any]:
 def _results(book: Book) -> Rows:
     terms = [_terms(position) for position in book.positions]
     # Every row's terms come before the first figure, whichever row brings them.
-    blank = dict.fromkeys(name for row in terms for name in row)
+    names = dict.fromkeys(name for row in terms for name in row)
+    blank = dict.fromkeys(sorted(names, key=lambda name: name in _LAST_TERMS))
     return [blank | row | _outputs(position) for row, position in zip(terms, book.positions, strict=True)]
 
 

@@ -9,6 +9,7 @@ import { chooseFit } from "./pricing.js";
 import { entryForm, forms, named, queryOf, typeName } from "./schema.js";
 
 const TYPING_PAUSE_MS = 600, READ = "quotes/read", OWN_MODEL = "the file's model";
+const EXAMPLES = { "Example chain": "assets/example-quotes.json", "Example FX smile, by delta": "assets/example-fx.json" };
 
 const fitSoon = latestOnly(byId("fit"), calibrate);
 // What a table of quotes may not say itself.
@@ -24,7 +25,7 @@ function requestOf({ market, quotes }) {
 }
 
 async function readQuotes(signal) {
-  if (file === undefined) return { body: await fetchJson("assets/example-quotes.json") };
+  if (file === undefined) return { body: await fetchJson(EXAMPLES[byId("quotes").value]) };
   if (file.body) return { body: isFit(file.body) ? requestOf(file.body) : file.body };
   const given = Object.entries({ name: file.name, ...tableOptions })
     .flatMap(([name, value]) => [value ?? []].flat().map((each) => [name, each]));
@@ -33,8 +34,14 @@ async function readQuotes(signal) {
 
 function chosenModel() {
   const [diffusion, jumps] = [byId("fit-diffusion").value, byId("fit-jumps").value];
-  byId("fit-jumps").disabled = diffusion === OWN_MODEL;
-  return diffusion === OWN_MODEL ? file.body.model : jumps === "none" ? diffusion : `${diffusion}+${jumps}`;
+  byId("fit-jumps").disabled = byId("fit-events").disabled = diffusion === OWN_MODEL;
+  if (diffusion === OWN_MODEL) return file.body.model;
+  const events = byId("fit-events").value.split(/[\s;]+|,\s+|(?<=-\d\d),/).filter(Boolean).map((time) => ({ time }));
+  return {
+    diffusion: diffusion === "lsv" ? { type: "heston", leverage: "fit" } : { type: diffusion },
+    jumps: jumps === "none" ? null : { type: jumps },
+    events: events.length > 0 ? events : undefined,
+  };
 }
 
 // The table reader names its options as the command's flags, which are fields here.
@@ -61,8 +68,9 @@ function chooseFile(chosen) {
   const names = [...forms(named("Model").properties.diffusion).map(typeName), "lsv"];
   menu.replaceChildren(...options(file?.body?.model ? [OWN_MODEL, ...names] : names));
   if (!file?.body?.model) menu.value = names.includes(before) ? before : "local_vol";
-  byId("quotes").replaceChildren(...options(["Example chain", ...(file ? [`File: ${file.name}`] : [])]));
-  byId("quotes").selectedIndex = file ? 1 : 0;
+  const source = file ? `File: ${file.name}` : byId("quotes").value || Object.keys(EXAMPLES)[0];
+  byId("quotes").replaceChildren(...options(new Set([...Object.keys(EXAMPLES), source])));
+  byId("quotes").value = source;
   byId("table-options").hidden = !file?.content;
   // One file's options would misread another.
   for (const name of Object.keys(tableOptions)) if (name !== "rate") delete tableOptions[name];
@@ -82,7 +90,7 @@ export function openCalibration() {
     const body = parsed(text);
     chooseFile(body ? { name: content.name, body } : { name: content.name, content });
   });
-  byId("token").addEventListener("input", () => fitSoon(TYPING_PAUSE_MS));
+  for (const id of ["fit-events", "token"]) byId(id).addEventListener("input", () => fitSoon(TYPING_PAUSE_MS));
   byId("use-fit").addEventListener("click", () => {
     chooseFit(fitted);
     location.hash = "#pricing";
