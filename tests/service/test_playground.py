@@ -227,6 +227,8 @@ def test_the_example_chain_is_fitted_and_its_model_prices_a_barrier(api, page):
     shown = float(page.inner_text("#fit-error").removesuffix(" bp"))
     assert shown == pytest.approx(1e4 * fit["diagnostics"]["rms_vol_error"], rel=0.01)
     assert page.locator("#smiles .smile polyline").count() == len({q["maturity"] for q in fit["quotes"] if q["used"]})
+    expect(page.locator("#jump-share")).to_contain_text(f"{100 * fit['diagnostics']['jump_variance_share']:.0f} % of")
+    expect(page.locator("#fit-facts")).to_contain_text("half spreads")
     expect(page.locator("#surface .scale")).to_be_visible()
     page.click("#use-fit")
     settled(page)
@@ -239,7 +241,12 @@ def test_a_saved_fit_opens_with_its_market_forwards_residuals_and_colour_scale(a
     fit = json.loads(SAVED_FIT.read_bytes())
     used = sorted((quote for quote in fit["quotes"] if quote["used"]), key=lambda each: (each["years"], each["strike"]))
     open_saved_fit(page, api, fit)
-    assert rows(page, "#usage")[:3] == [["spot", "100"], ["valuation date", "2027-01-04"], ["quotes used", "14"]]
+    assert dict(rows(page, "#usage")[:4]) == {
+        "spot": "100",
+        "valuation date": "2027-01-04",
+        "rate": "4.00 %",
+        "quotes used": "14",
+    }
     forwards = {expiry: float(forward) for expiry, forward, *_ in rows(page, "#forwards")[1:]}
     assert forwards == pytest.approx({quote["maturity"]: quote["forward"] for quote in used}, rel=1e-5)
     residuals = [float(tip.split(": ")[1]) for tip in page.locator(".residuals circle title").all_text_contents()]
@@ -259,6 +266,10 @@ def test_a_saved_fits_quotes_take_another_model_and_a_poor_fit_is_not_green(api,
     page.select_option("#fit-jumps", "none")
     expect(badge).to_have_text("poor fit")
     expect(badge).to_contain_class("missed")
+    page.select_option("#fit-rates", "parity")
+    settled(page, "#fit")
+    implied = [float(each.removesuffix(" %")) for each in dict(rows(page, "#usage"))["rate"].split(" to ")]
+    assert implied == pytest.approx([4, 4], abs=0.5)
 
 
 def test_a_saved_fit_prices_and_its_curl_command_reads_the_long_body_from_a_file(api, page):
@@ -285,12 +296,22 @@ def test_on_a_phone_no_word_is_broken_and_nothing_runs_off_the_page(api, page):
     open_saved_fit(page, api, json.loads(SAVED_FIT.read_bytes()))
     assert_fits()
     page.click("#pricing-tab")
-    for name in ("Autocallable, local vol and Merton jumps", "Bermudan put, dates and a dividend", "Kou call"):
+    for name in ("Autocallable, local vol and Merton jumps", "Digital over a vote", "Kou call"):
         page.select_option("#example", name)
         page.check("[name='greeks.model']")
         page.check("[name='greeks.dividend_rho']")
         settled(page)
         assert_fits()
+
+
+def test_an_events_outcomes_are_edited_as_rows(api, page):
+    page.goto(f"{api.base_url}?example=Digital over a vote")
+    page.get_by_role("button", name="add to outcomes").click()
+    for name, text in (("0.probability", "0.5"), ("2.mean", "0.1")):
+        fill(page, f"[name='model.events.0.outcomes.{name}']", text)
+    request = shown_request(page)
+    assert request["model"]["events"][0]["outcomes"][2] == {"probability": 0.25, "mean": 0.1, "stdev": 0.03}
+    assert_shows(page, priced(api, request))
 
 
 def test_a_list_of_times_becomes_a_schedule_and_back(api, page):

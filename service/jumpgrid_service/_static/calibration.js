@@ -34,6 +34,7 @@ async function readQuotes(signal) {
 
 function chosenModel() {
   const [diffusion, jumps] = [byId("fit-diffusion").value, byId("fit-jumps").value];
+  byId("fit-rates").disabled = diffusion === OWN_MODEL && isFit(file.body);
   byId("fit-jumps").disabled = byId("fit-events").disabled = diffusion === OWN_MODEL;
   if (diffusion === OWN_MODEL) return file.body.model;
   const events = byId("fit-events").value.split(/[\s;]+|,\s+|(?<=-\d\d),/).filter(Boolean).map((time) => ({ time }));
@@ -48,9 +49,10 @@ function chosenModel() {
 const withoutFlags = (text) => text.replace(/(?<=^|\s)--([a-z][a-z-]*)/g, (_, flag) => flag.replaceAll("-", "_"));
 
 async function calibrate(signal) {
-  const source = await readQuotes(signal), model = chosenModel();
+  const source = await readQuotes(signal), model = chosenModel(), rates = byId("fit-rates").value;
   const isSaved = isFit(file?.body) && model === file.body.model;
-  const reply = isSaved ? file.body : source.detail ? source : await post("calibrate", JSON.stringify({ ...source.body, model }), signal);
+  const body = { ...source.body, model, ...(rates ? { rates } : {}) };
+  const reply = isSaved ? file.body : source.detail ? source : await post("calibrate", JSON.stringify(body), signal);
   const errors = (reply.detail ?? []).map(({ loc, msg }) => ({ loc, msg: withoutFlags(msg) }));
   const asked = errors.filter(({ loc }) => loc[0] === "query" && !(loc[1] in tableOptions));
   for (const { loc } of asked) tableOptions[loc[1]] = null;
@@ -84,7 +86,7 @@ export function openCalibration() {
   form = new Form(byId("table-options"), queryOf(`/${READ}`), () => fitSoon(TYPING_PAUSE_MS));
   byId("fit-jumps").append(...options(["none", ...forms(named("Model").properties.jumps).map(typeName)]));
   byId("fit-jumps").value = "merton";
-  for (const id of ["fit-diffusion", "fit-jumps"]) byId(id).addEventListener("change", () => fitSoon());
+  for (const id of ["fit-rates", "fit-diffusion", "fit-jumps"]) byId(id).addEventListener("change", () => fitSoon());
   byId("quotes").addEventListener("change", () => chooseFile(undefined));
   onOpen(byId("quotes-file"), (content, text) => {
     const body = parsed(text);

@@ -63,21 +63,30 @@ function verdict({ converged, warnings }) {
 }
 
 function showHeadline(diagnostics) {
-  const share = diagnostics.share_within_spread;
+  const { share_within_spread: share, rms_spread_error: inSpreads } = diagnostics;
   byId("fit-error").textContent = basisPoints(diagnostics.rms_vol_error);
   showVerdict(byId("fit-converged"), ...verdict(diagnostics));
   byId("fit-facts").textContent = [
     `worst ${basisPoints(diagnostics.max_vol_error)}`,
     ...(isNumber(share) ? [`${percent(Math.floor(1000 * share) / 1000, 1)} within the spread`] : []),
+    ...(isNumber(inSpreads) ? [`rms ${short(inSpreads, 2)} half spreads`] : []),
     `${(diagnostics.elapsed_ms / 1000).toFixed(1)} s`,
   ].join(" · ");
 }
 
-function showMarket({ spot, future, valuation_date: date, trading_days: tradingDays }, quotes) {
+// A flat rate, or a curve by its first and last pillars.
+function rateText(rate) {
+  if (rate.discount_factors) return "a curve";
+  const [first, ...later] = rate.zero_rates ?? [rate];
+  return [first, ...later.slice(-1)].map((each) => percent(each)).join(" to ");
+}
+
+function showMarket({ spot, rate, future, valuation_date: date, trading_days: tradingDays }, quotes) {
   const reasons = grouped(quotes, ({ used, reason }) => (used ? "quotes used" : `left out: ${reason.split(":")[0]}`));
   byId("usage").replaceChildren(...tableRows([
     [future ? "futures price" : "spot", short(Number(spot), 7)],
     ["valuation date", date?.replace("T", " ") ?? "none given"],
+    ["rate", rateText(rate)],
     ...(tradingDays ? [["clock", `trading days ${tradingDays.calendar ?? ""}`]] : []),
     ...reasons.sort(([a], [b]) => b.localeCompare(a)).map(([name, some]) => [name, String(some.length)]),
   ]));
@@ -113,6 +122,8 @@ export function showFit({ market, model, quotes, diagnostics }, notes) {
   showMarket(market, quotes);
   byId("fit-warnings").replaceChildren(...remarks.map((text) => html("li", {}, text)));
   byId("parameters").replaceChildren(...tableRows(parameters(model, [])));
+  const inJumps = diagnostics.jump_variance_share;
+  byId("jump-share").textContent = isNumber(inJumps) ? `Jumps make up ${percent(inJumps, 0)} of the first year's variance.` : "";
   showForwards(expiries);
   showSurface(model, used);
   byId("smiles").replaceChildren(...expiries.map(smile));

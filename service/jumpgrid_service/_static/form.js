@@ -21,6 +21,14 @@ function read(text) {
   }
 }
 
+// A copy of the last row. Its time, if it has one, goes on by the last step.
+function nextRow(rows, form, spot) {
+  if (rows.length === 0) return newObject(form, spot);
+  const [before, last] = [rows.at(-2)?.time ?? 0, rows.at(-1).time];
+  const time = typeof last === "number" && typeof before === "number" ? Number((2 * last - before).toFixed(8)) : null;
+  return { ...structuredClone(rows.at(-1)), ...("time" in form.properties ? { time } : {}) };
+}
+
 export class Form {
   #container; #schema; #onEdit; #value;
 
@@ -101,7 +109,10 @@ export class Form {
     if (all.some(typeName)) return this.#union(owner, schema, path, optional);
     if (entry?.enum) return this.#group(path, [], this.#checkboxes(owner, schema, path));
     if (entry?.properties && Array.isArray(value) && value.every(isRecord)) {
-      return this.#group(path, tools, ...this.#table(value, entry, path));
+      const hasInnerLists = Object.values(entry.properties).some((each) => entryForm(each)?.properties);
+      const entries = hasInnerLists ? this.#groups(value, entry, path) : [this.#table(value, entry, path)];
+      const more = this.#button("+ row", `add to ${key}`, () => value.push(nextRow(value, entry, this.#spot)));
+      return this.#group(path, tools, ...entries, more);
     }
     if (record && all.length > 1) {
       // A rate is flat or a curve, and times are a list or a schedule.
@@ -173,6 +184,14 @@ export class Form {
     return list;
   }
 
+  // A list of objects that hold lists themselves, which a table's cells have no room for.
+  #groups(rows, form, path) {
+    return rows.map((row, index) => {
+      const remove = this.#button("×", `remove ${path.at(-1)} ${index}`, () => rows.splice(index, 1));
+      return this.#group([...path, index], [remove], ...this.#members(row, form, [...path, index]));
+    });
+  }
+
   // A list of objects, with a row for each.
   #table(rows, form, path) {
     const columns = Object.entries(form.properties);
@@ -185,12 +204,6 @@ export class Form {
       ...columns.map((column) => cell(row, index, column)),
       html("td", {}, this.#button("×", `remove row ${index + 1}`, () => rows.splice(index, 1)))));
     const head = html("tr", {}, ...columns.map(([name, schema]) => html("th", {}, caption(name, schema))), html("th"));
-    const next = () => {
-      const [before, last] = [rows.at(-2)?.time ?? 0, rows.at(-1)?.time];
-      const time = typeof last === "number" && typeof before === "number" ? Number((2 * last - before).toFixed(8)) : null;
-      return rows.length > 0 ? { ...rows.at(-1), time } : newObject(form, this.#spot);
-    };
-    const table = html("div", { class: "scrolls" }, html("table", { class: "rows" }, head, ...lines));
-    return [table, this.#button("+ row", `add to ${path.at(-1)}`, () => rows.push(next()))];
+    return html("div", { class: "scrolls" }, html("table", { class: "rows" }, head, ...lines));
   }
 }
