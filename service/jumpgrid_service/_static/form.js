@@ -5,6 +5,7 @@ import { entryForm, example, forms, newObject, typeName, unit } from "./schema.j
 
 const NONE = "none";
 const isRecord = (value) => value !== null && typeof value === "object" && !Array.isArray(value);
+const lastName = (path) => (typeof path.at(-1) === "number" ? `row ${path.at(-1) + 1}` : path.at(-1));
 const errorLine = () => html("p", { class: "error", role: "alert" });
 const written = (value) => (typeof value === "string" ? value : value == null ? "" : JSON.stringify(value));
 const caption = (name, schema) =>
@@ -94,7 +95,7 @@ export class Form {
     ];
     const absent = known.filter((name) => !shown.includes(name));
     if (absent.length === 0) return fields;
-    const label = `add to ${path.at(-1) ?? "the request"}`;
+    const label = `add to ${lastName(path) ?? "the request"}`;
     const menu = html("select", { class: "quiet", name: [...path, "+"].join("."), "aria-label": label });
     menu.append(html("option", { value: "" }, `+ ${label}`), ...options(absent));
     menu.addEventListener("change", () =>
@@ -125,7 +126,7 @@ export class Form {
   }
 
   #group(path, tools, ...children) {
-    const legend = html("legend", {}, path.at(-1), ...tools);
+    const legend = html("legend", {}, lastName(path), ...tools);
     return html("fieldset", { "data-path": path.join(".") }, legend, ...children, errorLine());
   }
 
@@ -187,7 +188,7 @@ export class Form {
   // A list of objects that hold lists themselves, which a table's cells have no room for.
   #groups(rows, form, path) {
     return rows.map((row, index) => {
-      const remove = this.#button("×", `remove ${path.at(-1)} ${index}`, () => rows.splice(index, 1));
+      const remove = this.#button("×", `remove row ${index + 1} of ${path.at(-1)}`, () => rows.splice(index, 1));
       return this.#group([...path, index], [remove], ...this.#members(row, form, [...path, index]));
     });
   }
