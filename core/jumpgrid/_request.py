@@ -85,8 +85,8 @@ class Grid(Timed):
             check.increasing("vega_moneyness", self.vega_moneyness)
         if self.vega_times is not VEGA_TIMES:
             hint = "the nodes are expiries, after the valuation date"
-            nodes = calendar.times("vega_times", self.vega_times, MAX_VEGA_NODES, 0, 1_000, hint, increasing=True)
-            check.settle(self, vega_times=nodes)
+            times = calendar.times("vega_times", self.vega_times, MAX_VEGA_NODES, 0, 1_000, hint, increasing=True)
+            check.settle(self, vega_times=times)
 
 
 def _moneyness(loc: Location, value: object) -> float:

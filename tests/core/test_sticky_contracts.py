@@ -194,7 +194,7 @@ def test_a_digital_on_a_node_feels_the_mean_slope_of_each_hat():
     greeks = jg.price(MARKET, model, jg.Digital("call", 100, 1), grid, ["implied_vega", "vega"]).greeks
     below, above = 1 / (200 * math.log(1 / 0.8)), 1 / (200 * math.log(1.1))
     exact = np.array([0, greeks.vega, 0]) - call_vega * np.array([-below, below - above, above])
-    assert greeks.implied_vega["values"][0] == pytest.approx(exact.tolist(), rel=0.03)
+    assert greeks.implied_vega["values"][0] == pytest.approx(exact.tolist(), rel=0.02)
 
 
 def test_vols_that_the_jumps_alone_exceed_get_a_warning_and_no_move_gets_no_pnl():

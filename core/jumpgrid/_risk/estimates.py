@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jumpgrid._arrays import Floats
 from jumpgrid._errors import InputError
@@ -35,7 +35,7 @@ class Estimate(NamedTuple):
 
 def with_greeks(result: Result, greeks: Mapping[str, Estimate], place: int) -> Result:
     """The result with these `greeks` of the job at `place`, and their error estimates."""
-    values = {name: each.values.item(place) + 0.0 for name, each in greeks.items()}
+    values: dict[str, Any] = {name: each.values.item(place) + 0.0 for name, each in greeks.items()}
     for name, value in values.items():
         if not math.isfinite(value + greeks[name].errors.item(place)):
             raise InputError(

@@ -42,6 +42,10 @@ def hedge_plan(targets: Sequence[Target], lender: Plan | None = None) -> Plan:
     if plan.domain.close:  # Europeans live on past a knock-out barrier.
         domain = plan.domain._replace(close=False)
         plan = replace(plan, domain=domain, shape=shape_of(domain))
+    # The hedge of a payoff is spread over the strikes that the spot reaches in the last step, so that must be short.
+    table = plan.schedule.timetable
+    graded = replace(table, origins=(table.dates[0], *table.origins[1:]))
+    plan = replace(plan, schedule=plan.schedule._replace(timetable=graded))
     # Options that expire soon carry much of the difference between the model's risk and Black's.
     while plan.schedule.timetable.dates[-2] > _FIRST_SPAN * targets[0].problem.maturity:
         plan = replace(plan, schedule=finer_today(plan.schedule))

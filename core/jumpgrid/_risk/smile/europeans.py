@@ -52,7 +52,9 @@ class _Option:
         sign, error = 1.0 if job.item.payoff.option_type == "call" else -1.0, result.diagnostics.error_estimate
         low, vol, high = self.terms.vols(sign, self.strikes, result.price + np.array([-error, 0.0, error]))[0].tolist()
         self.has_own_vol = math.isfinite(low + vol + high)
-        self.vol, self.vol_error = (vol, max(vol - low, high - vol)) if self.has_own_vol else self.smile_vol(1.0)
+        found = (vol, max(vol - low, high - vol)) if self.has_own_vol else self.smile_vol(1.0)
+        self.vol: float = found[0]
+        self.vol_error: float = found[1]
 
     def _smiles(self) -> tuple[Smile, Smile]:
         """The best estimate of the model's implied vols, and a rougher one."""
@@ -63,7 +65,7 @@ class _Option:
         """The model's vol at the strike over `strike_factor`, perhaps less that at the strike itself; and its error."""
         strikes, weights = self.strikes / [strike_factor, 1.0], np.array([1.0, -float(less_own)])
         best, rough = (smile.vols(strikes, self.terms.times[0])[0] @ weights for smile in self._smiles())
-        return best, 3 * abs(best - rough) + 1e-3 * abs(best)
+        return float(best), float(3 * abs(best - rough) + 1e-3 * abs(best))
 
     def skew(self) -> Estimate:
         """The first and second derivatives of the implied vol in ln(strike)."""
