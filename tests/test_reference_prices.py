@@ -3,6 +3,7 @@
 published: figures from the literature, each with its `source`. awkward: inputs on which pricers tend to fail.
 exotic: contracts and models without a Fourier price, computed outside this project.
 contracts: likewise for autocallables, touches, piecewise payoffs, dividend models and step surfaces.
+memory: contracts with a memory, and snowballs; published if they have a `source`, and otherwise computed outside.
 greeks: Americans, barriers and pure jumps, whose Greeks are each good to their `greek_precision`.
 """
 

@@ -114,3 +114,8 @@ class Memory(NamedTuple):
     @property
     def side(self) -> int:
         return self.level.side if self.level else 0
+
+    @property
+    def has_bases(self) -> bool:
+        """Whether every fixing resets the level."""
+        return self.level is not None and not self.level.side

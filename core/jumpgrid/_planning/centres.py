@@ -161,7 +161,7 @@ def _at_a_level(problem: Problem, regime: Regime, width: float, spot_x: float) -
     The spot is never more than a period from its base. From an extreme it may stray for the whole life.
     """
     memory, period = problem.contract.memory, Centre(0.0, _width_between_checks(problem, regime.calm_vol, width))
-    if memory and not memory.side and abs(spot_x) < _CLUSTER_WIDTHS * period.width:
+    if memory and memory.has_bases and abs(spot_x) < _CLUSTER_WIDTHS * period.width:
         return (period,)
     return Centre(round(spot_x / width) * width / 2, width), period
 

@@ -35,6 +35,8 @@ from jumpgrid._stepping.jump_scheme import Exponential, JumpScheme
 _MANY_ROWS = 8
 # The grid then gets this many times the nodes.
 _DENSITY_FOR_MANY_ROWS = 1.5
+# And this many in two factors, if a contract has bases, where so many steps are the most expensive.
+_DENSITY_FOR_BASES = 0.75
 
 
 class Size(NamedTuple):
@@ -129,6 +131,15 @@ def _compression(problem: Problem, regime: Regime, relative_tolerance: float) ->
         return 0.0
     exponent = math.floor(math.log10(relative_tolerance / 20 / delta_variation(problem, regime)))
     return float(10.0 ** min(exponent, -7))
+
+
+def _density(problem: Problem, regime: Regime, has_many_rows: bool) -> float:
+    """`Domain.density`."""
+    memory = problem.contract.memory
+    if memory and problem.vol.variance and not regime.moving:
+        # Most of the error is then in the variance, and every node is repeated for each variance and state.
+        return _DENSITY_FOR_BASES if memory.has_bases and has_many_rows else 1.0
+    return max(_DENSITY_FOR_MANY_ROWS if has_many_rows else 1.0, density_for_levels(problem, regime))
 
 
 def _truncation_error(domain: Domain, shape: Shape) -> float:
@@ -230,7 +241,7 @@ def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = Fal
         close=barrier is not None and barrier.knocks_into < 0,
         pin_strike=problem.has_exercise_step,
         allowed_truncation=_allowed_truncation(relative_tolerance),
-        density=max(_DENSITY_FOR_MANY_ROWS if has_many_rows else 1.0, density_for_levels(problem, regime)),
+        density=_density(problem, regime, has_many_rows),
         thin_tails=on_surface and not (memory and memory.weighs_tails),
     )
 

@@ -98,7 +98,7 @@ def _detail(problem: Problem, reference: float, width: float) -> float:
         return 1.0
     knots = np.count_nonzero(np.abs(problem.vol.table.log_spots - math.log(reference)) < width)
     # A random variance blurs the surface's detail.
-    return 1.0 if problem.vol.variance else 1 + _MOST_EXTRA_DETAIL * min(knots / _MANY_KNOTS, 1.0)
+    return 1 + _MOST_EXTRA_DETAIL * (0.6 if problem.vol.variance else 1.0) * min(knots / _MANY_KNOTS, 1.0)
 
 
 def _level_shape(problem: Problem, memory: Memory, reference: float, outlook: Outlook) -> StateShape | None:
@@ -152,6 +152,6 @@ def state_plan(
     return StatePlan(
         level=_level_shape(problem, memory, reference, outlook),
         totals=totals,
-        has_bases=memory.level is not None and not memory.side,
+        has_bases=memory.has_bases,
         is_scale_free=memory.level is not None and problem.is_scale_free,
     )
