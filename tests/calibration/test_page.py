@@ -11,7 +11,7 @@ import jumpgrid as jg
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs/calibration.md").read_text()
 CHAIN = runpy.run_path(str(ROOT / "examples/make_quotes.py"))
-AUTOCALLABLE = runpy.run_path(str(ROOT / "examples/autocallable.py"))
+COMPARISON = runpy.run_path(str(ROOT / "examples/four_models.py"))
 
 
 def test_the_example_goes_from_quotes_to_a_barriers_price(monkeypatch, capsys):
@@ -24,11 +24,12 @@ def test_the_example_goes_from_quotes_to_a_barriers_price(monkeypatch, capsys):
     assert price == pytest.approx(jg.price(CHAIN["MARKET"], CHAIN["MODEL"], names["barrier"]).price, rel=0.2)
 
 
-@pytest.mark.parametrize("name", AUTOCALLABLE["MODELS"])
-def test_the_autocallables_prices(name):
-    *words, price, _ = AUTOCALLABLE["row"](name).split("|")
-    stated = re.search(re.escape("|".join(words)) + r"\| ([\d.]+) ", PAGE)
-    assert float(price) == pytest.approx(float(stated[1]), abs=0.025)
+@pytest.mark.parametrize("name", COMPARISON["MODELS"])
+def test_the_prices_under_four_models(name):
+    cells = COMPARISON["row"](name).split("|")
+    prices, stated = cells[3:6], re.search(re.escape("|".join(cells[:3])) + r"\|(.*)\|", PAGE)[1].split("|")
+    assert list(map(float, prices)) == pytest.approx(list(map(float, stated)), abs=0.025)
     if name == "lsv+merton":
-        truth = jg.price(CHAIN["MARKET"], CHAIN["MODEL"], AUTOCALLABLE["NOTE"], greeks=()).price
-        assert float(price) == pytest.approx(truth, abs=0.03)
+        contracts = (COMPARISON[each] for each in ("NOTE", "CLIQUET", "TARF"))
+        truth = [jg.price(CHAIN["MARKET"], CHAIN["MODEL"], each, greeks=()).price for each in contracts]
+        assert list(map(float, prices)) == pytest.approx(truth, abs=0.03)

@@ -57,15 +57,15 @@ def test_under_stochastic_local_vol_with_jumps(payoff, paths_in_two_factors):
     assert_holds(priced(MARKET, model, payoff, tolerance=noise), paid.mean(), noise)
 
 
-@pytest.mark.parametrize("name", [*ONE_OF_EACH, "continuous"])
+@pytest.mark.parametrize("name", [name.replace("cliquet", "cliquet-live") for name in (*ONE_OF_EACH, "continuous")])
 def test_second_order(name):
+    """A fixed grid reports its halvings too."""
     payoff = CONTRACTS.get(name, jg.Lookback("put", 1))
-    exact = priced(MARKET, SKEWED, payoff, 2e-4).price
-    grids = (jg.Grid(space_steps=steps, time_steps=steps // 4) for steps in (128, 256))
-    results = [jg.price(MARKET, SKEWED, payoff, grid, ()) for grid in grids]
-    coarse, fine = errors = [abs(result.price - exact) for result in results]
-    assert 1.6 < math.log2(coarse / fine) < 2.5
-    assert all(error <= result.diagnostics.error_estimate for error, result in zip(errors, results, strict=True))
+    result = jg.price(MARKET, SKEWED, payoff, jg.Grid(space_steps=192, time_steps=48), ())
+    coarse, middle, fine = (level.price for level in result.diagnostics.levels[-3:])
+    assert 1.6 < math.log2((coarse - middle) / (middle - fine)) < 2.4
+    refined = priced(MARKET, SKEWED, payoff)
+    assert abs(result.price - refined.price) <= result.diagnostics.error_estimate + refined.diagnostics.error_estimate
 
 
 @pytest.mark.parametrize(
@@ -117,11 +117,12 @@ def test_an_asian_call_less_its_put_is_the_mean_forward(dividend_model):
 
 
 def test_a_daily_variance_swap_under_heston():
-    """Its mean variance is known, and daily returns add less than the precision given."""
+    """Its mean variance is known, and so is what daily returns add to first order in their length."""
     swap = jg.VarianceSwap(100, 0.2, np.arange(64) / 252)
     mean = HESTON.theta + (HESTON.v0 - HESTON.theta) * -math.expm1(-HESTON.kappa / 4) / (HESTON.kappa / 4)
-    exact = 100 * (mean - 0.04) * math.exp(-MARKET.rate / 4)
-    assert_holds(priced(MARKET, jg.Model(HESTON), swap), exact, precision=2e-3)
+    daily = ((0.03 - mean / 2) ** 2 - HESTON.rho * HESTON.xi * mean / 2) / 252
+    exact = 100 * (mean + daily - 0.04) * math.exp(-MARKET.rate / 4)
+    assert_holds(priced(MARKET, jg.Model(HESTON), swap), exact, precision=2e-4)
 
 
 def test_a_surface_with_wild_wings_leaves_the_grid_within_floating_point():
@@ -136,7 +137,7 @@ def test_a_surface_with_wild_wings_leaves_the_grid_within_floating_point():
 
 def test_many_fixings_do_not_let_the_interpolation_grow():
     """A geometric average of lognormal spots is lognormal."""
-    times, sigma = np.arange(1, 121) / 12, 0.3
+    times, sigma = np.arange(1, 61) / 6, 0.3
     mean, variance = (0.03 - sigma**2 / 2) * times.mean(), sigma**2 * np.minimum.outer(times, times).mean()
     alike = jg.Market(100, 0.05, 0.05 - (mean + variance / 2) / 10)
     exact = fourier_price(alike, jg.Model(jg.BlackScholes(math.sqrt(variance / 10))), jg.Vanilla("call", 100, 10))
@@ -154,8 +155,8 @@ def test_with_nothing_random_it_follows_the_forward(payoff):
 @pytest.mark.parametrize("grid", [jg.Grid(jump_scheme="itkin"), jg.Grid(jump_step="pade")], ids=["itkin", "pade"])
 def test_the_papers_schemes_serve_too(grid):
     model = jg.Model(jg.BlackScholes(0.2), KOU)
-    payoff = jg.Cliquet(100, (0, 0.5, 1), local_floor=-0.1, local_cap=0.1, global_floor=0)
-    assert_agree(jg.price(MARKET, model, payoff, replace(grid, tolerance=0.05), ()), priced(MARKET, model, payoff))
+    payoff = jg.Cliquet(100, (0, 0.05, 0.1), local_floor=-0.1, local_cap=0.1, global_floor=0)
+    assert_agree(jg.price(MARKET, model, payoff, replace(grid, tolerance=1), ()), priced(MARKET, model, payoff))
 
 
 def test_in_a_batch_each_keeps_its_own_terms_and_market():

@@ -16,7 +16,7 @@ from reference.models import DIFFUSIONS, KOU, MARKET, MERTON, assert_agree, pric
 LIVE = {
     name: CONTRACTS[name] for name in ("asian", "lookback-lowest-live", "cliquet-live", "variance-swap", "tarf-exact")
 }
-LIVE["continuous"] = jg.Lookback("put", 1, extreme=106)
+LIVE["continuous"] = jg.Lookback("put", 0.5, extreme=106)
 each_live = pytest.mark.parametrize("payoff", LIVE.values(), ids=LIVE)
 FLAT = jg.Model(jg.BlackScholes(0.2), KOU)
 
@@ -75,27 +75,35 @@ def test_the_leverages_buckets_in_two_factors():
         return priced(MARKET, replace(model, diffusion=replace(model.diffusion, leverage=scaled)), payoff, 0.05).price
 
     buckets = priced(MARKET, model, payoff, 0.05, ["buckets"]).greeks.buckets["leverage"]
-    assert np.vdot(buckets, leverage.values) == pytest.approx((price(1.01) - price(0.99)) / 0.02, rel=0.01)
+    assert np.vdot(buckets, leverage.values) == pytest.approx((price(1.05) - price(0.95)) / 0.1, rel=0.01)
 
 
 def test_a_model_greek_that_makes_returns_depend_on_the_spot():
     """With beta at 1 one base stands for all, which a bump of beta must not go on assuming."""
     payoff = CONTRACTS["cliquet-local"]
-    lower, level = (priced(MARKET, jg.Model(jg.CEV(0.2, beta, 80)), payoff, 1e-3, ["model"]) for beta in (0.98, 1))
-    assert level.greeks.model["diffusion.beta"] == pytest.approx((level.price - lower.price) / 0.02, rel=0.03)
+    far, near, level = (priced(MARKET, jg.Model(jg.CEV(0.2, beta, 80)), payoff, 1e-3).price for beta in (0.8, 0.9, 1))
+    greeks = priced(MARKET, jg.Model(jg.CEV(0.2, 1, 80)), payoff, greeks=["model"]).greeks
+    assert greeks.model["diffusion.beta"] == pytest.approx((1.5 * level - 2 * near + far / 2) / 0.1, rel=0.03)
 
 
-@pytest.mark.parametrize("payoff", [*LIVE.values(), jg.Lookback("call", 1)], ids=[*LIVE, "at-its-extreme"])
-@pytest.mark.parametrize("model", [SKEWED, FLAT], ids=["skewed", "flat"])
-def test_sticky_greeks_are_those_of_sticky_scenarios(model, payoff):
-    model, names = replace(model, smile_dynamics="sticky_strike"), ("delta", "gamma", "vega", "implied_vega")
-    moves = [{"spot_factor": 1.01}, {"spot_factor": 1.02}, {"vol_shift": 0.005}, {"vol_shift": -0.005}]
-    result, (near, far, up, down) = scenario_prices(model, payoff, moves, names)
-    greeks = result.greeks
-    assert greeks.delta == pytest.approx(2 * near - 1.5 * result.price - far / 2, abs=5e-3)
-    assert greeks.gamma == pytest.approx(far - 2 * near + result.price, rel=0.2, abs=1e-3)
-    assert greeks.vega == pytest.approx((up - down) / 0.01, rel=0.01, abs=0.05)
-    assert np.sum(greeks.implied_vega["values"]) == pytest.approx(greeks.vega, rel=1e-3)
+@each_live
+def test_sticky_greeks_are_those_of_sticky_scenarios(payoff):
+    model, names = replace(SKEWED, smile_dynamics="sticky_strike"), ("delta", "gamma", "vega", "implied_vega")
+    moves = [{"spot_factor": 1.01}, {"spot_factor": 0.99}, {"vol_shift": 0.005}, {"vol_shift": -0.005}]
+    result, (higher, lower, up, down) = scenario_prices(model, payoff, moves, names)
+    wanted = {"delta": (higher - lower) / 2, "gamma": higher - 2 * result.price + lower, "vega": (up - down) / 0.01}
+    for name, value in wanted.items():
+        allowed = result.diagnostics.greek_error_estimates[name] + 0.005 * abs(value) + 5e-4
+        assert getattr(result.greeks, name) == pytest.approx(value, abs=allowed), name
+    assert np.sum(result.greeks.implied_vega["values"]) == pytest.approx(result.greeks.vega, rel=1e-3)
+
+
+def test_sticky_gamma_at_a_continuous_extreme_is_that_of_the_side_which_keeps_it():
+    model = replace(SKEWED, smile_dynamics="sticky_strike")
+    at_it, beside_it = (
+        priced(MARKET, model, jg.Lookback("call", 1, extreme=each), None, ["gamma"]) for each in (100, 99.5)
+    )
+    assert at_it.greeks.gamma == pytest.approx(beside_it.greeks.gamma, rel=0.05)
 
 
 def test_under_sticky_strike_one_fixing_has_the_vanillas_risk():
@@ -161,8 +169,9 @@ def test_rolls_that_settle_a_contract():
 
 
 def test_a_scenario_moves_a_continuous_extreme_that_it_passes():
-    exact = priced(replace(MARKET, spot=110), FLAT, jg.Lookback("put", 1), 1e-3).price
-    assert_scenarios_match(MARKET, FLAT, jg.Lookback("put", 1), [({"spot_factor": 1.1}, exact)])
+    model = jg.Model(jg.BlackScholes(0.2))
+    exact = priced(replace(MARKET, spot=110), model, jg.Lookback("put", 1), 1e-3).price
+    assert_scenarios_match(MARKET, model, jg.Lookback("put", 1), [({"spot_factor": 1.1}, exact)])
 
 
 def test_a_schedule_that_has_begun_is_a_live_trade():

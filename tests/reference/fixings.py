@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 from scipy.linalg import expm
 from scipy.stats import norm, qmc
+from threadpoolctl import threadpool_limits
 
 import jumpgrid as jg
 
@@ -32,6 +33,7 @@ def _generator(market, model, step):
 
 
 @cache
+@threadpool_limits.wrap(1)
 def quarterly_spots(market, model, step=0.005):
     """[quarter, path]. Dividends and normal events must fall on the quarters, where the dividend comes first."""
     x, generator = _generator(market, model, step)
@@ -53,6 +55,7 @@ def quarterly_spots(market, model, step=0.005):
     return np.array(spots)
 
 
+@threadpool_limits.wrap(1)
 def mean_extreme(market, model, side, step=0.01):
     """Of the spot over a year, watched continuously: the highest for a `side` of 1, and the lowest for -1."""
     x, generator = _generator(market, model, step)

@@ -83,7 +83,7 @@ def time_cells(problem: Problem, regime: Regime, tail_model: TailModel, relative
         reversions = min(variance.kappa * problem.maturity, 100)
         cells += 1.2 * variance_dispersion(variance, problem.maturity) ** 0.5 + 0.5 * reversions**0.5 - 0.8
         if problem.contract.memory and problem.contract.memory.has_bases:
-            # Every period then starts from a kink at the spot, and the damped steps after a kink are the least accurate.
+            # Every period then has a kink at the spot, and the damped steps after a kink are the least accurate.
             cells *= 1.8
     return cells
 

@@ -27,8 +27,8 @@ _TOTAL_DENSITY, _BASE_DENSITY, _EXTREME_DENSITY = 2.0, 1.0, 2.0
 _CONTINUOUS_DETAIL = 1.5
 # The base cells between two kinks, however near those are. That gives a parabola on the first grid.
 _FEWEST_CELLS = 1.4
-# A surface with this many knots within the spot's spread gets this share more levels.
-_MANY_KNOTS, _MOST_EXTRA_DETAIL = 16, 0.8
+# With more knots than this within the spot's spread, a surface gets no more levels.
+_MANY_KNOTS = 6
 # An axis, or a piece of one, that is shorter than this share of its width is a single point.
 _POINT = 1e-7
 # Below this share of the spot, a level is worth too little to need nodes.
@@ -98,7 +98,7 @@ def _detail(problem: Problem, reference: float, width: float) -> float:
         return 1.0
     knots = np.count_nonzero(np.abs(problem.vol.table.log_spots - math.log(reference)) < width)
     # A random variance blurs the surface's detail.
-    return 1 + _MOST_EXTRA_DETAIL * (0.6 if problem.vol.variance else 1.0) * min(knots / _MANY_KNOTS, 1.0)
+    return 1 + min(knots / _MANY_KNOTS, 1.0) * (0.5 if problem.vol.variance else 1.2)
 
 
 def _level_shape(problem: Problem, memory: Memory, reference: float, outlook: Outlook) -> StateShape | None:

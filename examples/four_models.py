@@ -1,4 +1,4 @@
-"""What jumps do to an autocallable: its price under models that all fit the example chain."""
+"""Why the model matters: three contracts, under models that all fit the example chain."""
 
 import csv
 from pathlib import Path
@@ -15,6 +15,11 @@ NOTE = jg.Autocallable(
     memory=True,
     knock_in=jg.AutocallableKnockIn(70),
 )
+QUARTERS = [quarter / 4 for quarter in range(1, 5)]
+# One year; each quarter's return within ±4 %, and their sum at least zero.
+CLIQUET = jg.Cliquet(100, [0, *QUARTERS], local_floor=-0.04, local_cap=0.04, global_floor=0)
+# One year; buys at 92 each quarter, twice over at a loss, until it has gained 25.
+TARF = jg.Tarf("call", 92, QUARTERS, target=25, last_gain="exact", gearing=2)
 
 
 def row(name: str) -> str:
@@ -24,10 +29,10 @@ def row(name: str) -> str:
             for r in csv.DictReader(file)
         ]
     fit = jg.calibrate(MARKET, name, quotes, forwards="parity")
-    result = jg.price(fit.market, fit.model, NOTE, greeks=())
-    return f"| `{name}` | {fit.diagnostics.share_within_spread:.0%} | {result.price:.2f} |"
+    prices = [f"{jg.price(fit.market, fit.model, each, greeks=()).price:.2f}" for each in (NOTE, CLIQUET, TARF)]
+    return f"| `{name}` | {fit.diagnostics.share_within_spread:.0%} | {' | '.join(prices)} |"
 
 
 if __name__ == "__main__":
-    print("| model | quotes within the spread | price |\n|---|---|---|")
+    print("| model | quotes within the spread | autocallable | cliquet | TARF |\n|---|---|---|---|---|")
     print(*map(row, MODELS), sep="\n")
