@@ -1,4 +1,4 @@
-"""Checks the error estimates of random contracts with a memory, against grids two and three times as fine.
+"""Checks the error estimates of random contracts with a memory, against grids two or three times as fine.
 
     python benchmarks/memory_sample.py [COUNT [FIRST_SEED]]
 
@@ -23,9 +23,11 @@ from jumpgrid._planning.plan import plan_for
 from jumpgrid._pricing.blas import single_threaded_blas
 from jumpgrid._problem.resolve import resolve
 from jumpgrid._solving.choice import solver_for
+from jumpgrid._solving.cost import work_of
 from jumpgrid._solving.discretised import CacheCount
 
 SPOT = 100.0
+_MOST_WORK = 3.0
 _KNOTS = SPOT * np.exp(np.linspace(-0.8, 0.6, 15))
 
 
@@ -167,11 +169,12 @@ class Sampler:
 
 
 def finer_price(item: jg.Item, space_steps: int) -> float:
-    """Extrapolated from grids with two and three times these steps; in two factors, with 4/3 and 2 times."""
+    """Extrapolated from grids with two and three times these steps; where that is expensive, with 4/3 and 2 times."""
     job = resolve(item, Volatility.of(item.model.diffusion))
     plan = plan_for([job.target], AUTO)
     solver, scale = solver_for([job.target], plan, CacheCount()), space_steps // plan.base.space
-    coarse, fine = (round(scale * 4 / 3), 2 * scale) if plan.variance else (2 * scale, 3 * scale)
+    is_expensive = sum(work_of(job.target.problem, plan, plan.base.times(3 * scale))) > _MOST_WORK
+    coarse, fine = (round(scale * 4 / 3), 2 * scale) if plan.variance or is_expensive else (2 * scale, 3 * scale)
     with single_threaded_blas():
         first, second = (solver.solve(plan.base.times(each), np.array([1])).item(0, 0) for each in (coarse, fine))
     return job.in_units(second + (second - first) / ((fine / coarse) ** plan.order - 1))

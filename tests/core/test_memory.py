@@ -169,3 +169,13 @@ def test_levels_report_their_states():
     states = [level.state_nodes for level in priced(MARKET, SKEWED, CONTRACTS["asian"]).diagnostics.levels]
     assert states == sorted(set(states))
     assert priced(MARKET, SKEWED, jg.Vanilla("call", 100, 1)).diagnostics.levels[0].state_nodes is None
+
+
+def test_state_grid(monkeypatch):
+    """On an axis made far too coarse, the term covers the error that the axis alone causes on the finest grid."""
+    payoff, model = CONTRACTS["asian"], jg.Model(jg.BlackScholes(0.2))
+    grid = jg.Grid(space_steps=96, time_steps=32)
+    exact = jg.price(MARKET, model, payoff, grid, ()).price
+    monkeypatch.setattr("jumpgrid._planning.state._TOTAL_DENSITY", 0.5)
+    result = jg.price(MARKET, model, payoff, grid, ())
+    assert 1e-3 < abs(result.price - exact) < result.diagnostics.error_budget["state_grid"]
