@@ -73,7 +73,7 @@ def safety_factors(problem: Problem, plan: Plan, lattice: LatticeJumps | None) -
     boundary_rests = _settling_times(problem, spread) > 0.6
     is_rough = plan.regime.rough or bool(strips) or (lattice is not None and lattice.height > 0.01)
     # Just before a jump that could knock it out, an American is exercised in a strip that may be thinner than a step.
-    is_rough |= bool(problem.events and problem.features.barriers) and problem.american_from is not None
+    has_event_strip = bool(problem.events and problem.features.barriers) and problem.american_from is not None
     # With rho near ±1 nothing smooths the value along one diagonal of the grid.
     is_degenerate = correlation > 0.92 and dispersion > 0.01
     strip_alpha = max((strip.side.tail.alpha for strip in strips), default=0.0)
@@ -83,7 +83,7 @@ def safety_factors(problem: Problem, plan: Plan, lattice: LatticeJumps | None) -
     # The first line that applies gives the share.
     shares = (
         (3.0, strip_alpha > 1.7 or (is_blurred and is_rough) or _is_checked_twice_while_closed(problem)),
-        (1.0, strip_alpha >= 1),
+        (1.0, strip_alpha >= 1 or has_event_strip),
         (0.5, is_blurred or (correlation > 0.995 and dispersion > 2)),
         (0.25, is_rough or (problem.contract.barrier is not None and bool(spike_times(problem)))),
         (0.1, is_degenerate or boundary_rests or _may_be_ruined(problem, spread)),
