@@ -91,18 +91,21 @@ def _add_normal(
 
 
 @kernel
-def add_outcome(x: Floats, low: int, high: int, probability: float, mean: float, stdev: float, out: Floats) -> None:
+def add_outcome(
+    x: Floats, low: int, high: int, probability: float, mean: float, stdev: float, smoothed: float, out: Floats
+) -> None:
     """out[i, j] += `probability` times the share of node j in E u(x[i] + `mean` + `stdev` · Z).
 
     An outcome narrower than the grid's step would copy each kink of u to some place between two nodes, and the error
     would then change erratically from grid to grid. So it is blurred by a variance b of about half a squared step.
-    Twice the result, less that for 2b, takes the blur's second-order error away again.
+    Twice the result, less that for 2b, takes the blur's second-order error away again. Less is needed if the kinks
+    have already been `smoothed` over some width.
     """
     spots, spare = np.exp(x), np.empty(_CUBIC)
     for i in range(x.size):
         here, there = min(i, x.size - 2), cell_of(x, x[i] + mean)
         step = min(max(x[here + 1] - x[here], x[there + 1] - x[there]), _WIDEST_STEP)
-        blur = max((_BLUR * step) ** 2 - stdev**2, 0.0)
+        blur = max((_BLUR * step) ** 2 - stdev**2 - smoothed**2, 0.0)
         for turn in range(2 if blur else 1):
             weight, added = (2.0 - 3 * turn, blur * (turn + 1)) if blur else (1.0, 0.0)
             centre, spread = x[i] + mean - added / 2, math.sqrt(stdev**2 + added)

@@ -21,12 +21,13 @@ class _Entry(NamedTuple):
 
 
 def event_matrices(
-    laws: tuple[NormalMixture, ...], shape: Shape, steps: int, barrier_nodes: tuple[int, int]
+    laws: tuple[NormalMixture, ...], smoothed: float, shape: Shape, steps: int, barrier_nodes: tuple[int, int]
 ) -> tuple[Matrices, bool]:
     """A matrix for each of the `laws`, and whether the cache had them.
 
     Each integrates its law against the cubics through the nodes. That is of fourth order, however narrow an outcome
-    is, so it adds nothing to the second-order error that extrapolation removes.
+    is, so it adds nothing to the second-order error that extrapolation removes. The values that they act on
+    have no kink sharper than `smoothed`, a width in ln S.
     """
 
     def build() -> _Entry:
@@ -35,8 +36,8 @@ def event_matrices(
         for law, matrix in zip(laws, matrices, strict=True):
             for probability, mean, stdev in zip(*law, strict=True):
                 checkpoint()
-                add_outcome(x, *barrier_nodes, probability, mean, stdev, matrix)
+                add_outcome(x, *barrier_nodes, probability, mean, stdev, smoothed, matrix)
         return _Entry(dense(matrices))
 
-    entry, found = PROPAGATORS.fetch((laws, shape, steps, barrier_nodes), build)
+    entry, found = PROPAGATORS.fetch((laws, smoothed, shape, steps, barrier_nodes), build)
     return entry.matrices, found

@@ -164,6 +164,17 @@ def schedule_of(
     )
 
 
+def width_at_events(problem: Problem, regime: Regime, schedule: TimePlan) -> float:
+    """The least width in ln S to which the diffusion has smoothed the value's kinks, just after a jump of the model."""
+    if problem.contract.barrier or problem.has_exercise_step:
+        return 0.0
+    jumps = {event.time for event in problem.events}
+    dates = sorted(set(schedule.timetable.dates) - jumps)
+    gap = min(dates[bisect_left(dates, time)] - time for time in jumps)
+    # The plan's volatility may be a fifth too high. The gap is rounded down, so that the matrices survive a tick.
+    return 0.8 * regime.calm_vol * math.sqrt(2.0 ** math.floor(math.log2(gap)))
+
+
 def finer_today(schedule: TimePlan) -> TimePlan:
     """With shorter steps just before today. Beside an exercise boundary nothing smooths the last steps' errors."""
     table = schedule.timetable

@@ -19,7 +19,7 @@ from jumpgrid._operators.measure import measure_of
 from jumpgrid._operators.propagators import Propagation
 from jumpgrid._planning.domain import barrier_places
 from jumpgrid._planning.plan import Plan, Size
-from jumpgrid._planning.schedule import ladder_for, steps_of
+from jumpgrid._planning.schedule import ladder_for, steps_of, width_at_events
 from jumpgrid._problem.problem import Problem
 from jumpgrid._solving.tables import agenda_of, cases_of, ending_of, terms_of
 from jumpgrid._stepping.jump_step import (
@@ -99,7 +99,8 @@ class Discretised:
     def _model_events(self, size: Size, barrier_nodes: tuple[int, int]) -> Matrices:
         if not self.problem.events:
             return NO_MATRICES
-        matrices, found = event_matrices(self.problem.event_laws, self.plan.shape, size.space, barrier_nodes)
+        smoothed = width_at_events(self.problem, self.plan.regime, self.plan.schedule)
+        matrices, found = event_matrices(self.problem.event_laws, smoothed, self.plan.shape, size.space, barrier_nodes)
         self.count.hits += found
         self.count.misses += not found
         return matrices
