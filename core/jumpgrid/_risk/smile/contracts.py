@@ -9,11 +9,12 @@ import numpy as np
 
 from jumpgrid._arrays import Floats
 from jumpgrid._errors import InputError
+from jumpgrid._grids.time import Timetable
 from jumpgrid._kernels.lanes import LANES
 from jumpgrid._planning.domain import shape_of
 from jumpgrid._planning.jump_method import AUTO
 from jumpgrid._planning.plan import Plan, Size, borrow_grids, plan_for
-from jumpgrid._planning.schedule import finer_today
+from jumpgrid._planning.schedule import TimePlan, finer_today
 from jumpgrid._problem.problem import Target
 from jumpgrid._problem.resolve import Job, resolve
 from jumpgrid._request import Scenario
@@ -24,16 +25,42 @@ from jumpgrid._risk.smile.underlying import COARSE, FINE, Underlying, without_vo
 from jumpgrid._solving.discretised import CacheCount
 from jumpgrid._solving.sensitivities import tape_size
 
-# The first span of time is cut until it is at most this share of the contract's life.
-_FIRST_SPAN = 0.02
+# The first span of time is cut to this share of the contract's life, and near a barrier further, down to the second.
+_FIRST_SPAN, _LEAST_FIRST_SPAN, _OF_TIME_TO_BARRIER = 0.02, 2e-4, 0.2
+# The last span is shorter than this share of the life.
+_LAST_MOMENT = 1e-7
 # The multiples of the base grid that the coarser grid may have. A state's grid multiplies the work of each.
 _SCALES, _SCALES_WITH_A_STATE = (1, 2, 3, 4, 6, 8), (1, 2, 3)
 # At the default tolerance the coarser grid has at least these steps in the spot and in time, and this scale.
-_SPACE_STEPS, _TIME_STEPS, _LEAST_SCALE = 56, 24, 2
+_SPACE_STEPS, _TIME_STEPS, _LEAST_SCALE = 56, 26, 2
 # A scenario's plan is for today's vols times a power of this, so that scenarios share plans.
 _VOL_RATIO, _LEAST_VOL_FACTOR = 1.25, 0.4
 # As a share of the vol, for each unit of the spot that cash dividends take.
 _DIVIDEND_ERROR = 0.2
+
+
+def _with_last_moment(schedule: TimePlan) -> TimePlan:
+    """A hedge spreads a payoff over the strikes that the spot reaches in the last step, so that step is made tiny.
+
+    Its start counts as a date, since the steps before it still need their damping.
+    """
+    (maturity, earlier, *_), table = schedule.timetable.dates, schedule.timetable
+    if maturity - earlier < _LAST_MOMENT * maturity:
+        return schedule
+    dates = (maturity, maturity * (1 - _LAST_MOMENT / 2), *table.dates[1:])
+    return schedule._replace(
+        timetable=Timetable(dates, origins=(None, *table.origins), cells=(1, *table.cells)),
+        events=(True, *schedule.events),
+        floored=(False, *schedule.floored),
+    )
+
+
+def _first_span(target: Target, vol: float) -> float:
+    """A small share of the contract's life, or of the time that the spot takes to reach a continuous barrier."""
+    maturity, contract = target.problem.maturity, target.problem.contract
+    levels = contract.barrier[:2] if contract.barrier and not contract.memory else ()
+    to_barrier = min([((level / target.spot - 1) / max(vol, 1e-3)) ** 2 for level in levels], default=math.inf)
+    return min(_FIRST_SPAN * maturity, max(_OF_TIME_TO_BARRIER * to_barrier, _LEAST_FIRST_SPAN * maturity))
 
 
 def hedge_plan(targets: Sequence[Target], lender: Plan | None = None) -> Plan:
@@ -42,12 +69,9 @@ def hedge_plan(targets: Sequence[Target], lender: Plan | None = None) -> Plan:
     if plan.domain.close:  # Europeans live on past a knock-out barrier.
         domain = plan.domain._replace(close=False)
         plan = replace(plan, domain=domain, shape=shape_of(domain))
-    # The hedge of a payoff is spread over the strikes that the spot reaches in the last step, so that must be short.
-    table = plan.schedule.timetable
-    graded = replace(table, origins=(table.dates[0], *table.origins[1:]))
-    plan = replace(plan, schedule=plan.schedule._replace(timetable=graded))
+    plan = replace(plan, schedule=_with_last_moment(plan.schedule))
     # Options that expire soon carry much of the difference between the model's risk and Black's.
-    while plan.schedule.timetable.dates[-2] > _FIRST_SPAN * targets[0].problem.maturity:
+    while plan.schedule.timetable.dates[-2] > _first_span(targets[0], plan.regime.calm_vol):
         plan = replace(plan, schedule=finer_today(plan.schedule))
     return (borrow_grids(plan, lender) or plan) if lender else plan
 
