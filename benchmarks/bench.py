@@ -11,6 +11,7 @@ from dated_races import dated_table
 from fit_races import fit_table, implied_vol_table
 from memory_races import memory_tables
 from pages import ROOT, filled, processor
+from risk_races import risk_table
 from singles import race_tables
 from wheel_races import wheel_table
 
@@ -22,7 +23,7 @@ DOCS = ROOT / "docs"
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "parts", nargs="*", help="books, warm, memory, dated, fits, implied-vols, wheel or races; by default all"
+        "parts", nargs="*", help="books, warm, risk, memory, dated, fits, implied-vols, wheel or races; by default all"
     )
     parser.add_argument("--out", type=Path, default=DOCS, help="another folder for performance.md and its plot")
     parser.add_argument("--quick", action="store_true", help="small sizes, to try the benchmarks; needs --out")
@@ -30,6 +31,7 @@ def main() -> None:
     parts = {
         "books": book_tables,
         "warm": warm_table,
+        "risk": risk_table,
         "memory": memory_tables,
         "dated": dated_table,
         "fits": fit_table,

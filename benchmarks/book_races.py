@@ -46,7 +46,7 @@ def cold_run(batch: Body) -> Run:
 
 
 @cache
-def _local_vol_fit() -> Body:
+def local_vol_fit() -> Body:
     return books.index_fit()
 
 
@@ -55,7 +55,7 @@ def book_tables(quick: bool) -> Iterator[tuple[str, str]]:
         "American chain, Kou jumps, dividends, five Greeks": books.chain_with_jumps,
         "American chain, a vol each, dividends, five Greeks": books.chain_own_vols,
         "Value at risk of Americans, Kou jumps": partial(books.value_at_risk, days=5 if quick else 250),
-        "European chain, fitted local vol with jumps": lambda density: books.fitted_surface(_local_vol_fit(), density),
+        "European chain, fitted local vol with jumps": lambda density: books.fitted_surface(local_vol_fit(), density),
     }
     rows, scaling, density = [], [], 0.1 if quick else 1
     for name, make in makers.items():
@@ -104,7 +104,7 @@ def _chain_race(book: Body, run: Run, quick: bool) -> tuple[float, str]:
 
 
 def warm_table(quick: bool) -> Iterator[tuple[str, str]]:
-    fits = [_local_vol_fit(), books.index_fit(diffusion={**books.BATES["diffusion"], "xi": 0.5, "leverage": "fit"})]
+    fits = [local_vol_fit(), books.index_fit(diffusion={**books.BATES["diffusion"], "xi": 0.5, "leverage": "fit"})]
     spot = fits[0]["market"]["spot"]
     put = {"type": "vanilla", "option_type": "put", "strike": 0.98 * spot, "maturity": 1}
     coupon = {"call_level": spot, "coupon": 2, "coupon_level": 0.7 * spot}

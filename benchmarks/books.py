@@ -21,7 +21,7 @@ STOCK_DAYS = (2, 9, 16, 30, 58, 86, 121, 177, 268, 366, 548, 730)
 INDEX_DAYS = (4, 25, 53, 67, 81, 116, 144, 158, 235, 249, 326, 340, 508, 697, 1061)
 
 
-def _vanilla(option_type: str, strike: float, days: int) -> Body:
+def vanilla(option_type: str, strike: float, days: int) -> Body:
     return {"type": "vanilla", "option_type": option_type, "strike": strike, "maturity": days / 365}
 
 
@@ -36,7 +36,7 @@ def _americans(spot: float, deviations: list[float]) -> Iterator[Body]:
         for deviation in deviations:
             strike = round(spot * math.exp(0.3 * deviation * math.sqrt(days / 365)), 4)
             for option_type in ("call", "put"):
-                yield {**_vanilla(option_type, strike, days), "exercise": {"type": "american"}}
+                yield {**vanilla(option_type, strike, days), "exercise": {"type": "american"}}
 
 
 def _deviations(count: float) -> list[float]:
@@ -83,7 +83,7 @@ def value_at_risk(density: float = 1, spot: float = 100, jumps: Body = KOU, days
 def _index_options(spot: float, strikes: float) -> list[Body]:
     """Out of the money, and reaching much further down than up."""
     return [
-        _vanilla(
+        vanilla(
             "put" if deviation < 0 else "call", round(spot * math.exp(0.2 * deviation * (days / 365) ** 0.4), 4), days
         )
         for days in INDEX_DAYS

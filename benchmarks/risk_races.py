@@ -37,7 +37,10 @@ def risk_table(quick: bool) -> Iterator[tuple[str, str]]:
     pairs = {
         "`implied_vega`, against the prices alone": (("fixed_surface", []), ("fixed_surface", ["implied_vega"])),
         "Five Greeks under `sticky_strike`": (("fixed_surface", _FIVE_GREEKS), ("sticky_strike", _FIVE_GREEKS)),
-        f"{scenarios} scenarios under `sticky_strike`": (("fixed_surface", [], scenarios), ("sticky_strike", [], scenarios)),
+        f"{scenarios} scenarios under `sticky_strike`": (
+            ("fixed_surface", [], scenarios),
+            ("sticky_strike", [], scenarios),
+        ),
     }
     for name, settings in pairs.items():
         fixed, sticky = (_fastest(barrier_book(fit, *each), 1 if quick or len(each) > 2 else 3) for each in settings)
