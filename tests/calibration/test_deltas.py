@@ -164,6 +164,7 @@ def test_a_dirty_quote_by_delta_is_left_out_like_any_other():
         ({"delta": 0, "implied_vol": 0.1}, "delta", "write 'atm'"),
         ({"delta": 0.25, "implied_vol": 0.1, "option_type": "put"}, "delta", "a put's negative"),
         ({"delta": 0.25, "implied_vol": 0.1, "strike": 1.2}, "delta", "not both"),
+        ({"delta": "atm", "implied_vol": 5, "maturity": 90}, "delta", "far out of range"),
         ({"delta": 0.25, "price": 0.01}, "implied_vol", "the strike depends on it"),
         ({"delta": 0.25, "implied_vol": 0.1, "exercise": "american"}, "exercise", "is European"),
         ({"delta": 0.25, "strangle_vol": 0.003}, "strangle_vol", "give one, not 0"),

@@ -17,7 +17,7 @@ from jumpgrid._calibration.fx.strikes import Expiry
 from jumpgrid._calibration.quotes.chain import OptionChain
 from jumpgrid._calibration.quotes.quote import ATM, ATM_CONVENTIONS, DELTA_CONVENTIONS, Quote
 from jumpgrid._calibration.results import Calibration, FittedQuote, ImpliedVol
-from jumpgrid._errors import MAX_VOL, PERCENT_HINT, InputError
+from jumpgrid._errors import MAX_VOL, InputError
 from jumpgrid._kernels.interruption import checkpoint
 from jumpgrid._market import Market
 
@@ -96,8 +96,6 @@ class QuotesByStrike:
                 self._struck.add(place)
         except InputError as error:
             self.errors[place] = error
-        except OverflowError:
-            self.errors[place] = InputError("delta", f"has no finite strike at this vol and maturity; {PERCENT_HINT}")
 
     def _add_strangle(self, place: int, delta: float, over_atm: float, expiry: Expiry, convention: str) -> None:
         quote = self._given[place]

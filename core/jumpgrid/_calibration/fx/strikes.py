@@ -10,7 +10,7 @@ from typing import NamedTuple
 from scipy.optimize import brentq
 from scipy.special import log_ndtr, ndtri
 
-from jumpgrid._errors import InputError
+from jumpgrid._errors import MAX_AMOUNT, MIN_AMOUNT, InputError
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
@@ -27,7 +27,7 @@ class Expiry(NamedTuple):
         if atm_convention == "forward":
             return self.forward
         half_variance = (vol * self.root_time) ** 2 / 2
-        return self.forward * math.exp(-half_variance if _is_adjusted(delta_convention) else half_variance)
+        return self._strike_at(-half_variance if _is_adjusted(delta_convention) else half_variance)
 
     def strike(self, delta: float, vol: float, convention: str) -> float:
         """For a signed `delta`. Raises `InputError` if no strike has it."""
@@ -38,7 +38,7 @@ class Expiry(NamedTuple):
             if size >= 1:
                 cause = f"a spot delta stays under the foreign discount factor, {discount:.4g}"
                 raise InputError("delta", f"no strike has {delta:g}: {cause}; long tenors usually quote forward deltas")
-            return self.forward * math.exp(deviation * (deviation / 2 - sign * ndtri(size)))
+            return self._strike_at(deviation * (deviation / 2 - sign * ndtri(size)))
 
         def excess(d2: float) -> float:
             """The logarithm of the adjusted delta's size at this d2, over the one wanted."""
@@ -54,7 +54,12 @@ class Expiry(NamedTuple):
                 largest = delta * math.exp(excess(ends[1]))
                 cause = f"a premium-adjusted call's delta is at most {largest:.4g} at this vol and maturity"
                 raise InputError("delta", f"no strike has {delta:g}: {cause}; check the convention, or quote the put")
-        return self.forward * math.exp(_moneyness(brentq(excess, *ends, xtol=1e-14), deviation))
+        return self._strike_at(_moneyness(brentq(excess, *ends, xtol=1e-14), deviation))
+
+    def _strike_at(self, moneyness: float) -> float:
+        if not math.log(MIN_AMOUNT) < math.log(self.forward) + moneyness < math.log(MAX_AMOUNT):
+            raise InputError("delta", "has a strike far out of range at this vol and maturity; check their units")
+        return self.forward * math.exp(moneyness)
 
 
 def _is_adjusted(convention: str) -> bool:
