@@ -82,7 +82,7 @@ def test_other_spellings_give_the_same_price(api, changes):
         ({"payoff.barrier": {"type": "knock_out"}}, "payoff.barrier.lower", "lower, upper or both"),
         ({"grid.space_steps": 10.5}, "grid.space_steps", "whole number"),
         ({"grid": {"space_steps": 500_000, "time_steps": 100_000}}, "grid.space_steps", "steps"),
-        ({"greeks": ["delta", "vanna"]}, "greeks.1", "'gamma'"),
+        ({"greeks": ["delta", "charm"]}, "greeks.1", "'gamma'"),
         ({"items": []}, "items", "/price/batch"),
     ],
 )

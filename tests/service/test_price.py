@@ -80,7 +80,8 @@ def test_the_reply_is_the_python_result_bit_for_bit(api):
     request = edited({"greeks": ["delta", "gamma", "theta", "vega", "rho", "dividend_rho", "model"]})
     result = jg.price(**vars(item_of(request)))
     reply = priced(api, request)
-    assert (reply["price"], {**reply["greeks"], "buckets": None}) == (result.price, asdict(result.greeks))
+    unasked = dict.fromkeys(("buckets", "implied_vega", "vanna", "volga"))
+    assert (reply["price"], reply["greeks"] | unasked) == (result.price, asdict(result.greeks))
     assert reply["implied_vol"] == result.implied_vol
     assert reply["diagnostics"]["levels"] == [asdict(level) for level in result.diagnostics.levels]
     assert list(reply["diagnostics"]) == [field.name for field in fields(result.diagnostics)]
