@@ -29,6 +29,8 @@ _VOL_UNIT = 3e-3
 # A local vol stays between these multiples of its expiry's vol at the money; but it may always reach `_HIGH_VOL`.
 # Far puts that are bid a day before they expire need that much: a limit of 2 loses 8 % of an SPX chain's quotes.
 _LOWEST_SHARE, _HIGHEST_MULTIPLE, _HIGH_VOL = 0.1, 4, 3.5
+# The search for a row begins no lower than this share of that vol.
+_LOWEST_FIRST_SHARE = 0.6
 
 
 def _mean_vols(heston: Heston, times: Floats) -> Floats:
@@ -119,16 +121,16 @@ class SurfaceFitter:
 
     def fit(self, wanted: Floats) -> Fit:
         rows, earlier, vols = self._rows, sum(row.iterations for row in self._rows), []
-        wanted = with_calendar_room(self._targets, wanted)
+        aims = with_calendar_room(self._targets, wanted)
         for sweep in self._sweeps:
             sweep.restart()
         for index, places in enumerate(self._places):
             self._pricer.report("fitting expiries", index, len(rows))
-            vols.append(self._fit_row(index, wanted[places]))
+            vols.append(self._fit_row(index, aims[places], wanted[places]))
         model, iterations = self._model(), sum(row.iterations for row in rows) - earlier
         return Fit(model, np.concatenate(vols), iterations, all(row.converged for row in rows))
 
-    def _fit_row(self, index: int, wanted: Floats) -> Floats:
+    def _fit_row(self, index: int, aims: Floats, middles: Floats) -> Floats:
         row, before, anchor = self._rows[index], self._rows[index - 1], self._anchors[index]
         if anchor is not None:
             prior = anchor
@@ -137,10 +139,11 @@ class SurfaceFitter:
         else:
             prior = np.full(row.knots.size, self._first_level)
         if not row.iterations and (index or anchor is not None):
-            row.logs = np.clip(prior, *row.limits)
+            # Where the row before lay near its floor, no quote would feel this one move.
+            row.logs = np.clip(prior, row.limits[0] + np.log(_LOWEST_FIRST_SHARE / _LOWEST_SHARE), row.limits[1])
         places = reach(np.log(row.knots / row.targets.chain.forward[0]), self._deviations[index])
         penalty, basis = penalty_for(places, prior, self._weight, is_anchored=anchor is not None), self._bases[index]
-        vols = row.fit(_NextExpiry(self._sweeps[0], self._sweeps[-1], basis), wanted, penalty)
+        vols = row.fit(_NextExpiry(self._sweeps[0], self._sweeps[-1], basis), aims, middles, penalty)
         for sweep in self._sweeps:
             sweep.keep((np.exp(row.logs)[None] @ basis)[0])
         return vols

@@ -46,37 +46,38 @@ class SurfaceRow:
     iterations: int = 0
     converged: bool = False
 
-    def __post_init__(self) -> None:
-        self._loss = Loss.of(self.targets.half_spread, self.targets.is_ceiling)
+    def fit(self, pricer: RowPricer, wanted: Floats, middles: Floats, penalty: Penalty) -> Floats:
+        """Moves the row towards the `wanted` vols, and returns the vols that it reached.
 
-    def _cost(self, errors: Floats, penalty: Penalty, logs: Floats) -> float:
-        excess = penalty.matrix @ logs - penalty.offset
-        return self._loss.total(errors) + float(excess @ excess)
-
-    def fit(self, pricer: RowPricer, wanted: Floats, penalty: Penalty) -> Floats:
-        """Moves the row towards the `wanted` vols, and returns the vols that it reached."""
+        `middles` are the middles of the spreads, from which the wanted vols may differ.
+        """
         chain = self.targets.chain
+        loss = Loss.of((middles - wanted) / self.unit, self.targets.half_spread / self.unit, self.targets.is_ceiling)
+
+        def cost_of(errors: Floats, logs: Floats) -> float:
+            excess = penalty.matrix @ logs - penalty.offset
+            return loss.total(errors) + float(excess @ excess)
 
         def errors_at(logs: Floats) -> tuple[Floats, Floats]:
             vols = vols_of(chain, pricer.values(logs))
             return vols, (vols - wanted) / self.unit
 
         vols, errors = errors_at(self.logs)
-        cost, damping, is_fresh, self.converged = self._cost(errors, penalty, self.logs), 0.0, False, False
+        cost, damping, is_fresh, self.converged = cost_of(errors, self.logs), 0.0, False, False
         for _ in range(_MOST_STEPS):
             if self.jacobian is None:
                 values, slopes = pricer.slopes(self.logs)
                 self.jacobian = slopes * (vol_slopes(chain, values) / self.unit)[:, None]
                 self.iterations, is_fresh = self.iterations + 1, True
-            logs = self._step(self.jacobian, errors, penalty, damping)
-            predicted_gain = cost - self._cost(errors + self.jacobian @ (logs - self.logs), penalty, logs)
+            logs = self._step(self.jacobian, errors, loss, penalty, damping)
+            predicted_gain = cost - cost_of(errors + self.jacobian @ (logs - self.logs), logs)
             is_short = np.abs(logs - self.logs).max() < _LONGEST_STEP / 2
-            least_gain = _LEAST_GAIN * self._loss.total(errors) + _LEAST_GAIN_A_QUOTE * errors.size
+            least_gain = _LEAST_GAIN * loss.total(errors) + _LEAST_GAIN_A_QUOTE * errors.size
             if is_short and -1e-9 <= predicted_gain < least_gain:
                 self.converged = True
                 break
             trial = errors_at(logs)
-            gain = cost - self._cost(trial[1], penalty, logs)
+            gain = cost - cost_of(trial[1], logs)
             if gain > 0:
                 self.logs, (vols, errors), cost, is_fresh = logs, trial, cost - gain, False
                 damping /= 4
@@ -86,19 +87,19 @@ class SurfaceRow:
                 self.jacobian = None
         return vols
 
-    def _step(self, jacobian: Floats, errors: Floats, penalty: Penalty, damping: float) -> Floats:
+    def _step(self, jacobian: Floats, errors: Floats, loss: Loss, penalty: Penalty, damping: float) -> Floats:
         """The least of the linearised cost, by reweighted least squares. A knot pushed past a limit rests there."""
         low, high = self.limits[0] - self.logs, self.limits[1] - self.logs
         stiffness = penalty.matrix.T @ penalty.matrix + (damping + 1e-9) * np.eye(self.logs.size)
         pull = penalty.matrix.T @ (penalty.offset - penalty.matrix @ self.logs)
 
         def linearised_cost(step: Floats) -> float:
-            return self._loss.total(errors + jacobian @ step) + float(step @ (stiffness @ step - 2 * pull))
+            return loss.total(errors + jacobian @ step) + float(step @ (stiffness @ step - 2 * pull))
 
         step = np.zeros(self.logs.size)
         cost = linearised_cost(step)
         for _ in range(_MOST_REWEIGHTINGS):
-            slopes, weights = self._loss.slopes_and_weights(errors + jacobian @ step)
+            slopes, weights = loss.slopes_and_weights(errors + jacobian @ step)
             matrix, downhill = (
                 (jacobian.T * weights) @ jacobian + stiffness,
                 pull - slopes @ jacobian - stiffness @ step,

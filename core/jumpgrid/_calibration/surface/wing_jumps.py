@@ -30,7 +30,7 @@ _FIRST_EXPIRIES, _OTHER_EXPIRIES, _STRIKES = 6, 6, 30
 # The calm diffusion has this share of each expiry's vol at the money.
 _CALM_SHARE = 0.5
 # The jump share that is wanted, and how much more an error above it counts than one below.
-_WANTED_SHARE, _STEEPNESS = 0.7, 4.0
+_WANTED_SHARE, _STEEPNESS = 0.65, 4.0
 # A quote is far from about this many standard deviations at the money, and an expiry is short up to this many years.
 _FAR, _SHORT = 3.0, 1 / 6
 # The wings hardly tell many small jumps from a few large ones. So their size is drawn to this multiple of the vol a
