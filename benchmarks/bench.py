@@ -7,6 +7,7 @@ from pathlib import Path
 
 import QuantLib as ql
 from book_races import book_tables, warm_table
+from chain_races import chain_fit_table
 from dated_races import dated_table
 from fit_races import fit_table, implied_vol_table
 from memory_races import memory_tables
@@ -23,7 +24,9 @@ DOCS = ROOT / "docs"
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "parts", nargs="*", help="books, warm, risk, memory, dated, fits, implied-vols, wheel or races; by default all"
+        "parts",
+        nargs="*",
+        help="names of parts, such as books or chain-fits; by default all",
     )
     parser.add_argument("--out", type=Path, default=DOCS, help="another folder for performance.md and its plot")
     parser.add_argument("--quick", action="store_true", help="small sizes, to try the benchmarks; needs --out")
@@ -35,6 +38,7 @@ def main() -> None:
         "memory": memory_tables,
         "dated": dated_table,
         "fits": fit_table,
+        "chain-fits": chain_fit_table,
         "implied-vols": implied_vol_table,
         "wheel": wheel_table,
         "races": partial(race_tables, picture=flags.out / "performance.png"),
