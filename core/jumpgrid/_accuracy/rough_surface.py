@@ -1,7 +1,8 @@
 """A surface with detail finer than the grid.
 
-Each node has the right mean variance, but not where in its cells the paths linger. That shifts its weight by a share
-of a step, one way or the other as the nodes fall, so these errors add like noise.
+Each node has the right mean variance over its two cells. But paths linger where the vol is low, so in effect the node
+sits off its place, by a share of a step. The shift goes one way or the other as the nodes fall among the surface's
+knots, so the errors from different cells add like noise.
 """
 
 import math
@@ -20,7 +21,10 @@ _SAFETY = 1.2
 
 @kernel
 def _shifts(knots: Floats, rows: Floats, x: Floats, spot: float, widths: Floats) -> Floats:
-    """For each row, the cells' shifts in x, added like noise under a density of that row's width around the `spot`."""
+    """For each row, the root sum of squares of the cells' shifts in x, each weighted by the chance of being there.
+
+    A cell's shift is its step times the largest relative gap between a knot's vol and the chord across the cell.
+    """
     out, cells = np.zeros(len(rows)), np.searchsorted(x, knots)
     for row in range(len(rows)):
         at_nodes, largest = np.interp(x, knots, rows[row]), 0.0
@@ -40,20 +44,15 @@ def _shifts(knots: Floats, rows: Floats, x: Floats, spot: float, widths: Floats)
 class RoughSurface:
     def __init__(self, problem: Problem, targets: Sequence[Target], plan: Plan) -> None:
         assert problem.vol.table is not None
-        (times, self._rows), shift, life = (
-            problem.vol.rows(problem.maturity),
-            math.log(plan.reference),
-            problem.maturity,
-        )
+        life, shift = problem.maturity, math.log(plan.reference)
+        times, self._rows = problem.vol.rows(life)
         self._knots, self._spot = problem.vol.table.log_spots - shift, math.log(targets[0].spot) - shift
         # Each row stands for the time until its own, or until halfway to the next.
         ends = times[:-1] if problem.vol.table.stepped else (times[1:] + times[:-1]) / 2
         self._times = np.concatenate(([0.0], np.clip(ends, 0, life), [life]))
         self._widths = plan.regime.spread.whole * np.sqrt(self._times[1:] / life) + 1e-9
-        self._maturities, self._has_step = (
-            np.array([each.problem.maturity for each in targets]),
-            problem.features.has_step,
-        )
+        self._maturities = np.array([each.problem.maturity for each in targets])
+        self._has_step = problem.features.has_step
 
     def unresolved_error(self, x: Floats, prices: Floats, exposures: Floats) -> Floats:
         shifts = _shifts(self._knots, self._rows, x, self._spot, self._widths) * np.diff(self._times)

@@ -30,9 +30,9 @@ def _place(centres: Floats, target: float, low: float, guess: float) -> float:
 
 @kernel
 def unstretched(centres: Floats, edges: Floats, marks: Floats) -> Floats:
-    """Nodes whose stretched coordinate is `marks` at the nodes `edges`, and even between them.
+    """The nodes in x. At the node numbers `edges` the stretched coordinate is `marks`, and between them it is even.
 
-    A row of `centres` is a place, a width and a weight.
+    Each row of `centres` is a `Centre`. With one centre the stretch has an exact inverse.
     """
     x, piece = np.empty(int(edges[-1]) + 1), 0
     for i in range(x.size):
@@ -42,16 +42,19 @@ def unstretched(centres: Floats, edges: Floats, marks: Floats) -> Floats:
             target += (marks[piece + 1] - target) * (i - edges[piece]) / (edges[piece + 1] - edges[piece])
         if len(centres) == 1:
             x[i] = centres[0, 0] + centres[0, 1] * math.sinh(target / centres[0, 2])
+        elif i == 0:
+            x[i] = _place(centres, target, low=-_FURTHEST, guess=0.0)
         else:
-            x[i] = _place(
-                centres, target, x[i - 1] if i else -_FURTHEST, 2 * x[i - 1] - x[i - 2] if i > 1 else x[0] if i else 0.0
-            )
+            x[i] = _place(centres, target, low=x[i - 1], guess=2 * x[i - 1] - x[i - 2] if i > 1 else x[0])
     return x
 
 
 @brief
 def stencil_of(x: Floats) -> Floats:
-    """Three-point S² ∂²/∂S² and S ∂/∂S, both exact on 1 and S. The end nodes see a straight line."""
+    """[4, x]: three-point weights for S² ∂²/∂S² and S ∂/∂S, both exact on 1 and S. `coefficients` names the rows.
+
+    At the end nodes the value is taken to be straight in S.
+    """
     stencil, above = np.zeros((4, x.size)), math.expm1(x[1] - x[0])
     stencil[3, 0] = 1 / above
     for i in range(1, x.size - 1):

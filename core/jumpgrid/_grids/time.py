@@ -9,6 +9,7 @@ import numpy as np
 from jumpgrid._arrays import Floats, Ints
 from jumpgrid._kernels.compiler import brief
 
+# Each rung costs a stored matrix.
 MOST_RUNGS = 6
 
 
@@ -16,8 +17,8 @@ MOST_RUNGS = 6
 class Timetable:
     """`dates` fall from the maturity to 0. Each span between two dates has `cells` base steps.
 
-    A span with an `origins` entry (a date at or after its start) has steps even in the square root of the time since
-    then, which is how a free boundary moves. With None they are even in time.
+    If a span's entry in `origins` is None, its steps are even. Otherwise that entry is a date at or after the span, and
+    the steps are even in the square root of the time to it, which is how an exercise boundary moves.
     """
 
     dates: tuple[float, ...]
@@ -35,7 +36,7 @@ class Timetable:
         return np.asarray(1 + np.diff(np.round(shares), prepend=0), dtype=np.int64)
 
     def times(self, counts: Ints) -> Floats:
-        """The ends of the half steps."""
+        """The ends of the half steps, with these `counts` of steps in the spans."""
         origins = np.array([origin or 0.0 for origin in self.origins])
         return _half_steps(np.array(self.dates), origins, counts, int(counts.sum()))
 
@@ -51,13 +52,17 @@ def _half_steps(dates: Floats, origins: Floats, counts: Ints, steps: int) -> Flo
         for step in range(1, count + 1):
             even = near + (far - near) * (step / count)
             half += 2
-            times[half] = end if step == count else origin - even**2 if origin else even
+            time = origin - even**2 if origin else even
+            times[half] = end if step == count else time
             times[half - 1] = (times[half] + times[half - 2]) / 2
     return times
 
 
 class Ladder(NamedTuple):
-    """Step k is `ratios[k]` times the size `sizes[rungs[k]]`. The sizes differ by powers of two."""
+    """The few step sizes, or rungs, whose propagators serve all the time steps. They differ by powers of two.
+
+    Step k is `ratios[k]` times `sizes[rungs[k]]`.
+    """
 
     sizes: tuple[float, ...]
     rungs: Ints
@@ -65,9 +70,9 @@ class Ladder(NamedTuple):
 
 
 def ladder_of(steps: Floats, one_rung: bool) -> Ladder:
-    """The commonest step is a rung, or else the longest; any other is under twice the rung below it.
+    """The commonest step is a rung, the longest such if there is a tie. Other steps take the rung just below them.
 
-    With `one_rung` it is the longest.
+    With `one_rung`, every step takes the longest. Sizes are rounded to 12 digits, since they are part of a cache key.
     """
     if one_rung:
         longest = float(f"{steps.max():.11e}")

@@ -33,6 +33,7 @@ def _nodes(low: float, high: float, knee: float, pin: float, cells: int, steps: 
     nodes = np.empty(steps + 1)
     for node in range(steps + 1):
         even = node / steps
-        even += bend * even * (1 - even) if abs(bend) < 0.7 else 0.0
+        if abs(bend) < 0.7:
+            even += bend * even * (1 - even)
         nodes[node] = knee * math.sinh(bottom + (top - bottom) * even)
     return nodes

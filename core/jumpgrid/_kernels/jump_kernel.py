@@ -7,6 +7,7 @@ from jumpgrid._kernels.compiler import leaf
 
 # Rows of a table: the jump size, the mass beyond it, the kernel k, and k's first and second integrals from outside.
 SIZE, MASS, KERNEL, ONCE, TWICE = range(5)
+# A cell shorter than this in ln S is integrated directly, by three-point Gauss quadrature on [0, 1].
 _TINY_CELL = 1e-3
 _GAUSS = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))
 
@@ -49,7 +50,10 @@ def accumulate(side: int, points: Floats, masses: Floats, table: Floats) -> None
 
 @leaf
 def integrated(side: int, table: Floats, row: int, m: int, size: float) -> float:
-    """Row ONCE or TWICE in gap m, by quintic Hermite interpolation. It is C², so its differences are averages of k."""
+    """Row ONCE or TWICE at a `size` in gap m of the table, by quintic Hermite interpolation.
+
+    That has two continuous derivatives, so its second differences are averages of k however small the grid's cells.
+    """
     if m == table.shape[1] - 1:
         return 0.0
     width = table[SIZE, m + 1] - table[SIZE, m]

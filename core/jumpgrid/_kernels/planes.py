@@ -1,4 +1,4 @@
-"""Planes: tables of values, padded both ways to whole lanes."""
+"""Planes are two-dimensional arrays of values, with both sides padded to a multiple of the four vector lanes."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ def padded(count: int) -> int:
 
 @kernel
 def new_planes(count: int, rows: int, columns: int) -> Floats:
-    """Zeros, placed so that no lanes straddle a cache line."""
+    """`count` planes of zeros, aligned so that no vector straddles two cache lines."""
     length = count * rows * padded(columns)
     memory = np.zeros(length + LANES)
     start = -np.int64(memory.ctypes.data // 8) % LANES
@@ -36,7 +36,7 @@ def transpose(values: Floats, out: Floats) -> None:
 
 @leaf
 def combine(weight: float, values: Floats, own_weight: float, out: Floats) -> None:
-    """out = weight · values + own_weight · out. Like the next two it runs through the arrays as one row."""
+    """out = weight · values + own_weight · out. The arrays may have any shape, but must be contiguous."""
     for i in range(0, values.size, LANES):
         store(out, 0, i, weight * load(values, 0, i) + own_weight * load(out, 0, i))
 

@@ -1,8 +1,11 @@
 """Products with a jump propagator, dense or compressed.
 
-Away from its diagonal a propagator is smooth, so its blocks there have low rank: it is sequentially semiseparable.
-It is compressed in the form that acts on the value's changes of slope, as a sum of calls above each node and puts
-below it. That form is exact on 1 and S, and its entries are bounded however far the grid reaches.
+Away from its diagonal a propagator is smooth, so its blocks there have low rank: it is sequentially semiseparable. A
+product then passes a few numbers, its states, from block to block, and costs O(N).
+
+What is compressed is the propagator's ramp form. Any grid function is, seen from node i, a straight line plus puts
+struck below i and calls struck above it, one for each change of slope. The ramp form holds the propagator's products
+with those puts and calls. So it stays exact on 1 and S, and its entries are bounded however far the grid reaches.
 """
 
 from typing import NamedTuple
@@ -36,7 +39,11 @@ class Matrices(NamedTuple):
 
 @kernel
 def _ramp_form(matrix: Floats, spots: Floats, lines: Floats) -> Floats:
-    """[0, i, j] is the product with a put struck at j ≤ i, over S_j; [1] has the calls over S_i, in reverse."""
+    """Two lower triangular matrices. The products with 1 and with S - S_i go into `lines`.
+
+    [0, i, j] is row i of the product with a put struck at node j ≤ i, over S_j. [1] is the same for calls, over S_i,
+    with the nodes in reverse order.
+    """
     size, last = spots.size, lines.shape[1] - 1
     ramps = np.zeros((2, last + 1, last + 1))
     for i in range(size):
@@ -65,7 +72,11 @@ def _largest_at(values: Floats) -> int:
 
 @kernel
 def _fill_chain(lower: Floats, allowed: float, blocks: Floats) -> int:
-    """Blocks for a lower triangular matrix, by Gram-Schmidt with pivoting. Returns their rank, or -1 if too high."""
+    """Fills the chain of `blocks` for a lower triangular matrix. Returns their highest rank, or -1 if that is too high.
+
+    At each block, the columns that still act on later rows are the block's own and the states that came in.
+    Gram-Schmidt with pivoting reduces them to new states, until what is `left` of every row is within `allowed`.
+    """
     size, rank, highest = lower.shape[0], 0, 0
     left, states, norms = np.empty((BLOCK + MOST_RANK, size)), np.empty((MOST_RANK, size)), np.empty(size)
     for index in range(size // BLOCK):
@@ -133,7 +144,10 @@ def compressed(matrices: list[Floats], spots: Floats, allowed: list[float], most
 
 @leaf
 def _multiply(entries: Floats, row: int, side: int, transposed: bool, values: Floats, out: Floats) -> None:
-    """out = the square matrix in `entries[row]` · values [side, lane]. Eight sums at once hide the latency."""
+    """out = the square matrix in `entries[row]` · values [side, lane].
+
+    It keeps eight independent sums, so that the processor need not wait for each addition to finish.
+    """
     down, across = (1, side) if transposed else (side, 1)
     for i in range(0, side, 4):
         a = b = c = d = e = f = g = h = spread(0.0)
@@ -154,6 +168,7 @@ def _multiply(entries: Floats, row: int, side: int, transposed: bool, values: Fl
 
 @leaf
 def _add_chains(matrices: Matrices, index: int, transposed: bool, inputs: Floats, out: Floats, spare: Floats) -> None:
+    """out += both chains of a compressed matrix · `inputs`: the puts going up the grid, and the calls going down."""
     lines, stacked, product = matrices.lines, spare[0], spare[1]
     size, side = lines.shape[1], BLOCK + matrices.rank
     count = size // BLOCK
@@ -182,6 +197,7 @@ def _add_chains(matrices: Matrices, index: int, transposed: bool, inputs: Floats
 def _multiply_compressed(
     matrices: Matrices, index: int, size: int, values: Floats, j: int, out: Floats, spare: Floats
 ) -> None:
+    """For the four rows from j: the exact product with the local straight line, plus the chains on the kinks."""
     lines, kinks, total, own = matrices.lines, spare[2], spare[3], _FIRST_PRODUCT + 2 * index
     before = slope = (load(values, 1, j) - load(values, 0, j)) * broadcast(lines, _INVERSE_GAPS, 0)
     for i in range(size):

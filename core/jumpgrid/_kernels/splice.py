@@ -18,14 +18,16 @@ SCRATCH_ROWS = 5
 def mend_join(
     switching: Floats, cell: int, first: int, last: int, transposed: bool, gap: Floats, u: Floats, scratch: Floats
 ) -> None:
-    """Correct `u` for a join where `switching` changes sign in `cell`; `gap` is the right branch less the left.
+    """Corrects the four nodes of `u` around a join, which lies in `cell` at the root of the `switching` function.
 
-    The correction is linear in `gap`. If `transposed`, its transpose is applied.
+    `gap` is the branch on the right less the one on the left. The correction is linear in it, and if `transposed`, the
+    transpose of that linear map is applied.
     """
     start, count = window(cell, first, last, JOIN_POINTS)
     weights, indices, offset = scratch[:3], scratch[3], cell - start
     for j in range(count):
         indices[j] = j
+    # The root, in units of nodes: Newton's method on the cubic through the window.
     at = offset + switching[cell] / (switching[cell] - switching[cell + 1])
     for _ in range(3):
         lagrange(indices, 0, count, at, weights)
@@ -36,14 +38,16 @@ def mend_join(
         if slope * (switching[cell + 1] - switching[cell]) > 0:
             at = min(max(at - value / slope, offset), offset + 1.0)
     lagrange(indices, 0, count, at, weights)
+    # The jumps in the value, its slope and its curvature at the join.
     d0 = d1 = d2 = 0.0
     for j in range(count):
         d0 += weights[0, j] * gap[start + j]
         d1 += weights[1, j] * gap[start + j]
         d2 += weights[2, j] * gap[start + j]
+    # The Bernoulli polynomials of the distance to the next node.
     t = offset + 1 - at
     b1, b2, b3 = t - 0.5, t * t - t + 1 / 6, t * (t - 0.5) * (t - 1)
-    # Leaving 1/6 out costs a smooth second-order error, and keeps a jump that is spliced daily from growing.
+    # With B₂'s constant 1/6, a jump that is spliced on many dates would grow. Without, the error is smooth and O(h²).
     slope_to_mass, jump_to_moment = b2 / 2, (b2 - 1 / 6) / 2
     if transposed:
         slope_to_mass, jump_to_moment = jump_to_moment, slope_to_mass
@@ -63,6 +67,7 @@ def splice(u: Floats, other: Floats, switching: Floats, first: int, last: int, s
     for i in range(values.size - 1):
         if (switches[i] > 0) != (switches[i + 1] > 0):
             if (switches[i] > 0) == (sign > 0):
+                # `gap` must be the right branch less the left, and here `other` has changed sides.
                 sign = -sign
                 for k in range(gaps.size):
                     gaps[k] = -gaps[k]

@@ -11,7 +11,7 @@ from cachetools import LRUCache, cached
 from cachetools.keys import hashkey
 
 DEFAULT_BYTES = 512 * 2**20
-# The key and the bookkeeping, so that a stream of tiny entries is bounded too.
+# Each entry counts this many bytes more, for its key and bookkeeping, so that a stream of tiny ones is bounded too.
 _ENTRY_OVERHEAD = 4_096
 
 _building = ContextVar("building", default=False)

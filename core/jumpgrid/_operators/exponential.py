@@ -11,11 +11,11 @@ import numpy as np
 from jumpgrid._arrays import Floats
 from jumpgrid._kernels.interruption import checkpoint
 
-# With ‖X‖ at most this, nine Taylor terms leave 3e-10 of the stiffest mode and nothing of the smooth ones.
+# With ‖X‖ at most 1/2, nine Taylor terms leave an error of 3e-10 in the stiffest mode, and none in the smooth ones.
 _TAYLOR_NORM, _FULL_ACCURACY = 0.5, 5e-11
-# Rows of a product between two checkpoints: under 0.1 s at the largest size.
+# A large product is taken this many rows at a time, so that checkpoints are under 0.1 s apart.
 _PANEL = 128
-# Products of smaller entries would be denormal, and slow.
+# Smaller entries are set to zero, since their products would be denormal, and slow.
 _NEGLIGIBLE = 1e-100
 
 
@@ -39,7 +39,10 @@ def _norm(matrix: Floats) -> float:
 
 
 def _taylor(x: Floats, accuracy: float, shift: int = 0) -> Floats:
-    """The sum of X^k / (k + shift)! for k from 1 to 3, 6 or 9: the fewest that leave out only this share of X."""
+    """Σ X^k / (k + shift)! for k from 1 to 3, 6 or 9: the fewest terms whose remainder is under `accuracy` times X.
+
+    It is summed as Paterson and Stockmeyer do, by Horner's rule in X³.
+    """
     square = _flush(_product(x, x))
     cube = _flush(_product(square, x))
     total, norm = np.zeros_like(x), _norm(x)
@@ -54,6 +57,7 @@ def _taylor(x: Floats, accuracy: float, shift: int = 0) -> Floats:
 
 
 def _first_size(generator: Floats, wanted: float) -> float:
+    """The step `wanted`, halved until the Taylor series is accurate for it."""
     norm = _norm(generator) * wanted
     return math.ldexp(wanted, -math.ceil(math.log2(norm / _TAYLOR_NORM)) if _TAYLOR_NORM < norm < math.inf else 0)
 
@@ -69,6 +73,7 @@ def increments(generator: Floats, sizes: tuple[float, ...], accuracy: float = _F
     for rung, wanted in enumerate(sizes):
         while size < 0.75 * wanted:
             checkpoint()
+            # (I + E)² - I = E² + 2E. Keeping I out keeps the digits of a small E.
             squared = _product(increment, increment)
             squared += increment
             squared += increment
@@ -78,7 +83,10 @@ def increments(generator: Floats, sizes: tuple[float, ...], accuracy: float = _F
 
 
 def mean_exponentials(generator: Floats, sizes: tuple[float, ...]) -> Floats:
-    """Each size, times the mean of exp(s·generator) for s up to √2 sizes: the middle of the steps on that rung."""
+    """For the rebalanced step: each size, times the mean of exp(s·generator) over s from 0 to √2 sizes.
+
+    A rung serves steps of one to two sizes, and √2 lies in the middle of those.
+    """
     size = _first_size(generator, math.sqrt(2) * sizes[0])
     mean = _taylor(_flush(generator * size), _FULL_ACCURACY, shift=1) + np.eye(len(generator))
     ladder = np.empty((len(sizes), *generator.shape))

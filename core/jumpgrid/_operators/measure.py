@@ -11,8 +11,8 @@ from jumpgrid._errors import InputError
 from jumpgrid._jumps.law import DOWN, UP, JumpLaw, Tail
 from jumpgrid._kernels.jump_kernel import KERNEL, MASS, ONCE, SIZE, TWICE, accumulate
 
-SMALLEST, LARGEST = 1e-10, 200.0
-_RATIO = 1.04
+# The table's jump sizes in ln S run between these, growing by this ratio.
+SMALLEST, LARGEST, _RATIO = 1e-10, 200.0, 1.04
 _HUGE = 1e100
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
 # Tails are bounded through E exp((1 + t) X) upwards and E exp(-t X) downwards, for these t.
@@ -21,7 +21,11 @@ TILTS = np.concatenate(([0.0], 0.02 * 1.35 ** np.arange(63)))
 
 @dataclass(frozen=True, eq=False)
 class Side:
-    """One side's table of k(y) = ∫ |exp(z - y) - 1| ν(dz) over z beyond y. `total` is ∫ k and `moment` is ∫ |y| k."""
+    """The up or the down jumps of a Lévy measure ν.
+
+    The `table` holds the smoothing kernel k(y) = ∫ |exp(z - y) - 1| ν(dz) over z beyond y, in the rows that
+    `jump_kernel` names. `total` is ∫ k, and `moment` is ∫ |y| k.
+    """
 
     sign: int
     tail: Tail
@@ -35,6 +39,7 @@ class Side:
         return self.table.item(MASS, 0)
 
     def mass_beyond(self, sizes: Floats) -> Floats:
+        """The jumps a year that are larger than each of the `sizes`."""
         logs = np.interp(np.log(sizes), np.log(self.table[SIZE]), np.log(self.table[MASS] + 1e-300), right=-700)
         return np.asarray(np.exp(logs))
 
@@ -42,7 +47,7 @@ class Side:
         return float(np.interp(size, self.table[SIZE], self.table[KERNEL]))
 
     def variance_below(self, sizes: Floats) -> Floats:
-        """About ∫ min(|y|, size)² ν(dy)."""
+        """About ∫ min(|y|, size)² ν(dy): the variance a year, if every jump were cut off at each of the `sizes`."""
         y, mass = self.table[SIZE], self.table[MASS]
         rises = np.diff(y * y) * np.sqrt(mass[1:] * mass[:-1])
         return np.asarray(np.interp(sizes, y[1:], 2 * (self.total - self.table[ONCE, 0]) + np.cumsum(rises)))
@@ -59,6 +64,7 @@ class Side:
 
 
 def _quadrature(edges: Floats) -> tuple[Floats, Floats]:
+    """Gauss-Legendre points and weights, [gap, point], for the gaps between `edges`."""
     half = np.diff(edges)[:, None] / 2
     return edges[:-1, None] + half * (1 + _GAUSS_POINTS), half * _GAUSS_WEIGHTS
 
@@ -69,12 +75,12 @@ def _tabulate(law: JumpLaw, sign: int, tail: Tail) -> Side:
     largest = min(max(reach, 10 * SMALLEST), LARGEST)
     count = math.ceil(math.log(largest / SMALLEST, _RATIO))
     sizes = SMALLEST * (largest / SMALLEST) ** (np.arange(count + 1) / count)
-    if tail.peak:
+    if tail.peak:  # A narrow peak could fall between two sizes, so it gets its own, ten deviations each way.
         landmarks = tail.peak[0] + tail.peak[1] * np.arange(-80, 80) / 8
         sizes = np.unique(np.concatenate((sizes, landmarks[(landmarks > SMALLEST) & (landmarks < largest)])))
     table = np.zeros((5, sizes.size))
     table[SIZE] = sizes
-    if reach > largest:
+    if reach > largest:  # The jumps beyond the table count in its last column.
         extra, weights = _quadrature(np.concatenate(([0.0], np.geomspace(1e-2, reach + 1, 200))))
         logs = law._log_density(sign, largest + extra)
         table[MASS, -1] = np.sum(weights * np.exp(logs))

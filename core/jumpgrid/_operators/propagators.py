@@ -9,9 +9,10 @@ from jumpgrid._operators.cache import PROPAGATORS
 from jumpgrid._operators.exponential import increments, mean_exponentials
 from jumpgrid._operators.schemes import JumpGenerator
 
-# A compressed product wins below this share of a dense one's multiplications. With many rows that one is BLAS's.
+# A compressed product is faster if it needs under this share of a dense one's multiplications. With the many rows of
+# two factors the dense product goes to BLAS, which is harder to beat.
 _WINNING_SHARE, _WINNING_SHARE_OF_WIDE = 0.7, 0.35
-# The series' remainder is smooth and falls with Δτ³, so refinement sees it. It may be this many times compression's.
+# The Taylor series may be off by this many times what compression may. Its error falls with Δτ³, so refinement sees it.
 _SERIES_SHARE = 30.0
 
 
@@ -59,7 +60,8 @@ def propagator(
         share = _WINNING_SHARE_OF_WIDE if propagation.is_wide else _WINNING_SHARE
         most_rank = int((share * mesh.x.size * BLOCK / 2) ** 0.5) - BLOCK
         allowed = [propagation.compression * size for size in (1.0, *sizes)]
-        smaller = compressed(matrices, mesh.spots, allowed, most_rank) if allowed[0] and most_rank >= 4 else None
+        may_compress = propagation.compression > 0 and most_rank >= 4
+        smaller = compressed(matrices, mesh.spots, allowed, most_rank) if may_compress else None
         return Propagator(smaller or dense(matrices), mesh.x.size)
 
     return PROPAGATORS.fetch((scheme, shape, steps, barrier_nodes, sizes, propagation), build)

@@ -35,7 +35,10 @@ class JumpGenerator(Hashable, Protocol):
 
 @dataclass(frozen=True)
 class AutoScheme:
-    """J = W·G: the three-point S² ∂²/∂S², smoothed by the law's kernel. Second order for every law; O(N²) to build."""
+    """J = W·G, where G is the three-point S² ∂²/∂S², and W integrates the law's kernel against the hat functions.
+
+    It is second order for every law, and takes O(N²) to build.
+    """
 
     law: JumpLaw
     handed_drift: float
@@ -51,6 +54,7 @@ class AutoScheme:
         for side in sides.values():
             add_hat_integrals(side.sign, side.table, side.total, side.moment, x, smoothing)
             checkpoint()
+        # The weights in row i of u[j-1] - u[j] and of u[j+1] - u[j].
         below, above = smoothing * stencil[CURVE_BELOW], smoothing * stencil[CURVE_ABOVE]
         below.flat[:: size + 1] += self.handed_drift * stencil[SLOPE_BELOW]
         above.flat[:: size + 1] += self.handed_drift * stencil[SLOPE_ABOVE]
@@ -58,7 +62,8 @@ class AutoScheme:
         generator[:, :-1] += below[:, 1:]
         generator[:, 1:] += above[:, :-1]
 
-        # The value may jump at a barrier. So it is continued flat, and jumps past the barrier pay the difference.
+        # The value may be discontinuous at a knock-out, where G would not do. So G sees it continued flat, and the
+        # jumps that land past the barrier are given the difference to the ghost nodes' value.
         ends = ((DOWN, GHOSTS, slice(0, GHOSTS)), (UP, size - 1 - GHOSTS, slice(size - GHOSTS, size)))
         for is_closed, (sign, node, ghosts) in zip(closed, ends, strict=True):
             if is_closed:

@@ -16,13 +16,14 @@ from jumpgrid._paper.schemes import Pade, PaperExponential
 from jumpgrid._stepping.jump_method import Planned
 from jumpgrid._stepping.jump_scheme import JumpScheme
 
-# No dense grid has steps under this share of the width around a centre.
+# No grid that the work limit allows has steps under this share of a centre's width.
 _FINEST_SHARE = 1e-3
 _MOST_EVEN_CELLS, _MOST_EVEN_CELLS_IN_TWO_FACTORS = 2_048, 256
 _EVEN_CELLS_A_TIME_CELL = 20
 _MOST_EXTRA_TIME_CELLS = 64.0
-# In ln S. Past this, no affordable time step undoes the drift that the two steps pass between them.
-_LONGEST_DETOUR = 30.0
+# The jump step and the diffusion step carry equal and opposite drifts. Over the option's life each moves ln S by this
+# much at most: beyond that, no affordable time step makes them cancel.
+_MOST_OPPOSED_DRIFT = 30.0
 
 
 def _convolved(law: JumpLaw, width: float) -> ConvolvedScheme:
@@ -33,6 +34,7 @@ def _convolved(law: JumpLaw, width: float) -> ConvolvedScheme:
 
 
 def _even(planned: Planned, width: float) -> EvenShape:
+    """A shape with equal steps, for products by FFT."""
     if len(planned.pins) > 2:
         raise InputError(
             ("grid", "jump_step"),
@@ -43,14 +45,14 @@ def _even(planned: Planned, width: float) -> EvenShape:
     return EvenShape.like(shape, planned.pins or shape.pins[1:2], max(width, (shape.pins[-1] - shape.pins[0]) / most))
 
 
-def _check_detour(detour: float, itkin: bool) -> None:
-    if not detour <= _LONGEST_DETOUR:
+def _check_opposed_drift(opposed_drift: float, itkin: bool) -> None:
+    if not opposed_drift <= _MOST_OPPOSED_DRIFT:
         field, given, default = ("jump_scheme", "itkin", "auto") if itkin else ("jump_step", "pade", "exponential")
         raise InputError(
             ("grid", field),
-            f"'{given}' moves the jumps' compensator to the diffusion step, and here that is a drift of {detour:.3g} "
-            f"in ln S (alpha just under 1, or very many jumps), over the limit of {_LONGEST_DETOUR:g}; "
-            f"set {field} to '{default}'",
+            f"'{given}' moves the jumps' compensator to the diffusion step, and here that is a drift of "
+            f"{opposed_drift:.3g} in ln S (alpha just under 1, or very many jumps), over the limit of "
+            f"{_MOST_OPPOSED_DRIFT:g}; set {field} to '{default}'",
         )
 
 
@@ -60,10 +62,10 @@ def _choose(planned: Planned, itkin: bool, pade: bool) -> tuple[JumpScheme, Shap
     # Kou's resolvents and Merton's Gauss transform are second order and O(N), so `auto` has no better product.
     banded = itkin or isinstance(law, Kou | Merton)
     scheme = itkin_scheme(law, pade, _FINEST_SHARE * width) if banded else _convolved(law, width)
-    detour = abs(scheme.handed_drift - planned.handed_drift) * planned.maturity
-    _check_detour(detour, itkin)
-    # The two steps carry the value to and fro by the detour. That costs its cube over the time steps squared.
-    cells = 0.3 * (detour / shape.centres[0].width) ** 1.5
+    opposed_drift = abs(scheme.handed_drift - planned.handed_drift) * planned.maturity
+    _check_opposed_drift(opposed_drift, itkin)
+    # Splitting opposed drifts costs an error of their cube, over the number of time steps squared.
+    cells = 0.3 * (opposed_drift / shape.centres[0].width) ** 1.5
     if scheme.even:
         shape = _even(planned, width)
         # Most equal steps lie in the tails. Without this, time steps in proportion would be too few to count.

@@ -29,7 +29,10 @@ _POLES, _WEIGHTS = _contour()
 
 @kernel
 def _factorise(below: Floats, above: Floats, poles: Complexes, pivots: Complexes) -> None:
-    """Eliminate upwards. Carrying each pivot's excess over `above` keeps the pole's digits on a fine grid."""
+    """The inverse pivots of pole - B for each pole, eliminating upwards.
+
+    On a fine grid `above` dwarfs the pole, so the recurrence carries each pivot less `above`, to keep its digits.
+    """
     carried = np.zeros(_PAIRS, dtype=np.complex128)
     for i in range(below.size):
         for k in range(_PAIRS):

@@ -1,4 +1,4 @@
-"""A jump operator, with the ends of the grid seen to."""
+"""A jump operator of the paper's, completed with what happens at the ends of the grid."""
 
 import numpy as np
 
@@ -14,8 +14,8 @@ _BLOCK = 256
 class Generator:
     """The product of J + handed_drift · S ∂/∂S with rows of values.
 
-    The multiple of S that a row tends to at the top is handled exactly, and only the bounded rest goes to `operator`:
-    on long outer steps a difference matrix misjudges exp(x) without limit, and an FFT would drown in it.
+    A row's slope in S at the top of the grid is taken out first, and handled exactly. Only the bounded rest goes to
+    `operator`: on long outer steps a difference matrix gets exp(x) badly wrong, and in an FFT it would swamp the rest.
     """
 
     def __init__(
@@ -23,7 +23,7 @@ class Generator:
     ) -> None:
         self._operator, self._handed_drift, self._spots = operator, handed_drift, mesh.spots
         self._top_is_closed = closed[1]
-        # The value may jump at a barrier. As in `AutoScheme` it is continued flat, and jumps past it pay the rest.
+        # A knock-out is treated as in `AutoScheme.generator`.
         ends = ((GHOSTS, slice(0, GHOSTS)), (-1 - GHOSTS, slice(-GHOSTS, None)))
         sides = {side.sign: side for side in measure_of(law).sides}
         self._barriers = [

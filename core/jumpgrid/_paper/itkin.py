@@ -18,7 +18,7 @@ from jumpgrid._paper.jump_grid import Extended
 from jumpgrid._paper.kou import TwoResolvents
 from jumpgrid._paper.linear import Complexes, Linear, Sum, Term
 from jumpgrid._paper.merton import Heat
-from jumpgrid._paper.tempered import Side, side_of
+from jumpgrid._paper.tempered import TemperedTerm, side_of
 from jumpgrid._paper.toeplitz import Toeplitz
 
 # This far below the grid, a value that is straight in S has stopped changing.
@@ -62,10 +62,10 @@ class ItkinScheme:
 
     def with_law(self, law: JumpLaw) -> "ItkinScheme":
         """The same formulas for a bumped law, even if alpha crosses into another of the paper's cases."""
-        own = {term.sign: term for term in self.terms if isinstance(term, Side)}
+        own = {term.sign: term for term in self.terms if isinstance(term, TemperedTerm)}
         terms = (
             replace(term, form=own[term.sign].form, borrowed=own[term.sign].borrowed)
-            if isinstance(term, Side) and term.sign in own
+            if isinstance(term, TemperedTerm) and term.sign in own
             else term
             for term in _terms(law, self.matrix_free, 1.0)
         )

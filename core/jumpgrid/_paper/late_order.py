@@ -1,4 +1,4 @@
-"""What the error estimate must add for schemes that reach their order late."""
+"""What the error estimate must add for schemes that show their order of convergence only on very fine grids."""
 
 import math
 
@@ -9,11 +9,11 @@ from jumpgrid._grids.space import Shape, mesh_of
 from jumpgrid._operators.measure import measure_of
 from jumpgrid._paper.itkin import ItkinScheme
 from jumpgrid._paper.pade import PaperScheme
-from jumpgrid._paper.tempered import Side
+from jumpgrid._paper.tempered import TemperedTerm
 
 _SAFETY = 1.5
 _SLOWEST_ORDER = 0.1
-# The true exponent is about 1/2 at the wavenumber where this is measured.
+# A scheme cannot be trusted if its error in the characteristic exponent is as large as the exponent: about 1/2.
 _DISTORTED = 0.5
 
 
@@ -21,7 +21,7 @@ def _distortion(scheme: ItkinScheme, width: float, step: float, maturity: float)
     """How far the differences misjudge the characteristic exponent, at one over the return's standard deviation."""
     jump_variance = measure_of(scheme.law).variance_below(np.ones(1)).item()
     wave = np.array([(width**2 + jump_variance * maturity) ** -0.5])
-    sides = [term for term in scheme.terms if isinstance(term, Side)]
+    sides = [term for term in scheme.terms if isinstance(term, TemperedTerm)]
     return maturity * abs(sum((side.symbol(wave, step) - side.symbol(wave, 1e-4 * step)).item() for side in sides))
 
 
@@ -39,7 +39,10 @@ def late_order_error(
     scheme: PaperScheme, shape: Shape, steps: int, maturity: float, scales: Floats, prices: Floats,
     order: int,
 ) -> float:  # fmt: skip
-    """Prices can agree and all be wrong while a step outgrows the kink, or the scheme's diffusion the model's."""
+    """Infinite while the grid's step is wider than the kink, or the scheme's numerical diffusion rivals the model's.
+
+    On such grids the prices can agree with each other and all be wrong.
+    """
     (at, width, _), x = shape.centres[0], mesh_of(shape, steps).x
     step = float(np.interp(at, x[1:], np.diff(x)))
     if step > width or (isinstance(scheme, ItkinScheme) and _distortion(scheme, width, step, maturity) > _DISTORTED):

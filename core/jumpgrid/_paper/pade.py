@@ -21,7 +21,8 @@ from jumpgrid._stepping.jump_step import RATE
 PaperScheme = ItkinScheme | ConvolvedScheme
 
 MOST_ITERATIONS = 300
-# The share of the explicit step's error that iteration may leave, and the last update at which it has plainly failed.
+# Iteration shrinks the explicit step's error to the first share. It has failed if its last update is still over the
+# second share of the result.
 _LEFT_OVER, _FAILED = 1e-7, 1e-3
 
 
@@ -40,7 +41,7 @@ class Disc(NamedTuple):
     radius: float
 
     def iterations(self, dt: float) -> int:
-        """The count follows from the grid and not from the values, so the step is linear and bumped Greeks smooth."""
+        """The count depends on the grid and not on the values. That keeps the step linear, and bumped Greeks smooth."""
         rate = self.radius / (2 / dt + self.shift)
         if not rate <= _LEFT_OVER ** (1 / MOST_ITERATIONS):
             raise _refusal(f"will not converge in {MOST_ITERATIONS} rounds (each multiplies the error by {rate:.4g})")
@@ -85,7 +86,7 @@ class PadeStep:
     def apply(self, what: int, is_last_layer: bool, step: int, values: Floats, out: Floats) -> None:
         checkpoint()
         rows, layer = np.ascontiguousarray(values[: self._size].T), -int(is_last_layer)
-        # Spare lanes repeat the last one in use.
+        # Spare lanes repeat the last one in use, so they are copied, not computed.
         used = 1 + int(np.flatnonzero((rows[1:] != rows[:-1]).any(axis=1)).max(initial=-1) + 1)
         product = self.generate(rows[:used], layer) if what == RATE else self.change(rows[:used], layer, step)
         out[: self._size, :used], out[: self._size, used:] = product.T, product[-1][:, None]

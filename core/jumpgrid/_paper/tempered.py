@@ -49,7 +49,7 @@ class _Products(NamedTuple, Generic[Values]):
 
 
 class _OnGrid:
-    def __init__(self, side: "Side", x: Floats) -> None:
+    def __init__(self, side: "TemperedTerm", x: Floats) -> None:
         bands = one_sided(x, side.sign, side.order) / -side.decay
         excess = triangular(bands, side.sign)
         bands[0] += 1
@@ -64,8 +64,12 @@ class _OnGrid:
 
 
 @dataclass(frozen=True)
-class Side:
-    """`form` need not be that of `alpha`, since a Greek's bump keeps it. `borrowed` is an extra one-sided drift."""
+class TemperedTerm:
+    """One side of the law, as a term of the generator.
+
+    A Greek's bump of `alpha` keeps the `form`, so the two need not match. At alpha = 1 the paper adds a one-sided drift
+    to the side and takes it back in the diffusion step: `borrowed` is its size.
+    """
 
     sign: int
     intensity: float
@@ -88,7 +92,7 @@ class Side:
 
     @property
     def handed_drift(self) -> float:
-        """The compensator, as in the paper; but past alpha = 1 it is too large to split off, and stays."""
+        """The compensator, as in the paper. Above alpha = 1 it is too large to split off, and stays in the jumps."""
         return 0.0 if self.form is Form.FACTORED else self._compensator
 
     @property
@@ -152,8 +156,8 @@ class Side:
         return self.symbol(_ANGLES / step, step)
 
 
-def side_of(sign: int, shape: TemperedSide, finest_step: float) -> Side:
+def side_of(sign: int, shape: TemperedSide, finest_step: float) -> TemperedTerm:
     """At alpha = 1 the paper's kappa is the least that keeps the generator Metzler on steps down to `finest_step`."""
     intensity, decay, alpha = shape.intensity, shape.decay, shape.alpha
     borrowed = intensity * (1 + math.log1p(1 / (decay * finest_step))) if alpha == 1 else 0.0
-    return Side(sign, intensity, decay, alpha, Form.of(alpha), borrowed)
+    return TemperedTerm(sign, intensity, decay, alpha, Form.of(alpha), borrowed)

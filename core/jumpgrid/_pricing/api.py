@@ -32,7 +32,7 @@ def price(
     """Price one option, by default to 1e-5 of the spot (a digital, touch or note: 1e-4 of its size).
 
     Raises `InputError` for what cannot be priced. If the work limit comes before the tolerance, the result says so in
-    `diagnostics.converged`. The first call on a machine compiles the solver, which takes a few minutes.
+    `diagnostics.converged`. Unless jumpgrid was installed from its wheel, the first call compiles for about a minute.
     """
     return price_item(Item(market, model, payoff, grid, greeks))
 

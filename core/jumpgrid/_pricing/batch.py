@@ -48,7 +48,7 @@ class Group:
 
 
 def _outputs(job: Job) -> int:
-    """What refinement must make accurate, as bits. A caller who gives a tolerance has said all about the price."""
+    """The set of outputs that refinement must make accurate. A caller's own tolerance replaces the time value's."""
     has_implied_vol = job.grid.tolerance is None and reports_implied_vol(job)
     names = tuple(job.item.greeks)
     if is_sticky(job) and not job.target.problem.is_deterministic:
@@ -140,7 +140,7 @@ def solve_together(jobs: Sequence[Job], scenarios: Sequence[Scenario] = (), is_c
 
 
 def _attempt(group: Group) -> list[ItemResult]:
-    """An item that the shared grid fails is tried on its own."""
+    """Solves the group. An item that fails on the shared grids, or does not converge there, is tried on its own."""
     try:
         outcomes = solve_together(group.jobs, group.scenarios, group.is_chain)
     except InputError as error:

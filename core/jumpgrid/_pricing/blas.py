@@ -1,4 +1,4 @@
-"""One BLAS thread a solve: its own threads would fight the workers, and their number changes the last bits.
+"""Holds BLAS to one thread during a solve. More would compete with the workers, and change a result's last bits.
 
 threadpoolctl's own context manager cannot be entered by one thread and left by another. Working without it needs
 `OpenBLASController`, which it does not export, so pyproject.toml caps its version.
@@ -58,7 +58,8 @@ class _Limit:
     def _restore(self) -> None:
         thread = threading.get_ident()
         for library, owner in list(self._hosts_counts):
-            if not self._solving if owner is None else owner == thread and thread not in self._solving:
+            is_idle = not self._solving if owner is None else owner == thread and thread not in self._solving
+            if is_idle:
                 count = self._hosts_counts.pop((library, owner))
                 if library.num_threads == 1:  # Otherwise the host has chosen anew since.
                     _set_count(library, count)

@@ -12,7 +12,7 @@ from jumpgrid._kernels.interpolation import count_up_to
 CURVE_BELOW, CURVE_ABOVE, SLOPE_BELOW, SLOPE_ABOVE = range(4)
 # Rows of the coefficients: mean squared vol, and in two factors its root and the least variance for a monotone node.
 VARIANCE, VOL, LEAST_VARIANCE = range(3)
-# This only keeps CEV's variance finite. A cap that paths could linger under would change the price.
+# CEV's power of the spot is capped at exp of this, only to keep it finite. A cap within reach would change the price.
 LARGEST_LOG_FACTOR = 40.0
 
 
@@ -39,7 +39,7 @@ class Obstacle(NamedTuple):
     side: int
     # Whether the value meets the obstacle with the same slope, as it does under a diffusion.
     pastes_smoothly: bool
-    # Empty, or [stage, x, row] to record how far each node is from being held by the obstacle: from 0 to 1.
+    # Empty, or [stage, x, row] to record how free each node is: 0 if the obstacle sets its value, and 1 if it is clear.
     free: Floats
 
 
@@ -55,7 +55,10 @@ def constant_row(op: Operator, start: float, end: float) -> int:
 
 @leaf
 def rows_between(op: Operator, start: float, end: float) -> tuple[float, int, int, float, float]:
-    """Where the first stretch without a row's time ends, the rows around it, and the later one's share at its ends."""
+    """The stretch of time from `start` to the next row's time, or to `end` if that comes first.
+
+    Returns its end, the rows before and after it, and the later row's weight at the stretch's start and at its end.
+    """
     times = op.vol_times
     row = count_up_to(times, start)
     until, after = min(end, times[row]) if row < times.size else end, min(row, times.size - 1)
@@ -88,8 +91,10 @@ def complete_coefficients(op: Operator, drift: float, low: int, high: int, out: 
     out[LEAST_VARIANCE] = 0.0
     for i in range(size):
         out[VOL, i] = np.sqrt(out[VARIANCE, i])
-    for i in range(1, size - 1 if op.upwind or low >= 0 or high < size else 0):
-        # A barrier that the drift leads away from would feed central differences an odd-even wave.
+    if not (op.upwind or low >= 0 or high < size):
+        return
+    for i in range(1, size - 1):
+        # Beside a barrier that the drift leads away from, central differences would oscillate from node to node.
         if drift > 0 and (op.upwind or i == low + 1):
             out[LEAST_VARIANCE, i] = -2 * drift * op.stencil[SLOPE_BELOW, i] / op.stencil[CURVE_BELOW, i]
         elif drift < 0 and (op.upwind or i == high - 1):

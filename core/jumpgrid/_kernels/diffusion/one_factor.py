@@ -24,6 +24,7 @@ from jumpgrid._kernels.lanes import any_greater, broadcast, greater, lesser, loa
 GAMMA = 2 - math.sqrt(2)
 IMPLICIT = GAMMA / 2
 STAGE_WEIGHT = 1 / (GAMMA * (2 - GAMMA))
+# Planes of the factors: the couplings to each neighbour, and the inverse pivots of elimination from each end.
 BELOW, ABOVE, UPWARD_PIVOT, DOWNWARD_PIVOT = range(4)
 PLANES = 3
 _TINY = 1e-100
@@ -41,7 +42,7 @@ def fill_couplings(op: Operator, variances: Floats, scale: float, drift: Any, lo
             drift * broadcast(stencil, SLOPE_ABOVE, i),
         )
         half_variance = 0.5 * load(variances, i, 0)
-        # A barrier that the drift leads away from would feed central differences an odd-even wave.
+        # Beside a barrier that the drift leads away from, central differences would oscillate from node to node.
         if (op.upwind or i == low + 1) and 0 < i < size - 1:
             half_variance = greater(half_variance, (0.0 - slope_below) / curve_below)
         if (op.upwind or i == high - 1) and 0 < i < size - 1:
@@ -53,7 +54,7 @@ def fill_couplings(op: Operator, variances: Floats, scale: float, drift: Any, lo
 
 @leaf
 def factorise(op: Operator, variances: Floats, dt: float, drift: Any, low: int, high: int, out: Floats) -> None:
-    """Eliminate from both ends. The two recurrences overlap in the processor."""
+    """Factors I - IMPLICIT · dt · D from both ends. The processor overlaps the two, so the second costs little."""
     fill_couplings(op, variances, IMPLICIT * dt, drift, low, high, out)
     below, above, upward, downward = out[BELOW], out[ABOVE], out[UPWARD_PIVOT], out[DOWNWARD_PIVOT]
     size = op.stencil.shape[1]
@@ -109,12 +110,12 @@ def _solve(factors: Floats, size: int, values: Floats) -> None:
 
 @inlined
 def _pasted(gap: Any, next_gap: Any, cost: Any, coupling: Any, share: Any) -> tuple[Any, Any]:
-    """The premium at a node beside the exercise boundary, and its derivative in the `gap` that a held neighbour gives.
+    """The value's premium over exercise at the first node past the boundary, and its derivative in `gap`.
 
-    At t cells from the boundary the premium is height · t², where `coupling` · height is the `cost` of waiting. The
-    scheme is exact for that parabola if the neighbour has its continuation, height · (1 - t)², of which the node
-    gets a `share`. So gap = height · (t² - share · (1 - t)²). A premium that has not risen to the height by
-    the next node is flatter than that parabola.
+    `gap` is the premium that the node would get if its neighbour were exercised. Under smooth pasting the true premium
+    at t cells from the boundary is height · t², where `coupling` · height is the `cost` of waiting. The scheme is exact
+    for that parabola if the neighbour takes its continuation, height · (1 - t)², of which the node receives a `share`.
+    So gap = height · (t² - share · (1 - t)²), which is solved here for t. The height is limited to the next node's gap.
     """
     height = greater(lesser(cost / coupling * greater(share, 1.0), next_gap), _TINY)
     share = lesser(greater(share, _TINY), 1.0)
@@ -198,7 +199,11 @@ def _solve_above(
     values: Floats,
     spare: Floats,
 ) -> None:
-    """Each sweep is a lower bound, and exact on the far side of the exercise region: their maximum serves any."""
+    """Solves in place, subject to the obstacle.
+
+    If the exercise region may lie anywhere, it sweeps from both ends. Each sweep gives a lower bound that is exact on
+    the far side of the region, so their maximum is exact everywhere.
+    """
     size = obstacle.spots.size
     if obstacle.first > obstacle.last:
         _solve(factors, size, values)
@@ -206,8 +211,9 @@ def _solve_above(
     for side in range(obstacle.side or -1, (obstacle.side or 1) + 1, 2):
         out = spare if side < 0 and obstacle.side == 0 else values
         _sweep_from(side, factors, dt, drift, obstacle, stage, source, values, out)
-    for i in range(0 if obstacle.side else size):
-        store(values, i, 0, greater(load(values, i, 0), load(spare, i, 0)))
+    if obstacle.side == 0:
+        for i in range(size):
+            store(values, i, 0, greater(load(values, i, 0), load(spare, i, 0)))
 
 
 @inlined
@@ -226,8 +232,8 @@ def step(
 ) -> None:
     """Advance u' = D u + source above the obstacle, in place. Nodes at or past the barriers move to `beyond`.
 
-    If that `follows_layer` which was stepped last, they follow its first stage too. A straight line there would leave
-    gamma and theta beside the barrier first order.
+    For a knock-in, `beyond` is the layer that was stepped just before. With `follows_layer`, the barrier's nodes take
+    that layer's first stage too. Interpolating in time instead would leave gamma and theta there first order.
     """
     size, stage = obstacle.spots.size, planes[2 if follows_layer else 0]
     add_coupled(factors, size, u, GAMMA * dt, source, 1.0, stage)

@@ -1,7 +1,8 @@
 """A surface's row on the nodes of a grid.
 
-A node takes the harmonic mean of the variance under its hat function. The second difference is the hat's mean of
-u_xx = 2 u_t / vol², and u_t is smooth however rough the row is, so convergence stays regular as nodes pass the knots.
+A node takes the harmonic mean of the variance under its hat function. The reason is that a second difference is the
+mean of u_xx under the same hat, and u_xx = 2 u_t / vol², where u_t is smooth however rough the row is. So convergence
+stays regular as the nodes pass the row's knots.
 """
 
 import numpy as np
@@ -9,14 +10,15 @@ import numpy as np
 from jumpgrid._arrays import Floats
 from jumpgrid._kernels.compiler import deferred, kernel, leaf
 
-# Columns of an overlay: a point, the cell that goes on from it, and the point as a knot and a share of the next.
+# An overlay merges the nodes with the knots. Each point has its x, the cell that continues from it, the knot below it,
+# and its share of the way to the next knot.
 _AT, _CELL, _KNOT, _SHARE = range(4)
 _LEAST_VOL = 1e-50
 
 
 @kernel
 def overlay_of(knots: Floats, x: Floats) -> Floats:
-    """The nodes and the knots between them, in order. There are at least two knots."""
+    """The overlay of the nodes `x` and the knots among them. There must be at least two knots."""
     points, count, cell, knot = np.empty((x.size + knots.size, 4)), 0, 0, 0
     at = x[0]
     while True:

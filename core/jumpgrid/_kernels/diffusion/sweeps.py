@@ -57,7 +57,7 @@ def _substitute_above(couplings: Floats, pivots: Floats, upwards: bool, floor: F
 
 @leaf
 def meet_obstacle(factors: Floats, dt: float, room: Floats, push: Floats, change: Floats, spare: Floats) -> None:
-    """Replace the `push` that gave `change` by the least one that keeps it above `room`, and correct `change`.
+    """Corrects a step's `change` to be at least `room`, and updates the Lagrange multiplier `push` that it was given.
 
     This is Ikonen and Toivanen's update, but implicit along the spot, which makes its error about ten times smaller.
     The correction is the greater of a Brennan-Schwartz sweep from each end.

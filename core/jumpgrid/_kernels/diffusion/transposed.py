@@ -26,7 +26,7 @@ from jumpgrid._kernels.planes import add_scaled, combine, copy_scaled, transpose
 
 @leaf
 def _solve_spot(factors: Floats, size: int, free: Floats, side: int, values: Floats, spare: Floats) -> None:
-    """The transposed solve along x. A node that the obstacle holds passes nothing on."""
+    """The transposed solve along x. The density at an exercised node is absorbed."""
     downwards = free.size > 0 and side < 0
     behind, ahead = (factors[ABOVE], factors[BELOW]) if downwards else (factors[BELOW], factors[ABOVE])
     first, stride = (size - 1, -1) if downwards else (0, 1)
@@ -88,6 +88,7 @@ def one_factor_step(
     beyond: Floats,
     planes: Floats,
 ) -> None:
+    """The two stages of TR-BDF2 in reverse. `first_free` and `free` are those recorded for each."""
     stage, spare = planes[0], planes[1]
     _solve_spot(factors, size, free, side, p, spare)
     _absorb(low, high, size, p, 1.0, beyond, p)
@@ -142,6 +143,7 @@ def add_operator(
 
 @leaf
 def _pass_on(values: Floats, row: int, own: float, other: int, weight: float) -> None:
+    """The transpose of `row = own · row + weight · other`."""
     for i in range(0, values.shape[1], LANES):
         here = load(values, row, i)
         store(values, other, i, load(values, other, i) + weight * here)
@@ -184,7 +186,7 @@ def two_factor_step(
     beyond: Floats,
     planes: Floats,
 ) -> None:
-    """Exact without an obstacle. With one, the nodes that it holds at the end of the step are taken to absorb."""
+    """The exact transpose without an obstacle. With one, nodes that end the step exercised absorb throughout it."""
     _, height, width = planes.shape
     along, spread_out, flipped = planes[0], planes[1], planes.reshape(-1, width, height)
     change, explicit, spare = flipped[5], flipped[6], flipped[7]

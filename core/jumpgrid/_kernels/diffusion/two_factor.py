@@ -118,6 +118,7 @@ def factorise_variance(op: Operator, dt: float, variance: Floats) -> None:
 
 @leaf
 def _hold_barriers(low: int, high: int, size: int, u: Floats, beyond: Floats, share: float, change: Floats) -> None:
+    """Sets the `change` [v, x] at and past the barriers to this `share` of the way from `u` to `beyond`."""
     for first, end in ((0, low + 1), (high, size)):
         for i in range(first, end):
             for j in range(u.shape[1]):
@@ -156,8 +157,8 @@ def step(
     """Advance u' = D u + source on [x, v], in place; `beyond` and `obstacle` as in one factor.
 
     The spot sweep must come first: the other order is unstable at v = 0. Under an obstacle each stage is solved with
-    the obstacle's latest `push` [x, v] and then corrected. A `damped` step is three implicit Douglas steps of dt / 3,
-    which need the same factors as the ordinary one.
+    the obstacle's latest Lagrange multiplier, its `push` [x, v], and then corrected. A `damped` step is three
+    implicit Douglas steps of dt / 3, which need the same factors as the ordinary one.
     """
     _, height, width = planes.shape
     start, explicit, change, flipped = planes[0], planes[1], planes[2], planes.reshape(-1, width, height)
