@@ -5,6 +5,8 @@ exotic: contracts and models without a Fourier price, computed outside this proj
 contracts: likewise for autocallables, touches, piecewise payoffs, dividend models and step surfaces.
 memory: contracts with a memory, and snowballs; published if they have a `source`, and otherwise computed outside.
 greeks: Americans, barriers and pure jumps, whose Greeks are each good to their `greek_precision`.
+
+Each runs as written. One marked `may_not_converge` may reach the work limit first, and must then say so.
 """
 
 import json
@@ -27,13 +29,14 @@ def cases(key):
 @cases("price")
 def test_the_estimate_bounds_the_error(case):
     request, expected = case["request"], case.get("greeks", {})
-    if case.get("may_not_converge"):
-        request = {**request, "grid": {"tolerance": 1e-4 * request["market"]["spot"]}}
     reply = json.loads(price_one({**request, "greeks": list(expected)}, never).body)
     report = reply["diagnostics"]
     assert abs(reply["price"] - case["price"]) <= report["error_estimate"] + case["precision"]
-    assert report["converged"]
-    assert [warning["code"] for warning in report["warnings"]] == ([case["warning"]] if "warning" in case else [])
+    assert report["converged"] or case.get("may_not_converge")
+    codes = [case["warning"]] * ("warning" in case) + ["not_converged"] * (not report["converged"])
+    assert [warning["code"] for warning in report["warnings"]] == codes
+    # Even at the work limit, the price must be of use.
+    assert report["error_estimate"] <= 10 * report["tolerance"]
     spot = request["market"]["spot"]
     for name, value in expected.items():
         floor = {"delta": 1e-4, "gamma": 2e-3 / spot}.get(name, 1e-4 * spot)
