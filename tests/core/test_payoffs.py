@@ -217,3 +217,14 @@ def test_at_expiry_the_price_is_what_is_paid(spot, payments):
 def test_a_piecewise_call_is_the_call():
     call = jg.Piecewise(1, (0, 105, 106), (0, 0, 1))
     assert_holds(priced(MARKET, PLAIN, call), black_scholes(1, 100, 105, 1, 0.05, 0.02, 0.2))
+
+
+def test_a_call_with_a_strike_of_zero_is_the_share_under_any_terms():
+    model = jg.Model(jg.BlackScholes(0.3), jg.Kou(1, 0.4, 10, 8))
+    market, knock_out = jg.Market(100, 0.03, 0.02), jg.KnockOut(lower=80)
+    assert priced(market, model, jg.Vanilla("call", 0, 1, exercise=jg.American())).price == pytest.approx(100)
+    assert priced(market, model, jg.Vanilla("put", 0, 1, exercise=jg.American())).price == 0
+    # It ends above the barrier or not at all, so an asset digital struck below the barrier pays the same.
+    digital = priced(market, model, jg.Digital("call", 50, 1, pays="asset", barrier=knock_out))
+    call = priced(market, model, jg.Vanilla("call", 0, 1, barrier=knock_out))
+    assert_holds(call, digital.price, digital.diagnostics.error_estimate)

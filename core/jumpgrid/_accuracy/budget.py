@@ -13,6 +13,7 @@ import numpy as np
 from jumpgrid._accuracy.lattice_jumps import lattice_jumps_of
 from jumpgrid._accuracy.rough_surface import RoughSurface
 from jumpgrid._accuracy.safety import safety_factors
+from jumpgrid._accuracy.surface_splitting import SurfaceSplitting
 from jumpgrid._arrays import Floats
 from jumpgrid._grids.space import mesh_of
 from jumpgrid._jumps.law import UP
@@ -41,15 +42,17 @@ class Solved(NamedTuple):
 class Grids(NamedTuple):
     """The grids solved so far, coarsest first, as arrays."""
 
-    # The space steps of the last.
+    # The step counts of the last.
     steps: int
+    time_steps: int
     scales: Floats
     tables: Floats  # [grid, target, field]
 
     @staticmethod
     def of(levels: Sequence[Solved]) -> "Grids":
         scales = np.array([level.scale for level in levels], dtype=float)
-        return Grids(levels[-1].size.space, scales, tables=np.array([level.table for level in levels]))
+        finest = levels[-1].size
+        return Grids(finest.space, finest.time, scales, tables=np.array([level.table for level in levels]))
 
 
 class Budget:
@@ -63,6 +66,7 @@ class Budget:
         # The plan's volatility is rounded, and the true one may be a fifth lower.
         self.lattice = lattice_jumps_of(problem, 0.8 * plan.regime.calm_vol, plan.regime.spread.whole)
         self.surface = RoughSurface(problem, targets, plan) if problem.vol.has_surface else None
+        self.splitting = SurfaceSplitting(problem, targets, plan) if self.surface and plan.scheme else None
         self.safety = safety_factors(problem, plan, self.lattice)
         is_between_nodes = solver.discretised.pastes_smoothly and plan.variance is None
         self.has_boundary_on_nodes = problem.american_from == 0 and not is_between_nodes
@@ -136,6 +140,16 @@ def rough_surface(budget: Budget, grids: Grids) -> Errors:
     return budget.surface.unresolved_error(budget.nodes(grids), grids.tables[-1, :, PRICE], budget.exposures)
 
 
+def surface_splitting(budget: Budget, grids: Grids) -> Errors:
+    """Where a surface bends sharply, splitting the jumps from the diffusion is first order until the steps are short.
+
+    The term is the price's slope in the variance, times the share by which that is off. Test: `test_surface_splitting`.
+    """
+    if budget.splitting is None:
+        return 0.0
+    return budget.splitting.error(grids.time_steps, grids.tables[-1, :, PRICE], budget.exposures)
+
+
 def state_grid(budget: Budget, grids: Grids) -> Errors:
     """Interpolation between a contract's states converges erratically, and can cancel the other errors by accident.
 
@@ -195,7 +209,16 @@ Term = Callable[[Budget, Grids], Errors]
 BOUNDARY_TERMS: tuple[Term, ...] = (exercise_boundary, resting_boundary)
 # No finer grid lowers these, so their sum is a floor under the estimate.
 FLOOR_TERMS: tuple[Term, ...] = (compression, truncation, rounding)
-TERMS = (*BOUNDARY_TERMS, exercise_strip, lattice_jumps, rough_surface, state_grid, jump_scheme, *FLOOR_TERMS)
+TERMS = (
+    *BOUNDARY_TERMS,
+    exercise_strip,
+    lattice_jumps,
+    rough_surface,
+    surface_splitting,
+    state_grid,
+    jump_scheme,
+    *FLOOR_TERMS,
+)
 NAMES = tuple(term.__name__ for term in TERMS)
 
 

@@ -9,14 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jumpgrid._accuracy.budget import Budget, Grids, Solved, term_errors
+from jumpgrid._accuracy.budget import NAMES, Budget, Grids, Solved, term_errors
 from jumpgrid._accuracy.judge import PRICE_ONLY, TIME_VALUE, Criteria, criteria_of, judge
 from jumpgrid._accuracy.safety import FEWEST_LEVELS
 from jumpgrid._accuracy.solution import BOUNDARY_TERM_COUNT, Verdicts
 from jumpgrid._arrays import Floats, Ints
 from jumpgrid._errors import InputError
-from jumpgrid._planning.plan import Size, focused
+from jumpgrid._planning.plan import Plan, Size, focused, with_shorter_steps
 from jumpgrid._solving import cost
+from jumpgrid._solving.choice import solver_for
 from jumpgrid._solving.greeks import BOUNDARY, PRICE
 from jumpgrid._solving.solver import GridSolver
 from jumpgrid._stepping.readout import FAR
@@ -31,6 +32,8 @@ _WORK_FOR_PURE_JUMP_GREEKS = cost.Work(build=0.3, steps=0.02)
 _EXPENSIVE = 0.2
 # A price has no hope if convergence at this order, up to the work limit, would leave it this many tolerances out.
 _BEST_ORDER, _HOPELESS = 3.0, 100
+# If this first-order term alone is over so many tolerances, refinement starts again with so many times the time steps.
+_SPLITTING, _SHORTER_STEPS = NAMES.index("surface_splitting"), 4
 
 
 class Series(NamedTuple):
@@ -41,7 +44,7 @@ class Series(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """`solver` solved the `levels`. Its plan may be sharper than the one that refinement began on."""
+    """`solver` solved the `levels`. Its plan may differ from the one that refinement began on."""
 
     solver: GridSolver
     levels: list[Solved]
@@ -92,24 +95,29 @@ def _worth_solving(
     return wanted
 
 
-def _refocused(solver: GridSolver, table: Floats, terms: Floats, wanted: Ints, criteria: Criteria) -> GridSolver | None:
-    """A solver with more nodes at the exercise boundaries whose misplacement alone exceeds a price's tolerance.
+def _better_plan(budget: Budget, grids: Grids, terms: Floats, wanted: Ints, criteria: Criteria) -> Plan | None:
+    """A plan on which to start again, if the first grids show an error that extrapolation does little for.
 
-    Extrapolation gains little on that error, so starting again on such grids is cheaper than refining these.
+    That is cheaper than refining every axis of the present grids for its sake.
     """
-    is_limited = (terms[:BOUNDARY_TERM_COUNT].sum(axis=0) > criteria.tolerances) & (wanted & PRICE_ONLY > 0)
-    boundaries = [x for x in table[is_limited, BOUNDARY].tolist() if x != FAR]
-    plan = focused(solver.plan, boundaries) if boundaries else None
-    return GridSolver(solver.targets, plan, solver.count) if plan else None
+    is_open = wanted & PRICE_ONLY > 0
+    if budget.has_boundary_on_nodes:
+        is_limited = is_open & (terms[:BOUNDARY_TERM_COUNT].sum(axis=0) > criteria.tolerances)
+        boundaries = [x for x in grids.tables[-1, is_limited, BOUNDARY].tolist() if x != FAR]
+        if boundaries:
+            return focused(budget.plan, boundaries)
+    if budget.splitting and (is_open & (terms[_SPLITTING] > _SHORTER_STEPS * criteria.tolerances)).any():
+        return with_shorter_steps(budget.plan, _SHORTER_STEPS)
+    return None
 
 
 def refine(
-    solver: GridSolver, outputs: int = PRICE_ONLY, like: Series | None = None, may_focus: bool = True
+    solver: GridSolver, outputs: int = PRICE_ONLY, like: Series | None = None, may_replan: bool = True
 ) -> Solution:
     """Solves finer and finer grids for the set of `outputs`, until all are done or the work limit comes."""
     count, budget = len(solver.targets), Budget(solver)
     criteria = criteria_of(budget, outputs, like.levels if like else None)
-    may_focus = may_focus and like is None and budget.has_boundary_on_nodes
+    may_replan = may_replan and like is None
     wanted, verdicts = np.array([outputs & ~TIME_VALUE] * count), Verdicts.empty(count)
     levels: list[Solved] = []
     to_try = _grids_to_try(solver, like)
@@ -129,8 +137,7 @@ def refine(
         terms = term_errors(budget, grids)
         if judge(grids, terms, budget.safety, criteria, wanted, verdicts):
             break
-        if may_focus and len(levels) == FEWEST_LEVELS:
-            sharper = _refocused(solver, levels[-1].table, terms, wanted, criteria)
-            if sharper:
-                return refine(sharper, outputs, may_focus=False)
+        is_first_verdict = len(levels) == FEWEST_LEVELS
+        if may_replan and is_first_verdict and (plan := _better_plan(budget, grids, terms, wanted, criteria)):
+            return refine(solver_for(solver.targets, plan, solver.count), outputs, may_replan=False)
     return Solution(solver, levels, verdicts)

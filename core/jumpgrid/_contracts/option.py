@@ -27,7 +27,7 @@ class Option(Payoff):
         check.settle(
             self,
             option_type=check.one_of("option_type", self.option_type, ("call", "put")),
-            strike=check.amount("strike", self.strike),
+            strike=self._checked_strike(),
             exercise=exercise_right(self.exercise),
         )
         self._settle_maturity()
@@ -36,6 +36,9 @@ class Option(Payoff):
         elif isinstance(self.exercise, Bermudan):
             self._check_all_within_life(("exercise", "times"), self.exercise.times)
         check_barrier(self, self.barrier)
+
+    def _checked_strike(self) -> float:
+        return check.amount("strike", self.strike)
 
     def _with_terms(self, european: Contract, right: Right) -> Contract:
         """The European contract with this option's exercise, which pays `right`, and its barrier."""

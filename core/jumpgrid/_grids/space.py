@@ -1,4 +1,7 @@
-"""The grid in x = ln S: dense around its centres, with chosen points on nodes at every refinement."""
+"""The grid in x = ln S: dense around its centres, with chosen points, its pins, on nodes at every refinement.
+
+Nodes are evenly spaced in the stretched coordinate Σ weight · asinh((x - at) / width), summed over the centres.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,14 +14,17 @@ import numpy as np
 from jumpgrid._arrays import Floats
 from jumpgrid._grids.stretch import stencil_of, unstretched
 
-# The length of a base cell in the stretched coordinate. Free ends are rounded out to whole cells.
+# The length of a base cell in the stretched coordinate. Open ends are rounded out to whole cells.
 BASE_CELL = 0.5
 FEWEST_CELLS = 8
+# The nodes beyond a knock-out barrier. They hold the value of a path that jumps past it.
 GHOSTS = 2
+# Larger meshes than this are not cached.
+_MOST_CACHED_STEPS = 2_048
 
 
 class Centre(NamedTuple):
-    """Spacing grows like hypot(width, x - at) / weight."""
+    """A place where nodes gather. Around it their spacing grows like hypot(width, x - at) / weight."""
 
     at: float
     width: float
@@ -35,9 +41,10 @@ def _unstretch(centres: tuple[Centre, ...], target: float) -> float:
 
 @dataclass(frozen=True)
 class Shape:
-    """A grid at every resolution. Between successive `pins` lie `cells` base cells, even in the stretched coordinate.
+    """A grid at any resolution. Between successive `pins` lie `cells` base cells, even in the stretched coordinate.
 
-    An end that is not `closed` is only roughly placed. A closed one is followed by ghost nodes.
+    The first and last pins are the ends. A `closed` end is a knock-out barrier, followed by ghost nodes. An open end
+    need only be far enough out, so it is placed roughly.
     """
 
     centres: tuple[Centre, ...]
@@ -52,34 +59,41 @@ class Shape:
         """The shape that reaches at least from `low` to `high`, with `pins` and closed ends on nodes."""
         ends = (end for end, is_closed in zip((low, high), closed, strict=True) if is_closed)
         exact = sorted({*(pin for pin in pins if low < pin < high), *ends}) or [min(max(centres[0].at, low), high)]
-        marks = [_stretch(centres, pin) for pin in exact]
+        stretched = [_stretch(centres, pin) for pin in exact]
         bottom, top = _stretch(centres, low), _stretch(centres, high)
         cell = min(BASE_CELL, (top - bottom) / FEWEST_CELLS)
-        cells = [max(1, round((after - before) / cell)) for before, after in pairwise(marks)]
+        cells = [max(1, round((after - before) / cell)) for before, after in pairwise(stretched)]
         # An outer piece continues its neighbour's spacing, unless that is a sliver between two close pins.
-        inner = [(after - before) / count for (before, after), count in zip(pairwise(marks), cells, strict=True)]
+        inner = [(after - before) / count for (before, after), count in zip(pairwise(stretched), cells, strict=True)]
         below, above = (max(inner[end], cell / 2) if inner else cell for end in (0, -1))
         if not closed[0]:
-            cells.insert(0, max(1, math.ceil((marks[0] - bottom) / below)))
-            exact.insert(0, _unstretch(centres, marks[0] - cells[0] * below))
+            cells.insert(0, max(1, math.ceil((stretched[0] - bottom) / below)))
+            exact.insert(0, _unstretch(centres, stretched[0] - cells[0] * below))
         if not closed[1]:
-            cells.append(max(1, math.ceil((top - marks[-1]) / above)))
-            exact.append(_unstretch(centres, marks[-1] + cells[-1] * above))
+            cells.append(max(1, math.ceil((top - stretched[-1]) / above)))
+            exact.append(_unstretch(centres, stretched[-1] + cells[-1] * above))
         return Shape(centres, tuple(exact), tuple(cells), closed)
 
+    def shortest_cell(self) -> float:
+        """The least step in x of any grid, times that grid's multiple of the base cells."""
+        return 4 * float(np.diff(mesh_of(self, 4 * sum(self.cells)).x).min())
+
     def nodes(self, steps: int) -> Floats:
-        scale = steps / sum(self.cells)
-        pieces = len(self.cells)
+        """The grid with this many steps, and its ghost nodes."""
+        scale, pieces = steps / sum(self.cells), len(self.cells)
+        # The number of the node at each pin. Every piece between two pins gets at least one step.
         edges = [0]
         for index, total in enumerate(accumulate(self.cells), 1):
             edges.append(min(max(round(total * scale), edges[-1] + 1), steps - (pieces - index)))
-        marks = [_stretch(self.centres, pin) for pin in self.pins]
-        # Free ends give way, so that the spacing is in proportion whatever the number of steps.
+        stretched = [_stretch(self.centres, pin) for pin in self.pins]
+        # Open ends move a little, so that the spacing matches on both sides of a pin whatever the number of steps.
         if not self.closed[0]:
-            marks[0] = marks[1] - (marks[1] - marks[0]) * min(edges[1] / (self.cells[0] * scale), 1.1)
+            stretched[0] = stretched[1] - (stretched[1] - stretched[0]) * min(edges[1] / (self.cells[0] * scale), 1.1)
         if not self.closed[1]:
-            marks[-1] = marks[-2] + (marks[-1] - marks[-2]) * min((steps - edges[-2]) / (self.cells[-1] * scale), 1.1)
-        x = unstretched(np.array(self.centres), np.array(edges, dtype=float), np.array(marks))
+            stretched[-1] = stretched[-2] + (stretched[-1] - stretched[-2]) * min(
+                (steps - edges[-2]) / (self.cells[-1] * scale), 1.1
+            )
+        x = unstretched(np.array(self.centres), np.array(edges, dtype=float), np.array(stretched))
         exact = slice(0 if self.closed[0] else 1, None if self.closed[1] else -1)
         for edge, pin in zip(edges[exact], self.pins[exact], strict=True):
             x[edge] = pin
@@ -115,7 +129,7 @@ class EvenShape(Shape):
         exact = self.pins[0 if self.closed[0] else 1 : None if self.closed[1] else -1]
         step, inside = (self.pins[-1] - self.pins[0]) / steps, 0
         if span := exact[-1] - exact[0]:
-            # Rounding down lengthens the steps, so that the free ends are still reached.
+            # Rounding down lengthens the steps, so that the open ends are still reached.
             inside = max(1, self.cells[0 if self.closed[0] else 1] * steps // sum(self.cells))
             step = span / inside
         below, above = exact[0] - self.pins[0], self.pins[-1] - exact[-1]
@@ -125,6 +139,8 @@ class EvenShape(Shape):
 
 
 class Mesh(NamedTuple):
+    """One grid: its nodes, exp(x) at each, and their difference weights."""
+
     x: Floats
     spots: Floats
     stencil: Floats
@@ -135,8 +151,8 @@ def _build(shape: Shape, steps: int) -> Mesh:
     return Mesh(x, np.exp(x), stencil_of(x))
 
 
-_remembered = lru_cache(maxsize=256)(_build)
+_cached = lru_cache(maxsize=512)(_build)
 
 
 def mesh_of(shape: Shape, steps: int) -> Mesh:
-    return _remembered(shape, steps) if steps <= 2_048 else _build(shape, steps)
+    return _cached(shape, steps) if steps <= _MOST_CACHED_STEPS else _build(shape, steps)

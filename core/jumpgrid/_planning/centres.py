@@ -79,6 +79,8 @@ def depth_in_the_money(problem: Problem, spot: float, core: float) -> float:
     right = problem.contract.right
     if right is None or problem.american_from is None or right.is_limited or problem.features.barriers:
         return 0.0
+    if not right.cash:  # Without a strike the value has no kink to be far from.
+        return 0.0
     depth = right.shares * math.log(spot * right.shares / -right.cash) / core / abs(right.shares)
     return min(depth, _DEEPEST) if depth > _DEEP else 0.0
 

@@ -58,7 +58,7 @@ class Domain(NamedTuple):
 def _exercise_levels(problem: Problem) -> list[float]:
     """Where the exercise boundary starts at the maturity, if that is not the strike: strike · r / q for each r, q."""
     right = problem.features.rights[0]
-    if right.is_limited:
+    if right.is_limited or not right.cash:
         return []
     strike, levels = -right.cash / right.shares, []
     for start in {*problem.rate.starts, *problem.carry.starts}:

@@ -250,7 +250,7 @@ def plan_for(targets: Sequence[Target], method: JumpMethod, is_chain: bool = Fal
         schedule = schedule_with(cells + extra_cells)
     if depth_in_the_money(problem, spots.first, regime.spread.core):
         schedule = finer_today(schedule)
-    if scheme and method.takes_any_grid and is_staggered(problem, regime, schedule):
+    if scheme and method.takes_any_grid and is_staggered(problem, regime, schedule, shape):
         schedule = schedule._replace(staggered=True)
     return Plan(
         reference=reference,
@@ -280,6 +280,13 @@ def focused(plan: Plan, boundaries: Sequence[float]) -> Plan | None:
     if not focus or not plan.method.takes_any_grid:
         return None
     return on_domain(plan, plan.domain._replace(centres=(*plan.domain.centres, *focus)))
+
+
+def with_shorter_steps(plan: Plan, factor: int) -> Plan:
+    """`plan` with this many times the time steps on each grid."""
+    table = plan.schedule.timetable
+    table = replace(table, cells=tuple([factor * count for count in table.cells]))
+    return replace(plan, schedule=plan.schedule._replace(timetable=table))
 
 
 def _are_alike(plan: Plan, other: Plan) -> bool:

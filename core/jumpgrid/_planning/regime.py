@@ -91,6 +91,11 @@ def _drift_to_hand_over(problem: Problem, spread: Spread, smoothing: Smoothing, 
     return _compensator(problem.law, size)
 
 
+def drift_left_in_jumps(problem: Problem, regime: Regime) -> float:
+    """The part of the compensator that the jump step carries, from jumps larger than about a grid step."""
+    return _compensator(problem.law, regime.spread.core / 30) - regime.handed_drift
+
+
 def _boundary_layer(vol: float, maturity: float, travel: float, spread: Spread, smoothing: Smoothing) -> float:
     """The layer is about variance / drift thick, within the limits that a grid can use."""
     thinnest = max(spread.whole / 300, spread.core / 30 if smoothing.jump_dominated else 0.0)

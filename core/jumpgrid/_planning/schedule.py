@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jumpgrid._arrays import Floats, Ints
+from jumpgrid._grids.space import Shape
 from jumpgrid._grids.time import Ladder, Timetable, ladder_of
 from jumpgrid._operators.measure import has_jumps, measure_of
-from jumpgrid._planning.regime import Regime
+from jumpgrid._planning.regime import Regime, drift_left_in_jumps
 from jumpgrid._planning.scales import variance_dispersion
 from jumpgrid._planning.spikes import SHORTEST_SPAN, closure_times, spike_times
 from jumpgrid._planning.tails import TailModel
@@ -32,6 +33,8 @@ _LAST_SHARE = 0.2
 _TIGHT = 3e-6
 # With up to this many jumps expected in a base step, the layer beside a barrier needs no rebalanced step.
 _MILD_JUMPS = 1.0
+# Up to this Courant number, the staggered source's oscillation shrinks by at least an eighth a step.
+_MOST_COURANT = 2 * math.pi / 3
 
 
 class TimePlan(NamedTuple):
@@ -88,10 +91,27 @@ def time_cells(problem: Problem, regime: Regime, tail_model: TailModel, relative
     return cells
 
 
-def is_staggered(problem: Problem, regime: Regime, schedule: TimePlan) -> bool:
+def _staggering_rings(problem: Problem, regime: Regime, schedule: TimePlan, shape: Shape) -> bool:
+    """Whether the staggered source would keep oscillating after each step in the value.
+
+    Each time step multiplies the source's shortest waves by about sin(C/2), where C is the Courant number of the drift
+    that the jump step carries. C is the same on every grid of a family, so near π the prices never settle.
+    """
+    if problem.is_constrained or not (problem.features.has_step or problem.features.checks):
+        return False
+    table = schedule.timetable
+    steps = [
+        (later - earlier) / cells for (later, earlier), cells in zip(pairwise(table.dates), table.cells, strict=True)
+    ]
+    return abs(drift_left_in_jumps(problem, regime)) * max(steps) > _MOST_COURANT * shape.shortest_cell()
+
+
+def is_staggered(problem: Problem, regime: Regime, schedule: TimePlan, shape: Shape) -> bool:
     """Whether to stagger the jump step. It needs a diffusion to smooth the value, and gains nothing on even steps."""
     is_uneven = problem.is_constrained or len(schedule.events) > 1
     if not is_uneven or regime.rough or regime.strips or regime.smoothing.jump_dominated:
+        return False
+    if _staggering_rings(problem, regime, schedule, shape):
         return False
     intensity = sum(side.intensity for side in measure_of(problem.law).sides)
     return not regime.rebalanced or intensity * problem.maturity <= _MILD_JUMPS * sum(schedule.timetable.cells)

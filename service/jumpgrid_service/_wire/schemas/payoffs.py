@@ -106,6 +106,7 @@ class Vanilla(_Option):
 
     core = jg.Vanilla
     type: Annotated[Literal["vanilla"], about("The payoff.", "vanilla")]
+    strike: Annotated[Number, about("In currency. With 0, a call pays the share.", 100, CURRENCY, minimum=0)]
 
 
 class Digital(_Option):
