@@ -167,7 +167,7 @@ def test_in_a_batch_each_keeps_its_own_terms_and_market():
 
 def test_levels_report_their_states():
     states = [level.state_nodes for level in priced(MARKET, SKEWED, CONTRACTS["asian"]).diagnostics.levels]
-    assert states == sorted(set(states))
+    assert 1 < states[0] <= states[1] < states[2] < states[3]
     assert priced(MARKET, SKEWED, jg.Vanilla("call", 100, 1)).diagnostics.levels[0].state_nodes is None
 
 

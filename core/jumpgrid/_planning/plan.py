@@ -139,6 +139,8 @@ def _density(problem: Problem, regime: Regime, has_many_rows: bool) -> float:
     if memory and problem.vol.variance and not regime.moving:
         # Most of the error is then in the variance, and every node is repeated for each variance and state.
         return _DENSITY_FOR_BASES if memory.has_bases and has_many_rows else 1.0
+    if memory and not memory.level:
+        return 1.0  # At the looser tolerance of such a contract, its first grids are accurate enough as they are.
     return max(_DENSITY_FOR_MANY_ROWS if has_many_rows else 1.0, density_for_levels(problem, regime))
 
 

@@ -49,8 +49,11 @@ class StatePlan:
 
     @staticmethod
     def fineness(scale: float) -> float:
-        """The multiple of the base cells that goes with this multiple of the base grid."""
-        return math.sqrt(scale)
+        """The multiple of the base cells that goes with this multiple of the base grid.
+
+        The first grid of a series has the states of the second. It is cheap, and the estimate counts its error.
+        """
+        return math.sqrt(max(scale, 3))
 
     @property
     def is_refined(self) -> bool:
