@@ -165,6 +165,11 @@ def test_in_a_batch_each_keeps_its_own_terms_and_market():
     assert_batch_matches([(market, SKEWED, CONTRACTS[name]) for market in markets for name in names])
 
 
+def test_a_cliquet_whose_floor_is_its_cap_is_a_bond():
+    cliquet = jg.Cliquet(100, (0, *QUARTERS), local_floor=0.01, local_cap=0.01, global_floor=0)
+    assert_holds(priced(MARKET, SKEWED, cliquet), 4 * math.exp(-MARKET.rate))
+
+
 def test_levels_report_their_states():
     states = [level.state_nodes for level in priced(MARKET, SKEWED, CONTRACTS["asian"]).diagnostics.levels]
     assert 1 < states[0] <= states[1] < states[2] < states[3]

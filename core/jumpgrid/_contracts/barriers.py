@@ -35,7 +35,7 @@ class Barrier(Timed):
 
     def _watching(self, contract: Contract, rebate: float, knocks_into: int) -> Contract:
         least = Line(*(min(coefficient, 0.0) for coefficient in contract.least[0]))
-        # Only one of the two is paid, but the spot may be worth most on just the paths without a rebate.
+        # The rebate and the payoff exclude each other, so the bound takes the larger cash, and the shares as well.
         most = Line(max(contract.most.cash, self.rebate), max(contract.most.shares, 0.0))
         barrier = ContinuousBarrier(self.lower or 0.0, self.upper or math.inf, rebate, knocks_into)
         times = None if self.monitoring_times is None else tuple(self.monitoring_times)
@@ -55,7 +55,7 @@ class KnockIn(Barrier):
     """Starts the option at the hit; pays `rebate` at maturity if never hit."""
 
     def _around(self, contract: Contract) -> Contract:
-        """A second layer waits for the hit."""
+        """The option is the first layer. The holder starts with a second, which the hit turns into the first."""
         never_hit = Event((contract.maturity,), 1, (Piece(-math.inf, self.rebate),), binding=True)
         return self._watching(contract._replace(events=(*contract.events, never_hit), position=(0.0, 1.0)), 0.0, 0)
 

@@ -66,8 +66,7 @@ class _Terms:
             low=start + earlier * self.local_floor,
             high=start + (earlier and earlier * self.local_cap),
             centre=start + earlier * returns.mean(),
-            width=max(returns.std(), 0.1 * min(deviation, self.local_cap - self.local_floor))
-            * math.sqrt(max(earlier, left)),
+            width=max(returns.std(), 0.02 * deviation) * math.sqrt(max(earlier, left)),
             # Within a narrow collar the kinks cut the axis into short pieces, which are smooth.
             detail=1.0 if self.local_cap - self.local_floor < 3 * deviation else 2.0,
             # The typical volatility may be too low for some paths, and those meet the local bounds more often.

@@ -28,7 +28,10 @@ def first_steps(setup: Setup) -> dict[int, int]:
 
 
 class ChainSolver(GridSolver):
-    """Each market and spot is a case. It takes a column for each reading, which is the density that reading starts."""
+    """Each market and spot is a case, with a column for the price and for each Greek.
+
+    A column starts as the weights that would read that output from today's values, and is swept forwards as a density.
+    """
 
     def __init__(self, targets: Sequence[Target], plan: Plan, count: CacheCount) -> None:
         super().__init__(targets, plan, count)
@@ -41,7 +44,7 @@ class ChainSolver(GridSolver):
         self._date_of = np.array([dates[target.problem.maturity] for target in targets])
 
     def _cases(self) -> tuple[list[Problem], Ints]:
-        """A case is its longest problem."""
+        """The problem of each case, which is its longest, and the case of each target."""
         cases: dict[Hashable, int] = {}
         places, longest = (
             [cases.setdefault(path_of(target), len(cases)) for target in self.targets],

@@ -51,7 +51,7 @@ class CacheCount:
 
 
 class Discretised:
-    """Each of the `problems` is a case, in that order."""
+    """Turns the `problems` into the arrays of the time loop. Each is a case, in that order."""
 
     def __init__(self, problems: Sequence[Problem], plan: Plan, count: CacheCount) -> None:
         self.problem, self.plan, self.count = problems[0], plan, count
@@ -85,7 +85,7 @@ class Discretised:
         return low if below[low] < _ON_A_NODE else -1, high if above[high] < _ON_A_NODE else x.size
 
     def _overshoots(self, x: Floats, nodes: tuple[int, int]) -> Floats:
-        """`SpaceGrid.overshoots`."""
+        """[side, x]: the rate of jumps past each barrier, which only an American knock-out needs."""
         is_knock_out = self.plan.domain.close and nodes != (-1, x.size)
         if self.plan.scheme is None or self.problem.american_from is None or not is_knock_out:
             return _NO_OVERSHOOTS

@@ -39,7 +39,10 @@ def pieces_table(rows: Sequence[Sequence[Piece]], layers: int) -> Floats:
 
 
 def _earlier_events(contract: Contract, dividend_times: tuple[float, ...]) -> list[Event]:
-    """In calendar order. A dividend that carries the spot past a continuous barrier is a check of it."""
+    """The events that the time loop applies before the maturity, in their order on a date.
+
+    A dividend can carry the spot past a lower continuous barrier, so each dividend date also checks that.
+    """
     events = [event for event in contract.events if event.times[0] < contract.maturity and not event.fixing]
     if contract.barrier and contract.barrier.lower and dividend_times:
         lower = contract.barrier._replace(upper=math.inf)
@@ -48,7 +51,10 @@ def _earlier_events(contract: Contract, dividend_times: tuple[float, ...]) -> li
 
 
 def _exercise_side(problem: Problem) -> int:
-    """With one strike and no negative rate, exercise is best from some level on."""
+    """The end of the grid where exercise is best: -1 for a put and 1 for a call.
+
+    It is 0 where the region may lie anywhere, as with a barrier or a negative rate.
+    """
     right, features = problem.contract.right, problem.features
     if right is None or right.is_limited or (features.barriers and len(problem.contract.position) == 1):
         return 0
@@ -57,7 +63,7 @@ def _exercise_side(problem: Problem) -> int:
 
 
 def terms_of(problem: Problem, endings: Sequence[Ending], plan: Plan) -> Terms:
-    """`problem` stands for all whose `endings` are given."""
+    """The contracts' tables, one for each of the `endings`. They all have the layers and dates of `problem`."""
     layers, barrier, pieces, rights = len(problem.contract.position), problem.contract.barrier, [], []
     for ending in endings:
         events = _earlier_events(ending[0], problem.dividend_times)
@@ -79,7 +85,7 @@ def terms_of(problem: Problem, endings: Sequence[Ending], plan: Plan) -> Terms:
 
 
 def agenda_of(problem: Problem, plan: Plan) -> Ints:
-    """A row for each date of the timetable but today."""
+    """`Timeline.agenda`: what happens on each date of the timetable but today."""
     contract, on_date = problem.contract, defaultdict(list)
     events = _earlier_events(contract, problem.dividend_times)
     for number, event in reversed([*enumerate(events, len(contract.position))]):

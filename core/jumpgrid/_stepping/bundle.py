@@ -1,4 +1,4 @@
-"""Putting cases into the lanes: each one's discounting, drift, escrow and volatility on this grid."""
+"""A bundle is up to four columns that are solved side by side. This tabulates their rates and vols on one grid."""
 
 import math
 
@@ -38,6 +38,7 @@ from jumpgrid._stepping.layout import (
 def _fill_clock(
     space: SpaceGrid, timeline: Timeline, cases: Cases, case: int, bump: int, lane: int, clock: Floats
 ) -> None:
+    """Fill one lane of the `clock` from the case's curves and dividends, going back from the maturity."""
     times, pillars, rates, carries = timeline.times, cases.pillars, cases.forwards[case, 0], cases.forwards[case, 1]
     by_rate, by_carry = cases.forwards[case, 2], cases.forwards[case, 3]
     rate_shift = BUMP if bump == RATE_BUMP else 0.0
@@ -70,7 +71,7 @@ def _fill_clock(
 
 @kernel
 def _fill_vols(x: Floats, cases: Cases, case: int, shift: float, out: Floats) -> None:
-    """`out` is [time, x]."""
+    """Fill `out` [time, x] with the case's vol, plus `shift`, at each node for each row of its surface."""
     numbers, surface = cases.vols[case], cases.surfaces[cases.tables[case, SURFACE]]
     row, line = np.empty(cases.knots.size), np.empty(x.size)
     overlay = overlay_of(cases.knots, x) if row.size > 1 else np.empty((0, 0))

@@ -31,12 +31,13 @@ def exercise_value(right: Floats, spot: float) -> float:
 
 @inlined
 def barrier_nodes(space: SpaceGrid, layer: int, layers: int) -> tuple[int, int]:
+    """The nodes of the lower and upper barriers; -1 and the node count for none. Only the last layer has any."""
     return (space.low, space.high) if layer == layers - 1 else (-1, space.x.size)
 
 
 @inlined
 def fill_exercise_line(terms: Terms, bundle: Bundle, half: int, out: Floats) -> None:
-    """`Obstacle.line` for a half step."""
+    """Fill `Obstacle.line`: what exercise pays, as a straight line in the spot, before and after a half step."""
     clock = bundle.clock
     for lane in range(LANES):
         right = terms.standing[bundle.contracts[lane]]
@@ -48,7 +49,10 @@ def fill_exercise_line(terms: Terms, bundle: Bundle, half: int, out: Floats) -> 
 
 @inlined
 def exercise_nodes(space: SpaceGrid, terms: Terms, bundle: Bundle, layers: int) -> tuple[int, int]:
-    """The first and last nodes at which exercise pays. A right with limits has a grid of its own, which stays still."""
+    """The first and last nodes at which exercise is allowed.
+
+    The first lane speaks for all, since a right with limits shares its grid with no other, and that grid stays still.
+    """
     low, high = barrier_nodes(space, 0, layers)
     first, last, right = low + 1, high - 1, terms.standing[bundle.contracts[0]]
     while first <= last and exercise_value(right, space.spots[first] * space.reference) == NO_PAYMENT:
@@ -100,6 +104,7 @@ def subtract_overshoot_losses(
 
 @leaf
 def reset_barriers(space: SpaceGrid, terms: Terms, bundle: Bundle, time: int, floored: bool, u: Floats) -> None:
+    """Set the last layer, at and past its barriers, to the rebate or to the layer that they knock in."""
     if terms.knocks_into < 0:
         fill_knocked_out(space, terms, bundle, time, floored and u.shape[0] == 1, u[-1])
         return

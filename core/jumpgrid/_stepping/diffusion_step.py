@@ -26,16 +26,16 @@ from jumpgrid._stepping.constraints import (
 )
 from jumpgrid._stepping.layout import DATE, DRIFT, FLOORED, Bundle, SpaceGrid, Tape, Terms, Timeline
 
-# What a set of factors was made for. The drift of each lane follows.
+# Fields of `Workspace.factored_for`, which says when a factorisation can be reused. Each lane's drift comes last.
 _STEP, _VOL_ROW, _FLOORED, _DRIFTS = range(4)
 # Planes of a workspace's `values`.
 PUSH, KNOCKED_OUT, SOURCE = range(3)
 
 
 class Workspace(NamedTuple):
-    """The layers without a barrier share the first set of factors, and a layer with one has the second."""
+    """The diffusion step's memory, with two sets of matrix factors: for layers without a barrier, and for one with."""
 
-    factored_for: Floats  # [set, column]
+    factored_for: Floats  # [set, field]
     coefficients: Floats  # [set, 3, x], with x · lane in one factor
     spot_factors: Floats  # [set · 4, x, row]
     variance_factors: Floats  # [4, v]
@@ -65,6 +65,7 @@ def workspace_for(op: Operator) -> Workspace:
 
 @inlined
 def is_damped(timeline: Timeline, half: int) -> bool:
+    """The first half step after a date is fully implicit in two factors, to damp the date's kinks."""
     return bool(half % 2 == 0 and timeline.marks[half // 2, DATE] >= 0)
 
 

@@ -10,12 +10,12 @@ from jumpgrid._kernels.interpolation import POINTS
 from jumpgrid._kernels.lanes import LANES, broadcast, load, store
 from jumpgrid._kernels.planes import copy_scaled
 
-# After a node's weights: the first node of their window.
+# A node's interpolation weights are followed by this field, which holds the first node of their window.
 _WINDOW = POINTS
 
 
 class Shifts(NamedTuple):
-    """Each lane's weights are kept, because the next dividend is often the same."""
+    """Interpolation weights for a dividend. Each lane's are kept, because the next dividend is often the same."""
 
     denominators: Floats  # [x, POINTS]: of Lagrange's weights, inverted, for the window that starts at each node
     made_for: Floats  # [lane, (kept, drop, first node, last node)]
@@ -69,7 +69,7 @@ def _fill_weights(
 
 @leaf
 def _shift_lanes(weights: Floats, first: int, last: int, transposed: bool, old: Floats, j: int, out: Floats) -> None:
-    """The lanes from row j, which all move alike."""
+    """Apply one set of weights to the four lanes that start at row j."""
     for i in range(first, last + 1):
         start = int(weights[i, _WINDOW])
         if transposed:
@@ -84,7 +84,7 @@ def _shift_lanes(weights: Floats, first: int, last: int, transposed: bool, old: 
 
 @leaf
 def _shift_row(weights: Floats, first: int, last: int, transposed: bool, old: Floats, row: int, out: Floats) -> None:
-    """Unsigned indices spare each access a test for a negative one."""
+    """Apply the weights to a single row. Its indices are unsigned, which spares a test for a negative one."""
     j = np.uint64(row)
     for i in range(np.uint64(first), np.uint64(last + 1)):
         start, total = np.uint64(weights[i, _WINDOW]), 0.0

@@ -39,7 +39,7 @@ from jumpgrid._stepping.layout import (
 
 # Rows of a scratch table, after those that joins use: the spots before and after the dividend, then lines of values.
 BEFORE, AFTER, LINE, OTHER, SWITCHING, GAP, GAINS = range(SCRATCH_ROWS, SCRATCH_ROWS + 7)
-# Stands in an order of events for the exercise just before the date.
+# In a date's list of events, this stands for an American exercise just before the dividend.
 STANDING = -1
 
 
@@ -72,13 +72,14 @@ def event_scratch(space: SpaceGrid, timeline: Timeline, cases: Cases, u: Floats)
 
 @leaf
 def smooth_span(space: SpaceGrid, layer: int, layers: int) -> tuple[int, int]:
-    """The first and last nodes on which the layer is smooth."""
+    """The first and last nodes of the layer between its barriers. Interpolation must not reach past those."""
     low, high = barrier_nodes(space, layer, layers)
     return max(low, 0), min(high, space.x.size - 1)
 
 
 @leaf
 def _piece_value(piece: Floats, growth: float, least: float, spot: float, u: Floats, i: int, row: int) -> float:
+    """What a piece is worth at node `i`: its payment, and the layers that it leaves the holder with."""
     value = growth * (piece[CASH] + piece[SHARES] * max(spot, 0.0))
     for layer in range(u.shape[0]):
         value += piece[WEIGHTS + layer] * u[layer, i, row]
@@ -102,7 +103,10 @@ def join_cell(start: float, first: int, last: int, scratch: Floats) -> int:
 def fill_pieces(
     pieces: Floats, growth: float, right: Floats, u: Floats, row: int, first: int, last: int, scratch: Floats
 ) -> None:
-    """The LINE that the `pieces` make of a row of `u`. A piece that ends the first layer is worth at least `right`."""
+    """Fill the scratch LINE with the values before an event, from its `pieces` and one row of the values `u` after it.
+
+    Where a piece ends the first layer, the holder would rather exercise first, so it is worth at least `right`.
+    """
     before, after, line = scratch[BEFORE], scratch[AFTER], scratch[LINE]
     i = first
     for piece in range(len(pieces)):
@@ -129,7 +133,7 @@ def fill_pieces(
 
 @leaf
 def fill_limit_switching(right: Floats, spots: Floats, out: Floats) -> bool:
-    """Positive where the right pays. False if it has no limit."""
+    """Fill `out` with a function that is positive where the right may be used. False if it may be used anywhere."""
     if right[LOWER] == 0 and right[UPPER] == np.inf:
         return False
     for i in range(spots.size):
@@ -141,7 +145,7 @@ def fill_limit_switching(right: Floats, spots: Floats, out: Floats) -> bool:
 def _exercise(
     right: Floats, growth: float, spots: Floats, first: int, last: int, gains: Floats, scratch: Floats
 ) -> None:
-    """Raise the LINE to what the right pays. `gains` is left with what exercise adds."""
+    """Replace the scratch LINE by the greater of it and exercise. `gains` records exercise less holding."""
     line, better, paid = scratch[LINE], scratch[OTHER], scratch[GAP]
     cash, shares = growth * right[CASH], growth * right[SHARES]
     for i in range(spots.size):
@@ -156,7 +160,7 @@ def _exercise(
 
 @leaf
 def fill_spots(space: SpaceGrid, clock: Floats, time: int, lane: int, dividends: Floats, scratch: Floats) -> None:
-    """`dividends` is [lane, (amount, fraction)]."""
+    """Fill the scratch rows with a lane's spots BEFORE and AFTER the `dividends` [lane, (amount, fraction)]."""
     frame, escrow = clock[time, FRAME + lane], clock[time, ESCROW + lane]
     amount, kept = dividends[lane, 0], 1 - dividends[lane, 1]
     for i in range(space.x.size):
@@ -207,6 +211,7 @@ def prepare_date(cases: Cases, terms: Terms, bundle: Bundle, agenda: Ints, scrat
 def shift_layers(
     space: SpaceGrid, clock: Floats, time: int, escrowed: bool, transposed: bool, u: Floats, scratch: EventScratch
 ) -> None:
+    """Carry every layer back across the date's dividend; or a density forwards, if `transposed`."""
     moves, is_moved = scratch.moves, False
     for lane in range(LANES):
         moves[lane, 0] = 1 - scratch.dividends[lane, 1]

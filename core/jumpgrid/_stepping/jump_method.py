@@ -11,7 +11,7 @@ from jumpgrid._stepping.jump_scheme import Exponential, JumpScheme
 
 
 class Planned(NamedTuple):
-    """The default scheme's plan. `pins` are the points of `shape` that must be nodes."""
+    """The grid as planned for the default scheme, which another may change. Its `pins` must stay on nodes."""
 
     law: JumpLaw
     handed_drift: float

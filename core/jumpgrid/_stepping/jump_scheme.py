@@ -14,7 +14,7 @@ from jumpgrid._stepping.jump_step import JumpStep, MatrixStep
 
 
 class Jumps(NamedTuple):
-    """The jumps on one grid, and for each thing that they need, whether the cache had it."""
+    """The jump step on one grid. `found` says, for each of its propagators, whether the cache had it."""
 
     step: MatrixStep | JumpStep
     rebalanced: bool
@@ -34,7 +34,7 @@ class JumpScheme(Hashable, Protocol):
 
     @property
     def is_matrix_free(self) -> bool:
-        """Whether it is spared the limit on space steps that building a matrix sets."""
+        """Whether it builds no matrix, and so is spared the limit that a matrix sets on the space steps."""
 
     def with_law(self, law: JumpLaw) -> Self:
         """The same scheme for a slightly different law."""
@@ -42,7 +42,7 @@ class JumpScheme(Hashable, Protocol):
     def on_grid(
         self, shape: Shape, steps: int, barrier_nodes: list[tuple[int, int]], ladder: Ladder, propagation: Propagation
     ) -> Jumps:
-        """`barrier_nodes` holds a pair for the last layer; and before it one for the others, if that differs."""
+        """The jump step. `barrier_nodes` has the last layer's two barrier nodes last, after any other layers'."""
 
     def work(self, shape: Shape, steps: int, ladder: Callable[[], Ladder], rows: int) -> tuple[float, float]:
         """Rough seconds of one core: to prepare the step, and to apply it once to `rows` rows."""

@@ -28,7 +28,9 @@ class JumpStep(Protocol):
 
 
 class MatrixStep(NamedTuple):
-    """Products with J, then a ladder of exp(Δτ·J) - I. Only the last layer's may stop at a barrier.
+    """The jump step as matrices: first J, and then exp(Δτ·J) - I for each size on a ladder of time steps.
+
+    Step k is `ratios[k]` times the size at `rungs[k]`. The last layer has its own matrices if it stops at a barrier.
 
     For the rebalanced step the ladder holds ∫ exp(s·J) ds instead.
     """

@@ -75,14 +75,14 @@ def fill_position(space: SpaceGrid, terms: Terms, bundle: Bundle, u: Floats, out
             total = 0.0
             for layer in range(u.shape[0]):
                 total += terms.positions[contract, layer] * u[layer, i, row]
-            # The jumps' rate of change must see what a jump past a barrier really gets.
+            # The nodes past a barrier hold the value of exercise on touching it, but a jump there gets only the rebate.
             is_past = space.overshoots.size > 0 and not space.low <= i <= space.high
             out[i, row] = terms.rebates[contract] if is_past else total * discount
 
 
 @leaf
 def _holding_run(premium: Floats, cell: int, first: int, last: int) -> tuple[int, int]:
-    """The nearest run of nodes where holding is worth more than exercise, as far as a window reaches; or none."""
+    """The first and last of the nodes near `cell` at which holding beats exercise; (0, -1) if there are none."""
     for distance in range(_NEAR):
         for node in (cell - distance, cell + 1 + distance):
             if first <= node <= last and premium[node] > 0:
@@ -97,7 +97,10 @@ def _holding_run(premium: Floats, cell: int, first: int, last: int) -> tuple[int
 
 @deferred
 def _misplacement(premium: Floats, cell: int, first: int, last: int) -> float:
-    """A boundary is misplaced by up to half a cell, which costs an eighth of the premium's second difference."""
+    """The error from an exercise boundary near `cell` that is half a cell off.
+
+    That is an eighth of the second difference of the premium, which is the value less what exercise pays.
+    """
     error = 0.0
     for i in range(max(first + 1, cell + 1 - _NEAR), min(last - 1, cell + _NEAR) + 1):
         if premium[i] > 0 and min(premium[i - 1], premium[i + 1]) <= 0:
@@ -107,7 +110,10 @@ def _misplacement(premium: Floats, cell: int, first: int, last: int) -> float:
 
 @deferred
 def _nearest_boundary(x: Floats, premium: Floats, at: float, first: int, last: int) -> float:
-    """The premium grows like the square of the distance from a boundary, which places that between the nodes."""
+    """The x of the exercise boundary nearest to `at`, or FAR.
+
+    The premium grows like the square of the distance from a boundary, which places the boundary between the nodes.
+    """
     nearest = FAR
     for i in range(first + 1, last):
         for side in (-1, 1):
