@@ -121,6 +121,15 @@ def test_events_do_not_decay_and_leave_the_vol_when_they_are_past():
         assert entry.scenarios == pytest.approx({"0.09": rolled(0.09), "0.11": rolled(0.11)}, abs=3e-3)
 
 
+def test_an_event_on_the_maturity_is_in_the_hedge():
+    put, far = jg.Vanilla("put", 100, 0.25), jg.KnockOut(upper=1_000)
+    model = jg.Model(jg.BlackScholes(0.2), events=[jg.JumpEvent(0.25, 0.08)], smile_dynamics="sticky_strike")
+    vol = math.sqrt(0.2**2 + 0.08**2 / 0.25)
+    exact = differenced(lambda spot, shift, *rest: black(put, vol + shift, spot, *rest))
+    del exact["theta"]
+    assert_greeks(jg.price(MARKET, model, replace(put, barrier=far), greeks=SCALARS), exact)
+
+
 def test_an_option_too_far_out_to_have_a_vol_of_its_own_still_gains_in_a_crash():
     model, put = (
         jg.Model(jg.LocalVol([50, 200], [0], [[0.2, 0.2]]), smile_dynamics="sticky_strike"),

@@ -69,7 +69,8 @@ def hedge_plan(targets: Sequence[Target], lender: Plan | None = None) -> Plan:
     if plan.domain.close:  # Europeans live on past a knock-out barrier.
         domain = plan.domain._replace(close=False)
         plan = replace(plan, domain=domain, shape=shape_of(domain))
-    plan = replace(plan, schedule=_with_last_moment(plan.schedule))
+    # Options that expire on an event's date are bought in the instant after it, so that must not be passed over.
+    plan = replace(plan, schedule=_with_last_moment(plan.schedule._replace(instants=())))
     # Options that expire soon carry much of the difference between the model's risk and Black's.
     while plan.schedule.timetable.dates[-2] > _first_span(targets[0], plan.regime.calm_vol):
         plan = replace(plan, schedule=finer_today(plan.schedule))

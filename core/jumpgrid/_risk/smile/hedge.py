@@ -18,12 +18,11 @@ from jumpgrid._problem.problem import Problem, Target
 from jumpgrid._risk.smile.black_terms import BlackTerms, Slopes
 from jumpgrid._risk.smile.implied import Smile
 from jumpgrid._risk.smile.matching import match_gradient
-from jumpgrid._risk.smile.vanilla_grid import VanillaGrid
+from jumpgrid._risk.smile.vanilla_grid import VanillaGrid, setup_for_europeans
 from jumpgrid._solving.choice import sensitivities_for
 from jumpgrid._solving.discretised import CacheCount
 from jumpgrid._stepping.forward.gradient import Gradient, empty_gradient
 from jumpgrid._stepping.forward.loop import sweep
-from jumpgrid._stepping.jump_step import STAGGERED
 from jumpgrid._stepping.layout import GROWTH, Tape
 from jumpgrid._stepping.loop import NO_TAPE
 from jumpgrid._stepping.readout import DELTA, GENERATOR
@@ -61,14 +60,15 @@ class Hedge:
     """
 
     def __init__(self, targets: Sequence[Target], plan: Plan, size: Size, smile: Smile, count: CacheCount) -> None:
-        wanted = sensitivities_for(targets, plan, count).gradient_on(size)[1].variances
+        setup, gradient = sensitivities_for(targets, plan, count).gradient_on(size)
+        wanted = gradient.variances
         self._grid = grid = VanillaGrid(targets[:1], plan, size, count)
         self._smile, self._target, self._lanes = smile, targets[0], len(targets)
 
         density = grid.today()
         sources = np.empty((2 * grid.steps, *density.shape[1:]))
         # Split as the contract's own sweep was, so that the two densities are equal wherever the contract is alive.
-        alike = grid.setup._replace(splitting=STAGGERED) if plan.schedule.staggered else grid.setup
+        alike = setup_for_europeans(targets[:1], plan, size, count)._replace(splitting=setup.splitting)
         sweep(*alike, grid.bundle, density, grid.steps, 0, NO_TAPE, empty_gradient(alike)._replace(sources=sources))
 
         dated = np.empty((len(grid.setup.timeline.agenda), *density.shape))

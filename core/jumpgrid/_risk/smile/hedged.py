@@ -20,8 +20,8 @@ from jumpgrid._risk.smile.route import DERIVATIVES, SmileGreeks
 from jumpgrid._risk.smile.second_order import DIFFERENCES, second_order
 
 # The two grids share the implied vols and the refits, so their difference does not show the errors of those. They count
-# as an error of this share of the vols, in a Greek of the first order and in one of the second.
-_SHARED_ERROR = {1: 1e-3, 2: 1e-2}
+# as an error of this share of the vols, and as more in the Greeks that are most sensitive to them.
+_SHARED_ERROR, _SHARED_ERRORS = 1e-3, {"theta": 3e-3, "gamma": 5e-3, "vanna": 5e-3, "volga": 1e-2}
 
 
 class Hedged:
@@ -35,7 +35,9 @@ class Hedged:
         problem, spot, _ = contracts.targets[0]
         deviation = contracts.vol * math.sqrt(problem.maturity)
         size = derivative.amplification(spot, contracts.vol, problem.maturity, deviation)
-        vol_error = contracts.nonlinearity * _SHARED_ERROR[derivative.order] * contracts.vol + contracts.dividend_error
+        vol_error = (
+            contracts.nonlinearity * _SHARED_ERRORS.get(name, _SHARED_ERROR) * contracts.vol + contracts.dividend_error
+        )
         return size * vol_error * contracts.gross_vegas
 
     def _with_fixed(self, name: str, change: Estimate) -> Estimate:

@@ -20,11 +20,6 @@ class Derivative(NamedTuple):
     time: int = 0
     rate: int = 0
 
-    @property
-    def order(self) -> int:
-        """Time counts twice, since the pricing equation ties it to the second derivative in the spot."""
-        return self.spot + self.vol + 2 * self.time + self.rate
-
     def amplification(self, spot: float, vol: float, maturity: float, width: float) -> float:
         """How far the Greek moves for an error of 1 in prices that varies over this `width` in ln S."""
         sharpness = vol**2 * maturity / width**2

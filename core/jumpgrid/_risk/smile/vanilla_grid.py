@@ -33,6 +33,13 @@ def _without_contract(problem: Problem) -> Problem:
     )
 
 
+def setup_for_europeans(targets: Sequence[Target], plan: Plan, size: Size, count: CacheCount) -> Setup:
+    """The targets' markets and models on the plan's grid, with no barrier and no exercise."""
+    schedule = plan.schedule._replace(floored=(False,) * len(plan.schedule.floored))
+    problems = [_without_contract(target.problem) for target in targets]
+    return Discretised(problems, replace(plan, schedule=schedule, is_chain=True), count).on(size)
+
+
 @kernel
 def _fill_masses(
     setup: Setup, bundle: Bundle, density: Floats, steps: Ints, tape: Tape, gradient: Gradient, out: Floats
@@ -63,9 +70,9 @@ class VanillaGrid:
     def __init__(self, targets: Sequence[Target], plan: Plan, size: Size, count: CacheCount) -> None:
         # A staggered plan needs only one propagator. Plain splitting can use it too, and carries nothing from one step
         # to the next, so the values and densities between the steps are complete.
-        schedule = plan.schedule._replace(floored=(False,) * len(plan.schedule.floored), staggered=True)
-        problems = [_without_contract(target.problem) for target in targets]
-        setup = Discretised(problems, replace(plan, schedule=schedule, is_chain=True), count).on(size)
+        setup = setup_for_europeans(
+            targets, replace(plan, schedule=plan.schedule._replace(staggered=True)), size, count
+        )
         self.setup = setup._replace(splitting=PLAIN if plan.scheme else NO_JUMPS)
         self.targets, self.steps = targets, size.time
         columns = np.array([(case, UNBUMPED) for case in range(len(targets))])
