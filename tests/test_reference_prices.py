@@ -33,7 +33,7 @@ def test_the_estimate_bounds_the_error(case):
     report = reply["diagnostics"]
     assert abs(reply["price"] - case["price"]) <= report["error_estimate"] + case["precision"]
     assert report["converged"] or case.get("may_not_converge")
-    codes = [case["warning"]] * ("warning" in case) + ["not_converged"] * (not report["converged"])
+    codes = ([case["warning"]] if "warning" in case else []) + ([] if report["converged"] else ["not_converged"])
     assert [warning["code"] for warning in report["warnings"]] == codes
     # Even at the work limit, the price must be of use.
     assert report["error_estimate"] <= 10 * report["tolerance"]
