@@ -4,10 +4,13 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 PINNED := pyproject.toml constraints.txt
 
-.PHONY: serve kernels wheel test test-oldest lint openapi bench paper load constraints clean no-wheel
+.PHONY: install serve kernels wheel test test-oldest lint openapi bench paper load constraints clean no-wheel
 
 serve: .venv/has-base  ## make serve ARGS="--port 9000"
 	exec $(BIN)/jumpgrid serve $(ARGS)
+
+# The library, the client and the command, with what --plot needs.
+install: .venv/has-plot
 
 # From the source folder, so that pip may reinstall the project meanwhile.
 kernels: .venv/has-base
