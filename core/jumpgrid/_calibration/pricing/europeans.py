@@ -46,7 +46,7 @@ def _by_sweep(chain: OptionChain, model: Model, grids: ChainPlan, tolerances: Fl
     expiries = list(chain.expiries(np.ones(chain.size, dtype=bool)))
     sample = np.concatenate([places[evenly(places.size, _SAMPLED_STRIKES)] for places in expiries])
     solver = _SampleSolver(chain, sample, model, grids, np.maximum(tolerances, np.quantile(tolerances, _SHARE_LEFT)))
-    _, levels, verdicts = refine(solver, may_focus=False)
+    _, levels, verdicts = refine(solver, may_replan=False)
     coarse, fine = solver.levels[-2:]
     prices = fine + richardson_weight(levels[-2].scale, levels[-1].scale, grids.plan.order) * (fine - coarse)
     return Estimates(np.maximum(prices, 0), np.interp(np.arange(chain.size), sample, verdicts.errors[:, PRICE]))

@@ -123,6 +123,6 @@ class ExpiryPremiums:
 
     def refined(self, places: Ints) -> Estimates:
         solver = self._solver(places)
-        verdicts = refine(solver, may_focus=False).verdicts
+        verdicts = refine(solver, may_replan=False).verdicts
         premiums, errors = verdicts.values[:, PRICE], verdicts.errors[:, PRICE] / _OVERSTATEMENT
         return Estimates(premiums * solver.units, errors * solver.units)
