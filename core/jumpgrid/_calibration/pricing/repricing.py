@@ -10,12 +10,14 @@ from jumpgrid._calibration.pricing.europeans import price_europeans
 from jumpgrid._calibration.pricing.pricer import DEFAULT_TOLERANCE, ChainPricer
 from jumpgrid._calibration.quotes.inversion import floors_of, invert, resolution
 from jumpgrid._calibration.quotes.screening import Screening
-from jumpgrid._diffusions import BlackScholes
+from jumpgrid._diffusions import BlackScholes, Heston
 from jumpgrid._errors import MAX_VOL
 from jumpgrid._request import Model
 
 # What is asked of the solver: in half spreads, in vol, and at the least in spots. Its errors are several times smaller.
 _SHARE_OF_SPREAD, _VOL_TOLERANCE, _LEAST_TOLERANCE = 0.5, 2e-4, 5e-7
+# For Americans that the fit left out, in two factors. There one beside its exercise boundary can outcost all the rest.
+_LOOSE_TOLERANCE = 4e-5
 
 
 class Repriced(NamedTuple):
@@ -26,12 +28,14 @@ class Repriced(NamedTuple):
     vol: Floats
 
 
-def _tolerances(screening: Screening) -> Floats:
+def _tolerances(screening: Screening, model: Model) -> Floats:
     """Tighter than the default where that would blur a used quote's vol error, as it does in a short expiry's wings."""
     chain = screening.chain
     wanted = np.maximum(_SHARE_OF_SPREAD * screening.half_spread, _VOL_TOLERANCE) * chain.black_vegas(screening.vol)
     in_spots = np.where(screening.used, wanted / chain.market.spot, np.inf)
-    return np.asarray(chain.market.spot * in_spots.clip(_LEAST_TOLERANCE, DEFAULT_TOLERANCE))
+    is_loose = ~screening.used & ~chain.is_european & isinstance(model.diffusion, Heston)
+    in_spots = np.where(is_loose, _LOOSE_TOLERANCE, in_spots.clip(_LEAST_TOLERANCE, DEFAULT_TOLERANCE))
+    return np.asarray(chain.market.spot * in_spots)
 
 
 def _vols(model: Model, screening: Screening, places: Ints, prices: Floats, pricer: ChainPricer) -> Floats:
@@ -52,7 +56,7 @@ def _vols(model: Model, screening: Screening, places: Ints, prices: Floats, pric
 
 def reprice(model: Model, screening: Screening, pricer: ChainPricer) -> Repriced:
     """Every quote that has not expired, used or not."""
-    chain, tolerances = screening.chain, _tolerances(screening)
+    chain, tolerances = screening.chain, _tolerances(screening, model)
     found = Repriced(*np.full((3, chain.size), np.nan))
     for price, kind in ((price_europeans, chain.is_european), (price_americans, ~chain.is_european)):
         places = np.flatnonzero(kind & (chain.maturity > 0))
