@@ -88,4 +88,7 @@ class SmileRisk:
     def scenario_prices(self, scenarios: Sequence[Scenario]) -> Iterator[ScenarioPrice]:
         for places, route in self._routes:
             for each in route.scenario_prices(scenarios):
-                yield each._replace(moved=each.moved._replace(place=places[each.moved.place]))
+                scenario, place = each.moved.scenario, places[each.moved.place]
+                # Scenarios that share a solve may need wider grids than today's, and their errors would show as P&L.
+                price = self._results[place].price if scenario == Scenario(scenario.id) else each.price
+                yield each._replace(moved=each.moved._replace(place=place), price=price)
