@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jumpgrid._accuracy.extrapolation import richardson_weight
 from jumpgrid._accuracy.lattice_jumps import lattice_jumps_of
 from jumpgrid._accuracy.rough_surface import RoughSurface
 from jumpgrid._accuracy.safety import safety_factors
@@ -143,11 +144,17 @@ def rough_surface(budget: Budget, grids: Grids) -> Errors:
 def surface_splitting(budget: Budget, grids: Grids) -> Errors:
     """Where a surface bends sharply, splitting the jumps from the diffusion is first order until the steps are short.
 
-    The term is the price's slope in the variance, times the share by which that is off. Test: `test_surface_splitting`.
+    The term is what extrapolation at second order leaves of a model of that error. Test: `test_surface_splitting`.
     """
     if budget.splitting is None:
         return 0.0
-    return budget.splitting.error(grids.time_steps, grids.tables[-1, :, PRICE], budget.exposures)
+    prices = grids.tables[-1, :, PRICE]
+    error = budget.splitting.error(grids.time_steps, prices, budget.exposures)
+    if len(grids.scales) < 2 or not np.any(error):
+        return error
+    coarse, fine = grids.scales[-2:]
+    on_coarse = budget.splitting.error(round(grids.time_steps * coarse / fine), prices, budget.exposures)
+    return np.asarray(np.maximum(error + richardson_weight(coarse, fine, order=2) * (error - on_coarse), 0.0))
 
 
 def state_grid(budget: Budget, grids: Grids) -> Errors:

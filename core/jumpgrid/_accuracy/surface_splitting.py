@@ -18,8 +18,8 @@ from jumpgrid._planning.regime import drift_left_in_jumps
 from jumpgrid._planning.schedule import steps_of
 from jumpgrid._problem.problem import Problem, Target
 
-# On 356 vanillas, on fitted and on steep surfaces under frequent jumps, this kept each error within its estimate.
-_SAFETY = 0.3
+# This was set on vanillas under frequent jumps, on fitted and on steep surfaces, against far finer grids.
+_SAFETY = 0.45
 # The surface is sampled at these numbers of standard deviations from the spot, with these weights.
 _DEVIATIONS = np.linspace(-4.0, 4.0, 49)
 _WEIGHTS = np.exp(-(_DEVIATIONS**2) / 4) / np.exp(-(_DEVIATIONS**2) / 4).sum()
