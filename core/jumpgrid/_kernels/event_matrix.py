@@ -9,7 +9,7 @@ from jumpgrid._kernels.compiler import kernel, leaf
 from jumpgrid._kernels.interpolation import cell_of, window
 
 _CUBIC = 4
-# The density is cut off at this many standard deviations, and integrated on panels no wider than the second figure.
+# The density is cut off at this many standard deviations, and integrated on panels no wider than the second number.
 _REACH, _WIDEST_PANEL = 8.5, 0.5
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
 # An outcome is blurred to this many grid steps, which leaves exp(-2π² · 0.75²), or 1e-5, of the erratic error.

@@ -32,7 +32,7 @@ class Totals:
     scenario_pnl_by_underlying: dict[str, dict[str, float]] = field(default_factory=dict, compare=False)
 
 
-class Outcome(Protocol):
+class PricedItem(Protocol):
     """An `ItemResult`, or an entry of the service's client."""
 
     @property
@@ -123,7 +123,7 @@ class Tally:
         self._scenario_ids: dict[str, None] | None = None
         self._underlyings: dict[str, _UnderlyingTally] = defaultdict(_UnderlyingTally)
 
-    def add(self, item: Item, outcome: Outcome) -> None:
+    def add(self, item: Item, outcome: PricedItem) -> None:
         if (result := outcome.result) is None:
             self.failed += 1
             return
@@ -157,7 +157,7 @@ class Tally:
         return dict(zip(self._scenario_ids, pnl.total(), strict=True)) if self._scenario_ids else {}
 
 
-def totals(items: Iterable[Item], results: Iterable[Outcome]) -> Totals:
+def totals(items: Iterable[Item], results: Iterable[PricedItem]) -> Totals:
     """The totals of `items`, given the `results` that `price_batch` returned for them."""
     items, results, tally = list(items), list(results), Tally()
     if len(items) != len(results):
