@@ -219,4 +219,4 @@ class Health(BaseModel):
     """The service is ready to price."""
 
     status: Annotated[str, about("Always `ok`; until then the reply is a 503.", "ok")]
-    version: Annotated[str, about("The version of jumpgrid.", "0.2.0")]
+    version: Annotated[str, about("The version of jumpgrid.", "0.3.0")]
