@@ -6,6 +6,7 @@
 import json
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
 from pathlib import Path
 from time import process_time
 from typing import Any, TypeVar
@@ -69,7 +70,7 @@ def _column(fit: Body) -> list[str]:
             runs.append(in_process(request))
         times.append(min(seconds for seconds, _ in runs))
         note = "" if runs[0][1].diagnostics.converged else ", unconverged"
-        cells.append(f"{duration(times[-1])}, {times[-1] / times[0]:.2g}×{note}")
+        cells.append(f"{duration(times[-1])}, {times[-1] / times[0]:.3g}×{note}")
     return cells
 
 
@@ -137,19 +138,27 @@ def _races(error: float) -> Iterator[tuple[str, jg.Model, str, Callable[[float],
     yield "Heston", jg.Model(jg.Heston(*_HESTON)), name, by_paths(name, heston, timeStepsPerYear=48)
 
 
-def _race_table(error: float) -> str:
-    def ours(model: jg.Model, tolerance: float) -> jg.Result:
-        return jg.price(jg.Market(100, _RATE), model, _ASIAN, jg.Grid(tolerance=tolerance), ())
+@cache
+def _our_side(model: jg.Model, error: float) -> tuple[float, float, float]:
+    """The exact price; and our time and error at the loosest tolerance that is within the error."""
 
+    def price(tolerance: float) -> float:
+        return jg.price(jg.Market(100, _RATE), model, _ASIAN, jg.Grid(tolerance=tolerance), ()).price
+
+    exact, tolerance = price(error / 10), error
+    while tolerance < 16 * error and abs(price(4 * tolerance) - exact) <= error:
+        tolerance *= 4
+    seconds, found = _least_time(partial(price, tolerance))
+    return exact, seconds, abs(found - exact)
+
+
+def _race_table(error: float) -> str:
     rows = []
     for name, model, engine, rival_time in _races(error):
-        exact = ours(model, error / 20).price
-        seconds, result = _least_time(lambda model=model: ours(model, error))  # type: ignore[misc]
+        exact, ours, our_error = _our_side(model, error)
         theirs = rival_time(exact)
-        figures = (duration(theirs), f"{theirs / seconds:.3g}×") if theirs < float("inf") else ("not reached", "")
-        rows.append(
-            [name, f"`{engine}`", figures[0], duration(seconds), f"{abs(result.price - exact):.0e}", figures[1]]
-        )
+        their_time, lead = (duration(theirs), f"{theirs / ours:.3g}×") if theirs < float("inf") else ("not reached", "")
+        rows.append([name, f"`{engine}`", their_time, duration(ours), f"{our_error:.0e}", lead])
     return table(["model", "QuantLib's engine", "its time", "jumpgrid", "our error", "lead"], rows)
 
 

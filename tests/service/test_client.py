@@ -170,6 +170,14 @@ NEW_PAYOFFS = [
         100, 100, [jg.Observation(0.1, 0, 2), jg.Observation(LATER)], memory=True, knock_in=jg.AutocallableKnockIn(70)
     ),
     jg.Vanilla("put", 100, LATER, exercise=jg.American(date(2027, 2, 1))),
+    jg.Autocallable(100, 100, [jg.Observation(LATER, 103)], knock_in=jg.AutocallableKnockIn(70), bonus=8, floor=0.8),
+    jg.Asian("call", LATER, jg.Schedule(date(2026, 12, 2), LATER, "1M"), past_fixings=[97, 99], average="geometric"),
+    jg.Lookback("put", LATER, strike=95, monitoring_times=[0.1, LATER], extreme=98),
+    jg.ForwardStart("call", date(2027, 2, 1), 1.05, LATER),
+    jg.Cliquet(100, [0.1, LATER], local_floor=0, local_cap=0.1, global_cap=0.15, last_fixing=99, accrued=0),
+    jg.VarianceSwap(100, 0.2, np.array([0, 0.25, 0.5]), periods_per_year=4),
+    jg.Accumulator("put", 105, [0.1, LATER], gearing=2, knock_out=90),
+    jg.Tarf("call", 95, [0.1, LATER], 20, "none", gearing=0, gained=0),
 ]
 
 

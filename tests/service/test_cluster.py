@@ -81,6 +81,7 @@ def test_every_result_arrives_and_equals_the_local_one_though_a_worker_is_killed
     marker, preload = tmp_path / "stalled", tmp_path / "stall.py"
     preload.write_text(STALL_AFTER_ONE_TASK.format(marker=str(marker), patience=PATIENCE))
     items = [edited({"id": i, "model.jumps.eta_up": 3 + i, "greeks": ["delta"]}) for i in range(40)]
+    items[-1]["payoff"] = {"type": "asian", "option_type": "put", "maturity": 1, "fixing_times": [0, 0.5, 1]}
     items.append(edited({"grid": {"space_steps": 500_000, "time_steps": 99_999}}))
     batch = {"items": items, "scenarios": [{"id": "calm", "vol_shift": -0.02}]}
     with ExitStack() as stack:

@@ -81,7 +81,8 @@ class _Diagonal:
 
     def transposed(self, density: Floats) -> Floats:
         by_totals = (self._spread.swapaxes(2, 3) @ density.reshape(len(self._spread), -1, *density.shape[1:])).sum(0)
-        return (self._read[:, None, :, None] * by_totals.swapaxes(0, 1)[:, :, None, :]).reshape(-1, *density.shape[1:])
+        by_states: Floats = self._read[:, None, :, None] * by_totals.swapaxes(0, 1)[:, :, None, :]
+        return by_states.reshape(-1, *density.shape[1:])
 
 
 class GridFixing:
