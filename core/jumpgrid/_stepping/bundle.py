@@ -82,8 +82,9 @@ def _fill_vols(x: Floats, cases: Cases, case: int, shift: float, out: Floats) ->
             fill_node_vols(overlay, row, x, line)
         else:
             line[:] = row[0]
-        for i in range(x.size if numbers[ELASTICITY] else 0):
-            line[i] *= math.exp(min(numbers[ELASTICITY] * (x[i] - numbers[ANCHOR]), LARGEST_LOG_FACTOR))
+        if numbers[ELASTICITY]:
+            for i in range(x.size):
+                line[i] *= math.exp(min(numbers[ELASTICITY] * (x[i] - numbers[ANCHOR]), LARGEST_LOG_FACTOR))
         for i in range(x.size):
             out[time, i] = line[i]
 

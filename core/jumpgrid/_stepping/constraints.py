@@ -70,7 +70,9 @@ def fill_knocked_out(space: SpaceGrid, terms: Terms, bundle: Bundle, time: int, 
     """
     low, high = space.low, space.high
     for first, end, node, inwards in ((0, low + 1, low, 1 + 1e-12), (high, space.x.size, high, 1 - 1e-12)):
-        for lane in range(LANES if first < end else 0):
+        if first >= end:
+            continue
+        for lane in range(LANES):
             contract = bundle.contracts[lane]
             value = terms.rebates[contract]
             if floored:

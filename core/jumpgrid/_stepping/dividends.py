@@ -28,8 +28,9 @@ def shifts_on(x: Floats, is_needed: bool) -> Shifts:
     denominators = np.ones((size, POINTS))
     for j in range(POINTS):
         for m in range(POINTS):
-            for start in range(size + 1 - POINTS if m != j else 0):
-                denominators[start, j] *= x[start + j] - x[start + m]
+            if m != j:
+                for start in range(size + 1 - POINTS):
+                    denominators[start, j] *= x[start + j] - x[start + m]
     for start in range(size):
         for j in range(POINTS):
             denominators[start, j] = 1 / denominators[start, j]
@@ -127,5 +128,6 @@ def shift(
                 _fill_weights(x, spots, shifts.denominators, kept, drop, first, last, shifts.weights[lane])
         if not are_alike:
             _shift_row(shifts.weights[owner], first, last, transposed, old, lane, values)
-    for j in range(0, values.shape[1] if are_alike else 0, LANES):
-        _shift_lanes(shifts.weights[0], first, last, transposed, old, j, values)
+    if are_alike:
+        for j in range(0, values.shape[1], LANES):
+            _shift_lanes(shifts.weights[0], first, last, transposed, old, j, values)

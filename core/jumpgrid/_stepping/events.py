@@ -217,9 +217,10 @@ def shift_layers(
         moves[lane, 0] = 1 - scratch.dividends[lane, 1]
         moves[lane, 1] = 0.0 if escrowed else scratch.dividends[lane, 0] / clock[time, FRAME + lane]
         is_moved |= moves[lane, 0] != 1 or moves[lane, 1] != 0
-    for layer in range(u.shape[0] if is_moved else 0):
-        first, last = smooth_span(space, layer, u.shape[0])
-        shift(space.x, space.spots, scratch.shifts, moves, first, last, transposed, u[layer], scratch.plane)
+    if is_moved:
+        for layer in range(u.shape[0]):
+            first, last = smooth_span(space, layer, u.shape[0])
+            shift(space.x, space.spots, scratch.shifts, moves, first, last, transposed, u[layer], scratch.plane)
 
 
 @leaf
@@ -242,7 +243,9 @@ def apply_date(
     """
     shift_layers(space, bundle.clock, time, escrowed, False, u, scratch)
     lines, line = scratch.lines, scratch.lines[LINE]
-    for row in range(rows if count else 0):
+    if count == 0:
+        return
+    for row in range(rows):
         contract, growth = bundle.contracts[row % LANES], bundle.clock[time, GROWTH + row % LANES]
         fill_spots(space, bundle.clock, time, row % LANES, scratch.dividends, lines)
         standing = terms.standing[contract]

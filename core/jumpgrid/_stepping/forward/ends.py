@@ -59,9 +59,10 @@ def first_density(
     if wants_generator:
         generated, width = _generated(op, space, jumps, bundle, p), 1 if op.variances.size == 1 else p.shape[2]
         for lane in range(spots.size):
-            for i in range(space.x.size if wanted[lane, 0] == GENERATOR else 0):
-                for row in range(lane, lane + width):
-                    p[0, i, row] = generated[i, row]
+            if wanted[lane, 0] == GENERATOR:
+                for i in range(space.x.size):
+                    for row in range(lane, lane + width):
+                        p[0, i, row] = generated[i, row]
     return p
 
 

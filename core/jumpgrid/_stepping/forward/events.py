@@ -85,20 +85,23 @@ def cross_date(
 ) -> None:
     """The transpose of `apply_date`, given the `gains` that it recorded."""
     lines = scratch.lines
-    for row in range(rows if count else 0):
-        contract = bundle.contracts[row % LANES]
-        fill_spots(space, bundle.clock, time, row % LANES, scratch.dividends, lines)
-        for place in range(count - 1, -1, -1):
-            event = scratch.order[place]
-            layer = 0 if event == STANDING else terms.layers[event]
-            first, last = smooth_span(space, layer, p.shape[0])
-            for i in range(first, last + 1):
-                lines[LINE, i], p[layer, i, row] = p[layer, i, row], 0.0
-            if event != STANDING and terms.pieces[contract, event, 0, START] < np.inf:
-                _cross_pieces(terms.pieces[contract, event], p, row, first, last, lines)
-                continue
-            right = terms.standing[contract] if event == STANDING else terms.rights[contract, event]
-            _cross_right(right, lines[BEFORE if event == STANDING else AFTER], gains[place, row], first, last, lines)
-            for i in range(first, last + 1):
-                p[layer, i, row] = lines[LINE, i]
+    if count:
+        for row in range(rows):
+            contract = bundle.contracts[row % LANES]
+            fill_spots(space, bundle.clock, time, row % LANES, scratch.dividends, lines)
+            for place in range(count - 1, -1, -1):
+                event = scratch.order[place]
+                layer = 0 if event == STANDING else terms.layers[event]
+                first, last = smooth_span(space, layer, p.shape[0])
+                for i in range(first, last + 1):
+                    lines[LINE, i], p[layer, i, row] = p[layer, i, row], 0.0
+                if event != STANDING and terms.pieces[contract, event, 0, START] < np.inf:
+                    _cross_pieces(terms.pieces[contract, event], p, row, first, last, lines)
+                    continue
+                right = terms.standing[contract] if event == STANDING else terms.rights[contract, event]
+                _cross_right(
+                    right, lines[BEFORE if event == STANDING else AFTER], gains[place, row], first, last, lines
+                )
+                for i in range(first, last + 1):
+                    p[layer, i, row] = lines[LINE, i]
     shift_layers(space, bundle.clock, time, escrowed, True, p, scratch)
