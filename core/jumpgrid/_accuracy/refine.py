@@ -112,7 +112,11 @@ def _better_plan(budget: Budget, grids: Grids, terms: Floats, wanted: Ints, crit
 
 
 def refine(
-    solver: GridSolver, outputs: int = PRICE_ONLY, like: Series | None = None, may_replan: bool = True
+    solver: GridSolver,
+    outputs: int = PRICE_ONLY,
+    like: Series | None = None,
+    may_replan: bool = True,
+    most_levels: int | None = None,
 ) -> Solution:
     """Solves finer and finer grids for the set of `outputs`, until all are done or the work limit comes."""
     count, budget = len(solver.targets), Budget(solver)
@@ -120,7 +124,7 @@ def refine(
     may_replan = may_replan and like is None
     wanted, verdicts = np.array([outputs & ~TIME_VALUE] * count), Verdicts.empty(count)
     levels: list[Solved] = []
-    to_try = _grids_to_try(solver, like)
+    to_try = islice(_grids_to_try(solver, like), most_levels)
     needed = list(islice(to_try, FEWEST_LEVELS))
     _require_affordable(solver, *needed[-1][1:])
     for scale, size, work in chain(needed, to_try):
@@ -139,5 +143,7 @@ def refine(
             break
         is_first_verdict = len(levels) == FEWEST_LEVELS
         if may_replan and is_first_verdict and (plan := _better_plan(budget, grids, terms, wanted, criteria)):
-            return refine(solver_for(solver.targets, plan, solver.count), outputs, may_replan=False)
+            return refine(
+                solver_for(solver.targets, plan, solver.count), outputs, may_replan=False, most_levels=most_levels
+            )
     return Solution(solver, levels, verdicts)

@@ -21,6 +21,8 @@ from jumpgrid._results import Notice
 # A fit is poor with a smaller share within the spreads or, without spreads, a larger rms vol error.
 _POOR_SHARE = 0.8
 _POOR_RMS = 0.005
+# A model price whose error is under this share of its quote's spread is worth no warning.
+_UNSEEN_SHARE = 0.05
 # A price this many times a lone ask is worth a warning. An ask of one tick is itself only a rounding.
 _FAR_ABOVE_ASK = 1.5
 
@@ -64,8 +66,9 @@ def _fit_warnings(fit: Fit, errors: Floats, share: float | None, screening: Scre
 
 
 def _price_warnings(repriced: Repriced, screening: Screening) -> list[Notice]:
-    warnings, errors = [], repriced.error[screening.used]
-    if count := np.count_nonzero(errors > DEFAULT_TOLERANCE * screening.chain.market.spot):
+    chain, warnings = screening.chain, []
+    allowed = np.fmax(DEFAULT_TOLERANCE * chain.market.spot, _UNSEEN_SHARE * (chain.ask - chain.bid))
+    if count := np.count_nonzero((repriced.error > allowed)[screening.used]):
         message = f"{count} model price(s) missed the solver's default tolerance, so their vol errors are less certain"
         warnings.append(Notice("price_not_converged", message))
     return warnings

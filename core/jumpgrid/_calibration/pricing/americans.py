@@ -69,7 +69,10 @@ def rough_american_prices(chain: OptionChain, model: Model, europeans: Floats, p
     pricer.report(STAGE, 0, chain.size)
     for expiry, side, places, strike_of in _sides(chain, model, europeans, tolerances):
         known = evenly(side.size, _ROUGH_STRIKES)
-        premiums = spline(np.unique(chain.strike[places]), known, expiry.rough(side[known]))
+        strikes, firsts = np.unique(chain.strike[places], return_index=True)
+        # Out of the money a premium falls as steeply as the price, so their ratio is what is interpolated.
+        twins = europeans[places[firsts]] + tolerances[0]
+        premiums = twins * spline(strikes, known, expiry.rough(side[known]) / twins[known])
         prices[places] += np.maximum(premiums, 0)[strike_of]
     return _at_least_exercise(chain, prices)
 

@@ -4,20 +4,24 @@ A premium is the difference of an American and its European twin on one grid. Mo
 coarse grids will do, and all the strikes can share them and their propagators.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
+from jumpgrid._accuracy.extrapolation import richardson_weight
 from jumpgrid._accuracy.judge import PRICE_ONLY
 from jumpgrid._accuracy.refine import refine
 from jumpgrid._arrays import Floats, Ints
 from jumpgrid._calibration.pricing.pricer import Estimates, Resolver
 from jumpgrid._calibration.quotes.chain import OptionChain
+from jumpgrid._grids.time import Timetable
 from jumpgrid._operators.volatility import Volatility
 from jumpgrid._planning.jump_method import AUTO
 from jumpgrid._planning.plan import Plan, Size, plan_for
-from jumpgrid._planning.schedule import schedule_of
+from jumpgrid._planning.schedule import TimePlan, schedule_of
 from jumpgrid._problem.problem import Target
 from jumpgrid._problem.resolve import Job
 from jumpgrid._solving.density import ChainPlan, Densities, DensitySweep, dense_along_forward
@@ -29,8 +33,25 @@ from jumpgrid._solving.solver import GridSolver
 _DENSITY, _TIME_CELLS = 1.5, 4
 # Refinement's estimate is made for whole prices. On fitted chains it was over four times any premium's error.
 _OVERSTATEMENT = 3
-# The one grid that gives rough premiums, as a multiple of the base grid.
-_ROUGH_SCALE = 3
+# In years: a step is not cut this near its end.
+_LEAST_SPAN = 1e-6
+# Beside its exercise boundary a premium converges erratically, and further grids would outcost the whole fit.
+_MOST_LEVELS = 6
+# The two grids that give rough premiums, as multiples of the base grid.
+_ROUGH_SCALES = 2, 4
+
+
+def _even_steps(schedule: TimePlan, cuts: Sequence[float]) -> TimePlan:
+    """The `schedule` with its spans cut at these times too, and with even steps in each."""
+    table, dates, cells, events, floored = schedule.timetable, list[float](), list[int](), list[bool](), list[bool]()
+    for span, (later, earlier) in enumerate(pairwise(table.dates)):
+        inside = sorted((cut for cut in cuts if earlier + _LEAST_SPAN < cut < later - _LEAST_SPAN), reverse=True)
+        for start, end in pairwise((later, *inside, earlier)):
+            dates.append(start)
+            cells.append(math.ceil(table.cells[span] * ((start - end) / (later - earlier)) ** 0.5))
+            events.append(schedule.events[span] and start == later)
+            floored.append(schedule.floored[span])
+    return TimePlan(Timetable((*dates, 0.0), (None,) * len(cells), tuple(cells)), tuple(events), tuple(floored))
 
 
 def _plan_for_many_strikes(targets: Sequence[Target]) -> Plan:
@@ -44,8 +65,10 @@ def _plan_for_many_strikes(targets: Sequence[Target]) -> Plan:
     plan = dense_along_forward(plan_for(targets, AUTO, is_chain=True), problem, _DENSITY)
     flat = replace(problem, vol=Volatility(1.0))
     schedule = schedule_of(flat, [problem.maturity], _TIME_CELLS, follows_curves=True, graded=False)
-    even = replace(schedule.timetable, origins=(None,) * len(schedule.floored))
-    return replace(plan, schedule=schedule._replace(timetable=even, staggered=plan.schedule.staggered), is_chain=False)
+    # Deep in the money, exercise is best just when the carry changes sign, so a step must end there.
+    starts, signs = np.array(problem.carry.starts[1:]), np.sign(problem.carry.rates)
+    schedule = _even_steps(schedule, starts[signs[1:] != signs[:-1]].tolist())
+    return replace(plan, schedule=schedule._replace(staggered=plan.schedule.staggered), is_chain=False)
 
 
 def _without_exercise(plan: Plan) -> Plan:
@@ -118,11 +141,14 @@ class ExpiryPremiums:
 
     def rough(self, places: Ints) -> Floats:
         solver = self._solver(places)
-        table = solver.solve(solver.plan.base.times(_ROUGH_SCALE), np.full(places.size, PRICE_ONLY))
-        return np.asarray(table[:, PRICE] * solver.units)
+        wanted = np.full(places.size, PRICE_ONLY)
+        coarse, fine = (solver.solve(solver.plan.base.times(scale), wanted)[:, PRICE] for scale in _ROUGH_SCALES)
+        return np.asarray(
+            (fine + richardson_weight(*_ROUGH_SCALES, solver.plan.order) * (fine - coarse)) * solver.units
+        )
 
     def refined(self, places: Ints) -> Estimates:
         solver = self._solver(places)
-        verdicts = refine(solver, may_replan=False).verdicts
+        verdicts = refine(solver, may_replan=False, most_levels=_MOST_LEVELS).verdicts
         premiums, errors = verdicts.values[:, PRICE], verdicts.errors[:, PRICE] / _OVERSTATEMENT
         return Estimates(premiums * solver.units, errors * solver.units)

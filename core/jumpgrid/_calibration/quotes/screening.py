@@ -23,7 +23,7 @@ _DISAGREEMENT = 0.01
 _ENOUGH_ON_A_SIDE = 3
 _NO_TIME_VALUE = "no time value: a whole range of vols gives the price"
 # A vol that takes solves is wanted to this share of its half spread.
-_SHARE_OF_SPREAD = 0.1
+_SHARE_OF_SPREAD = 0.2
 
 
 class Screening:

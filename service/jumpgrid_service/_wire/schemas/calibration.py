@@ -166,12 +166,12 @@ class ImpliedVolRequest(Schema):
 class MarketToFit(Market):
     """A market as for /price, whose rate may be left to put-call parity."""
 
-    rate: Annotated[  # type: ignore[assignment]
+    rate: Annotated[
         Rate | None,
         about(
             "Risk-free rate, as for /price. Required unless `rates` is `parity`.", 0.05, DECIMAL, minimum=-1, maximum=1
         ),
-    ] = None
+    ] = None  # type: ignore[assignment]
 
 
 class CalibrateRequest(Schema):
