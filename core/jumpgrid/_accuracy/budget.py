@@ -160,7 +160,7 @@ def surface_splitting(budget: Budget, grids: Grids) -> Errors:
 def state_grid(budget: Budget, grids: Grids) -> Errors:
     """Interpolation between a contract's states converges erratically, and can cancel the other errors by accident.
 
-    The term is half of what the state's latest doubling of scale changes, with all else held. That is measured on the
+    The term is what the state's latest doubling of scale changes, with all else held. That is measured on the
     grid of half the scale, where it is cheap. Test: `test_state_grid`.
     """
     plan, solver = budget.plan, budget.solver
@@ -173,7 +173,7 @@ def state_grid(budget: Budget, grids: Grids) -> Errors:
         coarser = grids.tables[-3, :, PRICE]
     else:
         coarser = solver.solve_at(size, plan.state.fineness(scale / 2), all_prices)[:, PRICE]
-    return np.asarray(np.abs(finer - coarser) / 2)
+    return np.asarray(np.abs(finer - coarser))
 
 
 def jump_scheme(budget: Budget, grids: Grids) -> Errors:
