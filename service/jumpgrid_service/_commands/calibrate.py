@@ -1,5 +1,6 @@
 """`jumpgrid calibrate`: a request or a table of quotes in, the fit out."""
 
+import gc
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ from jumpgrid_service._tables.quotes.chain import read_chain
 
 
 def calibrate_file(flags: Namespace, options: ChainOptions, settings: Settings) -> None:
+    # A chain is some hundred thousand objects that all live to the end, so frequent collections would only cost time.
+    gc.set_threshold(100_000)
     most_bytes = settings.max_body_bytes
     for flag, file in (("--output", flags.output), ("--plot", flags.plot)):
         files.check_destination(flag, file, [flags.file, *flags.others])
