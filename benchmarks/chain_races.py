@@ -83,6 +83,8 @@ def _contest() -> None:
     exercise = "american" if "american" in sys.argv else "european"
     quotes = [jg.Quote(strike, 0.25, implied_vol=0.2, exercise=exercise) for strike in (95, 100)]
     jg.calibrate(jg.Market(100, RATE), {"diffusion": {"type": "local_vol"}, "jumps": jg.Merton(0.1, -0.1, 0.1)}, quotes)
+    if {"lsv+merton", "bates"} & set(sys.argv):
+        jg.calibrate(jg.Market(100, RATE), "lsv", quotes)
     start_up = time.process_time()
     if status := main(sys.argv[1:]):
         sys.exit(status)
