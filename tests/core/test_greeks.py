@@ -89,7 +89,7 @@ def test_model_greeks_match_fourier(model):
         priced(MARKET, model, payoff, 1e-4, ["model"]).greeks.model,
         fourier_price(MARKET, model, payoff),
     )
-    parts = {name: part for name, part in vars(model).items() if part}
+    parts = {name: part for name in ("diffusion", "jumps") if (part := getattr(model, name))}
     assert set(derivatives) == {f"{name}.{key}" for name in parts for key in vars(parts[name]) if key != "leverage"}
     for key, derivative in derivatives.items():
         name, parameter = key.split(".")

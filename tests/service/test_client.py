@@ -99,7 +99,7 @@ def test_a_batch_of_items_equals_the_local_batch(api, call):
 def test_a_bad_item_is_an_entry_and_a_bad_request_an_exception(api, call):
     good, bad = call(api.base_url, "price_batch", batch_of([100, -1]))
     assert (good.error, bad.result) == (None, None)
-    assert str(bad.error).startswith("items[1].payoff.strike: must be greater than 0")
+    assert str(bad.error).startswith("items[1].payoff.strike: must be at least 0")
     with pytest.raises(ServiceError, match=r"market\.dividend_yield: .*NaN") as caught:
         call(api.base_url, "price", edited({"market.dividend_yield": math.nan}))
     assert caught.value.status == 422

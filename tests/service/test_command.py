@@ -61,7 +61,7 @@ def test_a_batch_with_a_bad_item_prints_the_rest_and_exits_1(api, price, where):
     status, reply, err = price(batch, *where)
     assert status == 1
     assert figures(reply["results"][0]["result"]) == figures(entries(api, batch)[0]["result"])
-    assert "items[1].payoff.strike: must be greater than 0" in err
+    assert "items[1].payoff.strike: must be at least 0" in err
     assert "1 of 2 items" in err
 
 

@@ -102,11 +102,11 @@ class _Option(Schema):
 
 
 class Vanilla(_Option):
-    """Pays max(S - strike, 0) for a call, max(strike - S, 0) for a put."""
+    """Pays max(S - strike, 0) for a call, max(strike - S, 0) for a put. With a strike of 0, a call pays the share."""
 
     core = jg.Vanilla
     type: Annotated[Literal["vanilla"], about("The payoff.", "vanilla")]
-    strike: Annotated[Number, about("In currency. With 0, a call pays the share.", 100, CURRENCY, minimum=0)]
+    strike: Annotated[Number, about("In currency.", 100, CURRENCY, minimum=0)]
 
 
 class Digital(_Option):
