@@ -43,6 +43,25 @@ _FADING_FACTOR = 3.3
 # An earlier fit may take a jump share up to this level, which is still inside the ask.
 _HIGHEST_SHARE = 0.9
 _LEAST_GAIN = 1e-4
+# The jumps may take this share of what an ask adds to an earlier bid. As bids may be stale, that at most halves them.
+_FORWARD_SHARE, _LEAST_ROOM = 0.8, 0.5
+
+
+def _forward_room(sample: Targets, asks: Floats) -> Floats:
+    """What each ask adds to the bids of earlier expiries, at that rate over its whole life.
+
+    Jumps add value at a steady rate, and a surface cannot take any back. So where the market adds little, as over a
+    weekend, they must be light.
+    """
+    chain, room = sample.chain, np.full(asks.size, np.inf)
+    for places in chain.expiries(~sample.is_ceiling):
+        time, bid_vols = chain.maturity[places[0]], (sample.vol - sample.half_spread)[places]
+        later = np.flatnonzero(chain.maturity > time)
+        moneyness = chain.moneyness[later]
+        vols = np.interp(moneyness, chain.moneyness[places], bid_vols, left=0, right=0)
+        bids = _black.otm_value(moneyness, np.maximum(vols, 1e-6) * math.sqrt(time))
+        room[later] = np.minimum(room[later], (asks[later] - bids) / (1 - time / chain.maturity[later]))
+    return room
 
 
 class _Wings:
@@ -62,7 +81,8 @@ class _Wings:
         self._calm = _black.otm_value(chain.moneyness, calm_vols * chain.root_time)
         asks = _black.otm_value(chain.moneyness, (sample.vol + sample.half_spread) * chain.root_time)
         # A lone ask is only a bound, so the jumps may take nearly all of it.
-        self._room = np.maximum(asks - self._calm, asks / 4) / np.where(sample.is_ceiling, _WANTED_SHARE, 1)
+        room = np.maximum(asks - self._calm, asks / 4) / np.where(sample.is_ceiling, _WANTED_SHARE, 1)
+        self._room = np.clip(_forward_room(sample, asks) * _FORWARD_SHARE / _WANTED_SHARE, _LEAST_ROOM * room, room)
         self._typical_size = _TYPICAL_SIZE * float(np.interp(1 / 12, times, vols))
 
         deviations = np.abs(chain.moneyness) / (at_the_money * chain.root_time)
