@@ -92,3 +92,18 @@ def test_the_reply_says_how_much_of_the_variance_is_jumps():
     ]
     assert shares == pytest.approx([jumps / (jumps + 0.04), 0], abs=1e-9)
     assert fitted(RARE).diagnostics.jump_variance_share == pytest.approx(jumps / (jumps + 0.16**2), abs=0.08)
+
+
+def test_the_jumps_leave_room_for_a_weekend_in_which_prices_hardly_grow():
+    quotes = []
+    for market_days, days in ((3, 1), (4, 4), (5, 5), (6, 6), (15, 15), (35, 35)):
+        strikes = 100 * np.exp(0.18 * np.linspace(-8, 2, 15) * (market_days / 365) ** 0.5)
+        options = [jg.Vanilla("put" if strike < 100 else "call", strike, market_days / 365) for strike in strikes]
+        prices = batch_prices(MARKET, jg.Model(SKEW, FREQUENT), options, 1e-5)
+        quotes += [
+            quote_of(replace(option, maturity=days / 365), bid=0.95 * price, ask=1.05 * price)
+            for option, price in zip(options, prices, strict=True)
+        ]
+    fit = jg.calibrate(MARKET, "local_vol+merton", quotes)
+    # Jumps that take their usual share of each ask leave only 72 % within these tight spreads.
+    assert fit.diagnostics.share_within_spread >= 0.9
